@@ -1,0 +1,189 @@
+//! The command line.
+
+use std::net::{IpAddr, SocketAddr, SocketAddrV4};
+use std::time::Duration;
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use tagwire::Uid;
+
+use crate::parse;
+
+const URLS: &str = "\
+Reader URLs:
+  feig+tcp://HOST[:PORT]              over the network; port 10001 by default
+  feig:///dev/ttyUSB0, feig://COM3    a serial port, with the factory's settings
+  ?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&framing=standard&name=desk
+
+Examples:
+  tagwire demo
+  tagwire inventory feig+tcp://gate-1.example
+  tagwire read feig:///dev/ttyUSB0 --first 0 --count 8
+  tagwire listen 0.0.0.0:10005 --ack --json";
+
+/// Talks to HF RFID readers.
+#[derive(Parser)]
+#[command(name = "tagwire", version, after_help = URLS)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// Print one JSON object a line
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    /// Log frames to standard error; twice, every read
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    pub(crate) verbose: u8,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Start a simulated reader and stream its events through the real SDK
+    Demo(Demo),
+    /// Run a simulated reader for any client; the first line printed is its URL
+    Sim(Sim),
+    /// Identify a reader
+    #[command(after_help = URLS)]
+    Info(ReaderUrl),
+    /// List every tag in the field
+    #[command(after_help = URLS)]
+    Inventory(ReaderUrl),
+    /// Read blocks of a tag; all of them by default
+    #[command(after_help = URLS)]
+    Read(Read),
+    /// Write whole blocks of a tag, and verify them
+    #[command(after_help = URLS)]
+    Write(Write),
+    /// Receive FEIG notifications from any number of readers
+    Listen(Listen),
+    /// Explain captured bytes, frame by frame
+    Decode(Decode),
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Protocol {
+    /// FEIG ID ISC.MR102
+    Feig,
+}
+
+#[derive(Args)]
+pub(crate) struct ReaderUrl {
+    /// The reader, such as feig+tcp://HOST or feig:///dev/ttyUSB0
+    #[expect(clippy::doc_markdown, reason = "this is help text")]
+    pub(crate) url: String,
+}
+
+#[derive(Args)]
+pub(crate) struct TagChoice {
+    #[command(flatten)]
+    pub(crate) reader: ReaderUrl,
+    /// The tag; by default the only one in the field
+    #[arg(long, value_parser = parse::uid)]
+    pub(crate) uid: Option<Uid>,
+}
+
+#[derive(Args)]
+pub(crate) struct Read {
+    #[command(flatten)]
+    pub(crate) tag: TagChoice,
+    /// The first block
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(crate) first: u16,
+    /// How many blocks; by default up to the end of the tag
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=0x1_0000))]
+    pub(crate) count: Option<u32>,
+}
+
+#[derive(Args)]
+pub(crate) struct Write {
+    #[command(flatten)]
+    pub(crate) tag: TagChoice,
+    /// The first block
+    #[arg(long, value_name = "N")]
+    pub(crate) first: u16,
+    /// The data, in the tag's byte order
+    #[arg(value_name = "HEX", required = true)]
+    pub(crate) hex: Vec<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Demo {
+    /// Stop after so many seconds
+    #[arg(long, value_name = "N", value_parser = parse::seconds, default_value = "5")]
+    pub(crate) seconds: Duration,
+}
+
+#[derive(Args)]
+pub(crate) struct Listen {
+    /// The address to listen on, such as 0.0.0.0:10005
+    #[arg(value_name = "ADDR", value_parser = parse::socket_address)]
+    pub(crate) address: SocketAddr,
+    /// Acknowledge records once they are printed; for readers that are set to wait for it
+    #[arg(long)]
+    pub(crate) ack: bool,
+    /// Stop after so many events that have a UID
+    #[arg(long, value_name = "N")]
+    pub(crate) count: Option<u64>,
+    /// Stop after so many seconds
+    #[arg(long, value_name = "N", value_parser = parse::seconds)]
+    pub(crate) seconds: Option<Duration>,
+    /// Accept only readers at these addresses
+    #[arg(long, value_name = "IP", value_delimiter = ',')]
+    pub(crate) allow: Vec<IpAddr>,
+    /// The readers' keepalive interval in seconds; by default it is learned from each
+    #[arg(long, value_name = "N", value_parser = parse::seconds)]
+    pub(crate) keepalive: Option<Duration>,
+}
+
+#[derive(Args)]
+pub(crate) struct Sim {
+    /// The kind of reader
+    pub(crate) protocol: Protocol,
+    #[command(flatten)]
+    pub(crate) port: SimPort,
+    /// The number of tags in the field
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=2000))]
+    pub(crate) tags: u32,
+    /// The number of blocks of each tag
+    #[arg(long, value_name = "N", default_value_t = 28, value_parser = clap::value_parser!(u16).range(1..=2048))]
+    pub(crate) blocks: u16,
+    /// The bytes in a block
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=32))]
+    pub(crate) block_size: u8,
+    /// Start in notification mode, connecting to this listener
+    #[arg(long, value_name = "IP:PORT")]
+    pub(crate) notify: Option<SocketAddrV4>,
+    /// With --notify: keep each record until it is acknowledged
+    #[arg(long, requires = "notify")]
+    pub(crate) ack: bool,
+    /// Let the reader connect to other addresses than loopback
+    #[arg(long)]
+    pub(crate) dial_anywhere: bool,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub(crate) struct SimPort {
+    /// Serve on a new pty, like a serial port
+    #[arg(long)]
+    pub(crate) pty: bool,
+    /// Serve on this TCP address, such as 127.0.0.1:0 for any free port
+    #[arg(long, value_name = "ADDR", value_parser = parse::socket_address)]
+    pub(crate) tcp: Option<SocketAddr>,
+}
+
+#[derive(Args)]
+pub(crate) struct Decode {
+    /// The protocol that the bytes are in
+    pub(crate) protocol: Protocol,
+    /// Who sent them
+    #[arg(long)]
+    pub(crate) from: Sender,
+    /// The bytes of one or more frames
+    #[arg(value_name = "HEX", required = true)]
+    pub(crate) hex: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Sender {
+    Host,
+    Reader,
+}

@@ -1,0 +1,71 @@
+//! `decode`: captured bytes, explained.
+
+use std::fmt::Write;
+
+use anyhow::{Result, ensure};
+use serde_json::{Map, Value, json};
+use tagwire_proto::feig::{Reply, ReplyDecoder, Request, RequestDecoder};
+use tagwire_proto::hex::Hex;
+use tagwire_proto::{Decoded, Explanation, Resync};
+
+use crate::args::{Decode, Protocol, Sender};
+use crate::output::Output;
+use crate::parse;
+
+pub(super) fn run(args: &Decode, out: Output) -> Result<()> {
+    let bytes = parse::hex(&args.hex)?;
+    ensure!(!bytes.is_empty(), "there are no bytes to decode");
+    let any_len = usize::from(u16::MAX);
+    match (args.protocol, args.from) {
+        (Protocol::Feig, Sender::Host) => {
+            explain(RequestDecoder::new().max_len(any_len), Request::explain, &bytes, out)
+        }
+        (Protocol::Feig, Sender::Reader) => {
+            explain(ReplyDecoder::new().max_len(any_len), Reply::explain, &bytes, out)
+        }
+    }
+}
+
+/// Prints every frame and every stretch of garbage. Fails afterwards if there was garbage.
+fn explain<D: Resync>(
+    mut decoder: D,
+    explain: fn(&D::Frame) -> Explanation,
+    bytes: &[u8],
+    out: Output,
+) -> Result<()> {
+    let mut rest = bytes.into();
+    let (mut offset, mut invalid) = (0, 0);
+    while let Some(item) = decoder.decode_eof(&mut rest)? {
+        let end = bytes.len() - rest.len();
+        let hex = Hex(bytes.get(offset..end).unwrap_or_default()).to_string();
+        match item {
+            Decoded::Frame(frame) => {
+                let Explanation { name, fields, .. } = explain(&frame);
+                let mut text = format!("{hex}\n  {name}");
+                for (name, value) in &fields {
+                    write!(text, "\n    {name:<13}{value}")?;
+                }
+                let json = json!({"valid": true, "offset": offset, "hex": hex, "name": name, "fields": pairs(fields)});
+                out.result(&json, text)?;
+            }
+            Decoded::Corrupt(corrupt) => {
+                invalid += end - offset;
+                let problem = corrupt.damage.to_string();
+                let json =
+                    json!({"valid": false, "offset": offset, "hex": hex, "problem": problem});
+                out.result(&json, format_args!("{hex}\n  not valid: {problem}"))?;
+            }
+        }
+        offset = end;
+    }
+    ensure!(invalid == 0, "{invalid} of {} bytes are in no valid frame", bytes.len());
+    Ok(())
+}
+
+/// A list and not a map, as a name comes again for each tag.
+fn pairs(fields: Vec<(&str, String)>) -> Value {
+    fields
+        .into_iter()
+        .map(|(name, value)| Map::from_iter([(name.to_owned(), value.into())]))
+        .collect()
+}

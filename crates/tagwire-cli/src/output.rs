@@ -1,0 +1,58 @@
+//! Results on standard output, line by line; everything else on standard error.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+use tagwire::TagEvent;
+
+/// A reason to end that needs no message.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum Quiet {
+    /// Whoever read the output has gone, as `head` does. That is no failure.
+    #[error("standard output is closed")]
+    PipeClosed,
+    /// Ctrl-C, before there was a result. A script must not take half a write for a whole one.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// The shell's status for a program that Ctrl-C has cut short.
+pub(crate) const INTERRUPTED: u8 = 130;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Output {
+    json: bool,
+}
+
+impl Output {
+    pub(crate) fn new(json: bool) -> Self {
+        Self { json }
+    }
+
+    /// Prints one result, in the form that was asked for.
+    pub(crate) fn result(self, json: &Value, text: impl Display) -> Result<()> {
+        if self.json { line(json) } else { line(text) }
+    }
+
+    pub(crate) fn event(self, event: &TagEvent) -> Result<()> {
+        let time = humantime::format_rfc3339_millis(event.time);
+        self.result(&serde_json::to_value(event)?, format_args!("{time} {event}"))
+    }
+}
+
+/// Prints a line, and returns only when it has left this process.
+pub(crate) fn line(text: impl Display) -> Result<()> {
+    let mut out = io::stdout().lock();
+    match writeln!(out, "{text}").and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Err(Quiet::PipeClosed.into()),
+        result => result.context("cannot write to standard output"),
+    }
+}
+
+/// Tells the user something that is not a result.
+pub(crate) fn note(text: impl Display) {
+    // With standard error closed there is nobody to tell.
+    let _ = writeln!(io::stderr(), "{text}");
+}

@@ -1,0 +1,40 @@
+//! Arguments, as people type and paste them.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::time::Duration;
+
+use tagwire::Uid;
+use tagwire_proto::hex;
+
+/// Hex that the shell may have split into words.
+pub(crate) fn hex(words: &[String]) -> tagwire::Result<Vec<u8>> {
+    Ok(hex::parse(&words.join(" "))?)
+}
+
+/// An ISO 15693 UID, `E0` first or, as other tools print it, last.
+pub(crate) fn uid(text: &str) -> Result<Uid, String> {
+    let bytes = hex::parse(text).map_err(|error| error.to_string())?;
+    let mut uid = <[u8; 8]>::try_from(bytes).map_err(|bytes| {
+        format!("a UID has 8 bytes, such as E00401500A203FA3, and this has {}", bytes.len())
+    })?;
+    if uid[0] != 0xE0 && uid[7] == 0xE0 {
+        uid.reverse();
+    }
+    Ok(uid.into())
+}
+
+/// A number of seconds, or a time with a unit such as `2m`.
+pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
+    let plain = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    plain
+        .or_else(|| humantime::parse_duration(text).ok())
+        .ok_or_else(|| "give a number of seconds, such as 10 or 0.5".to_owned())
+}
+
+/// `HOST:PORT`. Of a name's addresses, IPv4 comes first: readers have no other.
+pub(crate) fn socket_address(text: &str) -> Result<SocketAddr, String> {
+    let advice =
+        "give an address and a port, such as 127.0.0.1:10005, or 0.0.0.0:10005 for all networks";
+    let addresses = text.to_socket_addrs().map_err(|cause| format!("{cause}; {advice}"))?;
+    addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| advice.to_owned())
+}

@@ -1,0 +1,230 @@
+//! The command, run as a user runs it: against its own simulator, on loopback and on ptys.
+#![cfg(test)]
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use serde_json::Value;
+
+/// A gate reader's notification (captured; janosch12345/gatealert), and its blocks in the tag's order.
+const GATE: &str = "0200400022001300010035030008E00401500A203FA300090432010421323131303336343300000000F70000004445444932352D45000000360000000004FE47";
+const GATE_DATA: &str = "21040132303131323334363300000000000000F749444544452D35323600000000000000";
+
+/// A running `tagwire`, which is killed if the test ends first.
+struct Process(Child);
+
+struct Ended {
+    status: Option<i32>,
+    out: String,
+    err: String,
+}
+
+impl Process {
+    fn start(args: &str) -> Self {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
+        Self(
+            command
+                .args(args.split(' '))
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        )
+    }
+
+    /// A simulated reader, and its URL.
+    fn sim(options: &str) -> (Self, String) {
+        let mut sim = Self::start(&format!("sim feig {options}"));
+        let url = first_line(sim.0.stdout.as_mut().unwrap());
+        (sim, url)
+    }
+
+    /// A listener, and its address.
+    fn listen(options: &str) -> (Self, String) {
+        let mut listener = Self::start(&format!("listen 127.0.0.1:0 {options}"));
+        let note = first_line(listener.0.stderr.as_mut().unwrap());
+        (listener, note.strip_prefix("listening on ").unwrap().to_owned())
+    }
+
+    fn end(mut self) -> Ended {
+        let (mut out, mut err) = (String::new(), String::new());
+        self.0.stdout.as_mut().map(|pipe| pipe.read_to_string(&mut out).unwrap());
+        self.0.stderr.as_mut().unwrap().read_to_string(&mut err).unwrap();
+        Ended { status: self.0.wait().unwrap().code(), out, err }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+impl Ended {
+    fn lines(&self) -> Vec<Value> {
+        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    #[track_caller]
+    fn json(&self) -> Vec<Value> {
+        assert_eq!(self.status, Some(0), "{}", self.err);
+        self.lines()
+    }
+
+    #[track_caller]
+    fn fails(&self, status: i32, with: &str) {
+        assert_eq!((self.status, self.out.as_str()), (Some(status), ""), "{}", self.err);
+        assert!(self.err.contains(with), "{}", self.err);
+    }
+}
+
+fn first_line(pipe: impl Read) -> String {
+    // A byte at a time, so that the rest stays in the pipe.
+    BufReader::with_capacity(1, pipe).lines().next().unwrap().unwrap()
+}
+
+fn run(args: &str) -> Ended {
+    Process::start(args).end()
+}
+
+fn ports() -> impl Iterator<Item = &'static str> {
+    ["--tcp 127.0.0.1:0"].into_iter().chain(cfg!(unix).then_some("--pty"))
+}
+
+#[test]
+fn the_demo_shows_tags_from_a_reader_on_loopback() {
+    let mut demo = Process::start("demo --json --seconds 60");
+    let mut events = BufReader::new(demo.0.stdout.take().unwrap()).lines();
+    let mut next = || serde_json::from_str::<Value>(&events.next().unwrap().unwrap()).unwrap();
+    assert_eq!(next()["event"], "online");
+    let read = next();
+    assert_eq!(
+        (&read["uid"], &read["data"]),
+        (&"E004015000000001".into(), &"6974656D30303031".into())
+    );
+    assert!(read["reader"].as_str().unwrap().starts_with("feig+tcp://127.0.0.1:"));
+    assert!(humantime::parse_rfc3339(read["time"].as_str().unwrap()).is_ok());
+
+    drop(events);
+    let ended = demo.end();
+    assert_eq!(
+        (ended.status, ended.err.lines().count()),
+        (Some(0), 1),
+        "a closed pipe ends it quietly"
+    );
+    assert_eq!(run("demo --seconds 0.1").status, Some(0));
+}
+
+#[test]
+fn seventy_tags_are_listed_twice_and_one_must_be_chosen() {
+    for port in ports() {
+        let (_sim, url) = Process::sim(&format!("{port} --tags 70"));
+        let info = &run(&format!("--json info {url}")).json()[0];
+        assert_eq!((&info["protocol"], &info["firmware"]), (&"feig".into(), &"2.06".into()));
+        let wanted: Vec<_> = (1..=70).map(|serial| format!("E0040150{serial:08X}")).collect();
+        assert_eq!(run(&format!("inventory {url}")).out.lines().collect::<Vec<_>>(), wanted);
+        assert_eq!(run(&format!("inventory --json {url}")).json()[69]["uid"], wanted[69]);
+        run(&format!("read {url}")).fails(1, "E004015000000046; choose one with --uid");
+        let backwards = run(&format!("read {url} --uid 46:00:00:00:50:01:04:e0 --count 1 --json"));
+        assert_eq!(backwards.json()[0]["uid"], wanted[69]);
+    }
+}
+
+#[test]
+fn large_tags_are_written_and_read_whole() {
+    for (port, (blocks, size)) in ports().flat_map(|port| [(port, (256, 4)), (port, (250, 8))]) {
+        let (_sim, url) = Process::sim(&format!("{port} --blocks {blocks} --block-size {size}"));
+        let data: Vec<_> = (0..70 * size).map(|i| format!("{:02X}", i % 251)).collect();
+        run(&format!("write {url} --first 2 --json {}", data.join(" ").to_lowercase())).json();
+        let read = &run(&format!("read {url} --json")).json()[0];
+        assert_eq!((&read["first"], &read["block_size"]), (&0.into(), &size.into()));
+        assert_eq!(
+            read["data"],
+            ["00".repeat(2 * size), data.concat(), "00".repeat((blocks - 72) * size)].concat()
+        );
+    }
+}
+
+#[test]
+fn mistakes_exit_with_2_and_failures_with_1() {
+    let (_sim, url) = Process::sim("--tcp 127.0.0.1:0");
+    run("info nfc://x").fails(2, "feig, feig+tcp");
+    run(&format!("info {url}?speed=1")).fails(2, "address, baud");
+    run(&format!("write {url} --first 0 AABBCC")).fails(2, "blocks of 4 bytes");
+    run(&format!("write {url} --first 0 AABBCCDG")).fails(2, "'G' is not a hex digit");
+    run(&format!("read {url} --uid E004")).fails(2, "8 bytes");
+    run(&format!("read {url} --uid E004015000000099")).fails(1, "no tag answered");
+    run(&format!("write {url} --first 27 0102030405060708"))
+        .fails(1, "stopped at block 28; block 27 done");
+    run(&format!("listen {}", url.trim_start_matches("feig+tcp://"))).fails(1, "another program");
+    run("sim feig").fails(2, "--pty");
+
+    assert!(run(&format!("write {url} --first 0 1B5B3241")).out.contains("verified"));
+    assert_eq!(
+        run(&format!("read {url} --count 1")).out,
+        "E004015000000001\n    0  1B5B3241  .[2A\n"
+    );
+
+    let (_sim, empty) = Process::sim("--tcp 127.0.0.1:0 --tags 0");
+    assert!(run(&format!("inventory {empty} --json")).json().is_empty());
+    run(&format!("read {empty}")).fails(1, "no tag in the field");
+}
+
+#[test]
+fn the_captured_notification_a_byte_at_a_time_is_printed_and_acknowledged_once() {
+    let (listener, address) = Process::listen("--ack --json --count 1 --seconds 60");
+    let mut gate = TcpStream::connect(address).unwrap();
+    gate.set_nodelay(true).unwrap();
+    for byte in tagwire_proto::hex::parse(GATE).unwrap() {
+        gate.write_all(&[byte]).unwrap();
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    let mut received = Vec::new();
+    gate.read_to_end(&mut received).unwrap();
+    assert_eq!(received, [0x02, 0x00, 0x07, 0xFF, 0x32, 0x54, 0x47]);
+
+    let [online, read] = listener.end().json().try_into().unwrap();
+    assert_eq!((&online["event"], &read["event"]), (&"online".into(), &"read".into()));
+    assert_eq!((&read["uid"], &read["data"]), (&"E00401500A203FA3".into(), &GATE_DATA.into()));
+}
+
+#[test]
+fn the_simulator_notifies_the_listener() {
+    let (listener, address) =
+        Process::listen("--ack --json --count 3 --seconds 60 --allow 127.0.0.1");
+    let _sim = Process::sim(&format!("--tcp 127.0.0.1:0 --tags 3 --ack --notify {address}"));
+    assert_eq!(listener.end().json()[3]["uid"], "E004015000000003");
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_ends_it_quietly() {
+    for (process, _) in [Process::listen("--json"), Process::sim("--pty")] {
+        let signal = format!("kill -INT {}", process.0.id());
+        assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+        let ended = process.end();
+        assert_eq!((ended.status, ended.out.as_str(), ended.err.as_str()), (Some(0), "", ""));
+    }
+}
+
+#[test]
+fn decode_explains_each_frame_and_marks_the_rest() {
+    let request =
+        run("decode feig --from host 1EFFB02401E00700000147677E0003040403020114131211242322217C34");
+    for wanted in ["write blocks", "standard", "E00700000147677E", "010203041112131421222324"] {
+        assert!(request.status == Some(0) && request.out.contains(wanted), "{}", request.out);
+    }
+    let replies = run(&format!(
+        "decode feig --json --from reader {GATE} 02000A006E0096044B69 06:00:b0:01:5c:63"
+    ));
+    let lines = replies.lines();
+    assert_eq!(
+        lines.iter().map(|line| line["valid"].as_bool().unwrap()).collect::<Vec<_>>(),
+        [true, false, true]
+    );
+    assert!(lines[0]["fields"].as_array().unwrap().iter().any(|field| field["data"] == GATE_DATA));
+    assert_eq!((replies.status, &lines[1]["offset"]), (Some(1), &64.into()));
+}

@@ -1,0 +1,82 @@
+//! The protocol of FEIG's ID ISC.MR102.
+//!
+//! Section numbers in comments are those of FEIG's manual for that reader, revision 0e.
+
+mod buffer;
+mod call;
+mod codec;
+mod config;
+mod control;
+mod explain;
+mod frame;
+mod info;
+mod iso;
+mod notification;
+mod status;
+
+use std::time::Duration;
+
+pub use buffer::{BufferInfo, ClearBuffer, ForceNotify, GetBufferInfo, InitializeBuffer};
+pub use call::{Call, CallError};
+pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
+pub use config::{Page, ReadConfig, Storage, WriteConfig};
+pub use control::{DetectBaudRate, Rf, RfReset, SetRf, SoftwareReset, SystemReset};
+pub use frame::{ANY_READER, Framing, Reply, Request, code};
+pub use info::{
+    DeviceInfo, Diagnostics, GetDeviceInfo, GetReaderInfo, GetVersion, ReaderInfo, TagTypes,
+    Version,
+};
+pub use iso::{
+    GetSecurityStatus, GetSystemInfo, Inventory, InventoryEnd, InventoryEntry, InventoryPage,
+    LockAfi, LockBlocks, LockDsfid, ReadBlocks, ReadReply, ResetToReady, Select, Span, StayQuiet,
+    TagType, WriteAfi, WriteBlocks, WriteDsfid,
+};
+pub use notification::{Notification, Push, Record, TimeOfDay};
+pub use status::Status;
+
+use crate::{Profile, Protocol, Repeat};
+
+/// Names this protocol in [`Command`](crate::Command).
+#[derive(Clone, Copy, Debug)]
+pub enum Feig {}
+
+impl Protocol for Feig {
+    type Request = Request;
+    type Reply = Reply;
+}
+
+/// Annex B gives 15 ms for an RF reset, and no figure for the other control commands.
+const CONTROL_TIME: Duration = Duration::from_millis(100);
+/// Annex B: changing one page in the EEPROM.
+const EEPROM_TIME: Duration = Duration::from_millis(300);
+/// The factory's TR-RESPONSE-TIME (3.2), which bounds every command to a tag.
+const TAG_TIME: Duration = Duration::from_millis(1500);
+
+/// The profile of a command whose reply has up to `reply_data` bytes after its status.
+const fn profile(repeat: Repeat, reader_time: Duration, reply_data: usize) -> Profile {
+    Profile { repeat, reader_time, reply_len: Framing::Advanced.reply_overhead() + reply_data }
+}
+
+/// Implements `Command` for a command that has fixed data and is answered by a bare status.
+macro_rules! plain_command {
+    ($command:ident, $name:literal, $code:expr, $data:expr, $repeat:ident) => {
+        impl $crate::Command<$crate::feig::Feig> for $command {
+            type Output = ();
+            const NAME: &'static str = $name;
+
+            fn request(&self) -> Result<$crate::feig::Request, $crate::InvalidInput> {
+                Ok($crate::feig::Request::new($code, bytes::Bytes::from_static(&$data)))
+            }
+
+            fn parse(&self, reply: &$crate::feig::Reply) -> Result<(), $crate::ReplyError> {
+                reply.done()
+            }
+
+            fn profile(&self) -> $crate::Profile {
+                $crate::feig::profile($crate::Repeat::$repeat, $crate::feig::CONTROL_TIME, 0)
+            }
+        }
+    };
+}
+
+use plain_command;

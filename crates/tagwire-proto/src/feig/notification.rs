@@ -1,0 +1,204 @@
+//! What a reader sends unasked.
+//!
+//! The manual gives the record (7.2.1) but not the frame around it, which is taken from published
+//! captures of other FEIG readers:
+//!
+//! ```text
+//! 02 LEN(2) ADR 22 STATUS TR-DATA1 [TR-DATA2] DATA-SETS(2) record... CRC(2)
+//! ```
+
+use std::fmt;
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::{Diagnostics, Reply, Status, TagType, code};
+use crate::Malformed;
+use crate::cursor::{Cursor, TOO_SHORT};
+use crate::tag::{BlockSize, Blocks, Uid};
+
+/// A frame that a reader sends without being asked.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Push {
+    /// Records of tags that it has read.
+    Records(Notification),
+    /// A sign of life, with its diagnosis of itself.
+    Keepalive(Diagnostics),
+}
+
+impl Push {
+    /// Reads a frame, or returns `None` if it is of neither kind.
+    pub fn parse(frame: &Reply) -> Option<Self> {
+        match frame.command {
+            code::NOTIFICATION => Some(Self::Records(Notification::parse(frame))),
+            code::FORCE_NOTIFY if !frame.data.is_empty() => {
+                Some(Self::Records(Notification::parse(frame)))
+            }
+            code::DIAGNOSTICS => {
+                Diagnostics::read(&mut Cursor::new(&frame.data)).ok().map(Self::Keepalive)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The records of one frame.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Notification {
+    /// The reader's state. [`Status::BufferOverflow`] says that earlier records were lost.
+    pub status: Status,
+    /// The records that could be read, oldest first.
+    pub records: Vec<Record>,
+    /// How many more the frame announced or held that could not be read.
+    pub unreadable: u16,
+}
+
+impl Notification {
+    /// Never fails: one bad record must not cost the good ones beside it.
+    pub(super) fn parse(frame: &Reply) -> Self {
+        let mut notification = Self { status: frame.status, records: Vec::new(), unreadable: 0 };
+        if !frame.data.is_empty() && notification.read(&mut Cursor::new(&frame.data)).is_err() {
+            notification.unreadable = notification.unreadable.max(1);
+        }
+        notification
+    }
+
+    fn read(&mut self, data: &mut Cursor<'_>) -> Result<(), Malformed> {
+        let first = data.u8()?;
+        let second = if first & Layout::EXTENDED == 0 { 0 } else { data.u8()? };
+        let layout = Layout { first, second };
+        let announced = data.u16_be()?;
+        self.unreadable = announced;
+        for _ in 0..announced {
+            // RecLen counts itself.
+            let len = u16::from_be_bytes(*data.peek().first_chunk().ok_or(TOO_SHORT)?);
+            if len < 2 {
+                return Err(TOO_SHORT);
+            }
+            if let Ok(record) = Record::read(&data.bytes(len.into())?, layout) {
+                self.records.push(record);
+                self.unreadable -= 1;
+            }
+        }
+        if data.is_empty() { Ok(()) } else { Err(Malformed("more records than announced")) }
+    }
+}
+
+/// TR-DATA1 and TR-DATA2: which fields each record has.
+#[derive(Clone, Copy)]
+struct Layout {
+    first: u8,
+    second: u8,
+}
+
+impl Layout {
+    const IDENTIFIER: u8 = 0x01;
+    const BLOCKS: u8 = 0x02;
+    /// Adds a field of unknown length on other models, so what follows the blocks cannot be placed.
+    const UNKNOWN: u8 = 0x04;
+    const TAG_ORDER: u8 = 0x08;
+    const ANTENNA: u8 = 0x10;
+    const TIMER: u8 = 0x20;
+    const DATE: u8 = 0x40;
+    const EXTENDED: u8 = 0x80;
+    /// In TR-DATA2. With any other bit there, the address cannot be placed.
+    const MAC: u8 = 0x02;
+
+    fn has(self, field: u8) -> bool {
+        self.first & field != 0
+    }
+}
+
+/// One reading of one tag. The reader's settings decide which fields it has.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The kind of tag.
+    pub tag_type: Option<TagType>,
+    /// Its identifier.
+    pub uid: Option<Uid>,
+    /// The blocks that the reader is set to read, in the tag's byte order.
+    pub data: Option<Blocks>,
+    /// The reader's timer when it read the tag.
+    pub timer: Option<TimeOfDay>,
+    /// The date field, raw: in the known captures it is no calendar date.
+    pub date: Option<[u8; 5]>,
+    /// The antenna byte. Readers with several antennas set a bit for each.
+    pub antenna: Option<u8>,
+    /// The reader's Ethernet address.
+    pub mac: Option<[u8; 6]>,
+    /// Fields of other models, after the last one that could be placed.
+    pub tail: Bytes,
+    /// The whole record as it was sent.
+    pub raw: Bytes,
+}
+
+impl Record {
+    fn read(raw: &Bytes, layout: Layout) -> Result<Self, Malformed> {
+        let mut record = Self { raw: raw.clone(), ..Self::default() };
+        let mut fields = Cursor::new(raw);
+        let _len = fields.u16_be()?;
+        if layout.has(Layout::IDENTIFIER) {
+            let [tag_type, _identifier_type, len] = fields.array()?;
+            let uid = Uid::try_from(fields.slice(len.into())?);
+            record.tag_type = Some(tag_type.into());
+            record.uid = Some(uid.map_err(|_| Malformed("an identifier of impossible length"))?);
+        }
+        if layout.has(Layout::BLOCKS) {
+            record.data = read_blocks(&mut fields, layout)?;
+        }
+        if !layout.has(Layout::UNKNOWN) {
+            record.timer =
+                layout.has(Layout::TIMER).then(|| TimeOfDay::read(&mut fields)).transpose()?;
+            record.date = layout.has(Layout::DATE).then(|| fields.array()).transpose()?;
+            // The manual's default sets this bit, yet its record has no antenna: take it if it is there.
+            record.antenna = layout.has(Layout::ANTENNA).then(|| fields.u8().ok()).flatten();
+            record.mac = (layout.second == Layout::MAC).then(|| fields.array()).transpose()?;
+        }
+        record.tail = fields.rest();
+        Ok(record)
+    }
+}
+
+fn read_blocks(fields: &mut Cursor<'_>, layout: Layout) -> Result<Option<Blocks>, Malformed> {
+    const BAD_SIZE: Malformed = Malformed("an impossible block size");
+    let (count, size) = (fields.u16_be()?, fields.u8()?);
+    if count == 0 {
+        return Ok(None);
+    }
+    let size = BlockSize::new(size).map_err(|_| BAD_SIZE)?;
+    let data = fields.bytes(usize::from(count) * size.get())?;
+    Ok(Some(if layout.has(Layout::TAG_ORDER) {
+        Blocks::new(size, data).map_err(|_| BAD_SIZE)?
+    } else {
+        Blocks::from_reversed(size, data.chunks_exact(size.get()))
+    }))
+}
+
+/// A reading of the reader's own timer, which starts at midnight when the reader does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TimeOfDay {
+    hour: u8,
+    minute: u8,
+    millis: u16,
+}
+
+impl TimeOfDay {
+    fn read(fields: &mut Cursor<'_>) -> Result<Self, Malformed> {
+        Ok(Self { hour: fields.u8()?, minute: fields.u8()?, millis: fields.u16_be()? })
+    }
+
+    /// The time since the timer's midnight.
+    pub fn since_midnight(self) -> Duration {
+        let minutes = u64::from(self.hour) * 60 + u64::from(self.minute);
+        Duration::from_millis(minutes * 60_000 + u64::from(self.millis))
+    }
+}
+
+impl fmt::Display for TimeOfDay {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { hour, minute, millis } = self;
+        write!(f, "{hour:02}:{minute:02}:{:02}.{:03}", millis / 1000, millis % 1000)
+    }
+}

@@ -1,0 +1,214 @@
+//! Finding frames in a stream that may hold noise, for any length-prefixed format.
+//!
+//! A length in noise would make a decoder wait for bytes that never come. Searching behind every
+//! unfinished frame is no cure, because tag data can itself contain a valid frame. So the header
+//! decides: a *likely* frame is waited for, and a merely *possible* one gives way to a likely frame
+//! behind it. A likely frame that was cut short looks just like one still arriving; only the end of
+//! the stream or a clock can tell, and [`Resync`] is for callers that have one.
+
+use std::fmt;
+use std::io;
+
+use bytes::{Bytes, BytesMut};
+use tokio_util::codec::Decoder;
+
+/// What a decoder found. Damage is an item, because an `Err` would end a `FramedRead` and strand the
+/// good frames behind it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Decoded<F> {
+    /// A frame whose length and checksum hold.
+    Frame(F),
+    /// Bytes that are part of no frame.
+    Corrupt(Corrupt),
+}
+
+/// Bytes that a decoder skipped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Corrupt {
+    /// What they look like.
+    pub damage: Damage,
+    /// The bytes themselves.
+    pub bytes: Bytes,
+}
+
+/// Why bytes were skipped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Damage {
+    /// They do not start like a frame.
+    Noise,
+    /// They start like a frame, but its checksum fails.
+    Checksum,
+    /// They start like a frame that ends too early.
+    Truncated,
+    /// They start like a frame that is longer than the decoder's limit.
+    Oversized,
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Noise => "bytes that are no frame",
+            Self::Checksum => "a frame with a wrong checksum",
+            Self::Truncated => "a frame cut short",
+            Self::Oversized => "a frame over the size limit",
+        })
+    }
+}
+
+/// A decoder that lets a caller with a clock give up on an unfinished frame.
+pub trait Resync: Decoder<Item = Decoded<Self::Frame>, Error = io::Error> {
+    /// The frames it decodes.
+    type Frame;
+
+    /// Whether `bytes` begins with a whole, valid frame.
+    fn starts_frame(&self, bytes: &[u8]) -> bool;
+
+    /// Forgets what it knew about the buffer. Call this after removing bytes from it.
+    fn reset(&mut self);
+}
+
+/// What the bytes at one position announce.
+#[derive(Clone, Copy)]
+pub(crate) enum Header {
+    /// No frame starts here.
+    None,
+    /// Too few bytes to say.
+    Partial,
+    /// A frame of this length, with a header such as the protocol's devices send.
+    Likely(usize),
+    /// A frame of this length, with a header that noise often imitates.
+    Possible(usize),
+    /// A likely frame, were it not so long.
+    Oversized,
+}
+
+/// How one protocol delimits its frames in one direction.
+pub(crate) trait Format {
+    fn header(&self, bytes: &[u8]) -> Header;
+    fn checksum_holds(&self, frame: &[u8]) -> bool;
+
+    fn starts_frame(&self, bytes: &[u8]) -> bool {
+        match self.header(bytes) {
+            Header::Likely(len) | Header::Possible(len) => {
+                bytes.get(..len).is_some_and(|frame| self.checksum_holds(frame))
+            }
+            _ => false,
+        }
+    }
+}
+
+/// Whether more bytes may follow those in the buffer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Input {
+    Open,
+    Ended,
+}
+
+/// Splits a buffer into frames and garbage, in time linear in its length.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scanner {
+    /// The last search got this far, and candidates before it that end within `seen` have failed.
+    /// Without this, bytes that drip in would have the same checksums computed again for each.
+    reached: usize,
+    seen: usize,
+}
+
+impl Scanner {
+    pub(crate) fn next(
+        &mut self,
+        format: &impl Format,
+        buffer: &mut BytesMut,
+        input: Input,
+    ) -> Option<Decoded<Bytes>> {
+        // Where the first frame that may yet be completed starts. Nothing from there on is garbage.
+        let mut unfinished = None;
+        // The end of the damaged frame at the front, if there is one, so that it stays one item.
+        let mut damaged_until = 0;
+        let mut start = 0;
+        while let Some(bytes @ [_, ..]) = buffer.get(start..) {
+            let (len, likely) = match format.header(bytes) {
+                Header::Likely(len) => (len, true),
+                Header::Possible(len) => (len, false),
+                Header::Partial => (usize::MAX, true),
+                Header::None | Header::Oversized => {
+                    start += 1;
+                    continue;
+                }
+            };
+            match bytes.get(..len) {
+                None if input == Input::Open => {
+                    unfinished.get_or_insert(start);
+                    if likely {
+                        break;
+                    }
+                }
+                Some(frame) if likely || unfinished.is_none() => {
+                    let failed_before = start < self.reached && start + len <= self.seen;
+                    if !(failed_before && likely) && format.checksum_holds(frame) {
+                        *self = Self::default();
+                        return Some(match start {
+                            0 => Decoded::Frame(buffer.split_to(len).freeze()),
+                            _ => skip(format, buffer, start),
+                        });
+                    }
+                    if likely && start == 0 {
+                        damaged_until = len;
+                    } else if likely && unfinished.is_none() && start >= damaged_until {
+                        break;
+                    }
+                }
+                _ => {}
+            }
+            start += 1;
+        }
+        let garbage = unfinished.unwrap_or(start);
+        *self = Self { reached: start - garbage, seen: buffer.len() - garbage };
+        (garbage > 0).then(|| skip(format, buffer, garbage))
+    }
+}
+
+/// Takes the frame at the front of the buffer. If there is none, the whole buffer is corrupt.
+pub(crate) fn next_or_nothing(
+    format: &impl Format,
+    buffer: &mut BytesMut,
+    input: Input,
+) -> Option<Decoded<Bytes>> {
+    let len = match format.header(buffer) {
+        _ if buffer.is_empty() => return None,
+        Header::Likely(len) | Header::Possible(len) => len,
+        Header::Partial => usize::MAX,
+        Header::None | Header::Oversized => 0,
+    };
+    match buffer.get(..len) {
+        None if input == Input::Open => None,
+        Some(frame @ [_, ..]) if format.checksum_holds(frame) => {
+            Some(Decoded::Frame(buffer.split_to(len).freeze()))
+        }
+        _ => Some(skip(format, buffer, buffer.len())),
+    }
+}
+
+fn skip(format: &impl Format, buffer: &mut BytesMut, len: usize) -> Decoded<Bytes> {
+    let damage = match format.header(buffer) {
+        Header::Likely(announced) if announced <= buffer.len() => Damage::Checksum,
+        Header::Likely(_) | Header::Partial => Damage::Truncated,
+        Header::Oversized => Damage::Oversized,
+        Header::Possible(_) | Header::None => Damage::Noise,
+    };
+    Decoded::Corrupt(Corrupt { damage, bytes: buffer.split_to(len).freeze() })
+}
+
+impl Decoded<Bytes> {
+    /// Splits a checked frame into its fields.
+    pub(crate) fn split<F>(self, fields: impl FnOnce(&Bytes) -> Option<F>) -> Decoded<F> {
+        match self {
+            Self::Frame(bytes) => match fields(&bytes) {
+                Some(frame) => Decoded::Frame(frame),
+                None => Decoded::Corrupt(Corrupt { damage: Damage::Truncated, bytes }),
+            },
+            Self::Corrupt(corrupt) => Decoded::Corrupt(corrupt),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Setting up a simulated MR102.
+
+use std::net::SocketAddrV4;
+use std::time::Duration;
+
+use super::Mr102;
+use super::config::{CHANNEL, Config, FILTER, INTERFACE, NOTIFICATION_MODE, READ_MODE};
+use super::device::Device;
+use crate::Field;
+
+/// How a reader in notification mode reaches its host. Which of these an MR102 does is not known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// It connects to the host, but not while a host is connected to it, like a sibling model.
+    #[default]
+    DialWhenAlone,
+    /// It connects to the host at any time.
+    Dial,
+    /// It pushes on the host's command connection, and waits while there is none.
+    CommandConnection,
+}
+
+/// What a reader's hardware and firmware decide.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Model {
+    pub(super) route: Route,
+    pub(super) buffer: usize,
+    pub(super) most_blocks: u16,
+    pub(super) dials_anywhere: bool,
+    pub(super) rx_buffer: u16,
+    pub(super) tx_buffer: u16,
+}
+
+/// Options for an [`Mr102`]. Its settings go into the EEPROM, so they outlast a restart.
+///
+/// ```
+/// use std::time::Duration;
+/// use tagwire_sim::{Field, feig::Mr102};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+///
+/// // A gate that somebody has already set up to notify a listener.
+/// let gate = Mr102::builder(&Field::new())
+///     .notify("127.0.0.1:10005".parse()?)
+///     .await_ack()
+///     .keepalive(Duration::from_secs(60))
+///     .build();
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    field: Field,
+    config: Config,
+    model: Model,
+}
+
+impl Builder {
+    pub(super) fn new(field: Field) -> Self {
+        let model = Model {
+            route: Route::default(),
+            buffer: 100,
+            most_blocks: 4,
+            dials_anywhere: false,
+            rx_buffer: 280,
+            tx_buffer: 512,
+        };
+        Self { field, config: Config::default(), model }
+    }
+
+    /// Its bus address: 0 by default.
+    pub fn address(self, address: u8) -> Self {
+        self.set(INTERFACE, 0, &[address])
+    }
+
+    /// Makes it answer standard frames too. By default it ignores them.
+    pub fn standard_frames(self) -> Self {
+        self.set(INTERFACE, 10, &[1])
+    }
+
+    /// Starts it in notification mode, connecting to `host`.
+    pub fn notify(self, host: SocketAddrV4) -> Self {
+        self.set(INTERFACE, 13, &[NOTIFICATION_MODE]).set(CHANNEL, 7, &host.ip().octets()).set(
+            CHANNEL,
+            11,
+            &host.port().to_be_bytes(),
+        )
+    }
+
+    /// Makes it keep each record until that is acknowledged, and send it again every 5 s.
+    pub fn await_ack(self) -> Self {
+        self.set(CHANNEL, 0, &[0x80])
+    }
+
+    /// Makes it send keepalives, in whole seconds.
+    pub fn keepalive(self, interval: Duration) -> Self {
+        self.set(CHANNEL, 4, &[1]).set(CHANNEL, 5, &ticks(interval, 1000))
+    }
+
+    /// How long a tag is not reported again, in tenths of a second: 5.5 s by default.
+    pub fn valid_time(self, time: Duration) -> Self {
+        self.set(FILTER, 0, &ticks(time, 100))
+    }
+
+    /// Makes its records hold `count` blocks from block `first` on, as well as the UID.
+    pub fn blocks(mut self, first: u8, count: u8) -> Self {
+        self.model.most_blocks = self.model.most_blocks.max(count.into());
+        self.set(READ_MODE, 0, &[0x03]).set(READ_MODE, 4, &[0, first]).set(
+            READ_MODE,
+            8,
+            &[0, count],
+        )
+    }
+
+    /// The most blocks that it can be set to put in a record: 4 by default, as in the manual.
+    pub fn max_blocks(mut self, count: u8) -> Self {
+        self.model.most_blocks = count.into();
+        self
+    }
+
+    /// The records that its buffer holds. The default of 100 is a guess: the manual gives no figure.
+    pub fn buffer(mut self, records: u16) -> Self {
+        self.model.buffer = records.max(1).into();
+        self
+    }
+
+    /// Its RX-BUF and TX-BUF in bytes, 64 at least: by default a real unit's 280 and 512.
+    pub fn frame_sizes(mut self, rx_buffer: u16, tx_buffer: u16) -> Self {
+        (self.model.rx_buffer, self.model.tx_buffer) = (rx_buffer.max(64), tx_buffer.max(64));
+        self
+    }
+
+    /// How its notifications travel.
+    pub fn route(mut self, route: Route) -> Self {
+        self.model.route = route;
+        self
+    }
+
+    /// Lets it connect to other addresses than loopback.
+    pub fn dial_anywhere(mut self) -> Self {
+        self.model.dials_anywhere = true;
+        self
+    }
+
+    /// Switches the reader on.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
+    pub fn build(self) -> Mr102 {
+        Mr102::start(Device::new(self.field, self.config, self.model))
+    }
+
+    fn set(mut self, page: u8, first: usize, bytes: &[u8]) -> Self {
+        self.config.preset(page, first, bytes);
+        self
+    }
+}
+
+fn ticks(time: Duration, millis_each: u128) -> [u8; 2] {
+    u16::try_from(time.as_millis() / millis_each).unwrap_or(u16::MAX).to_be_bytes()
+}

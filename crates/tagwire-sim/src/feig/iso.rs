@@ -1,0 +1,251 @@
+//! The ISO 15693 host commands: what the reader does on the air for each (6.1).
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use tagwire_proto::feig::{
+    Call, GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, ReadBlocks,
+    ResetToReady, Rf, Select, Span, Status, StayQuiet, WriteAfi, WriteBlocks, WriteDsfid,
+};
+use tagwire_proto::tag::{Dsfid, TagError, Target, Uid};
+use tokio::time::Instant;
+
+use super::config::Config;
+use super::device::Answer;
+use crate::field::AirError;
+use crate::iso15693::Cell;
+use crate::{Field, Iso15693Tag, TagState};
+
+pub(super) const ISO_15693: u8 = 0x03;
+/// The manual's figure. The real unit's transmit buffer holds only 50.
+const TAGS_PER_PAGE: usize = 55;
+
+/// The reader's radio side.
+#[derive(Debug)]
+pub(super) struct Antenna {
+    field: Field,
+    rf: Rf,
+    /// Tags of the last inventory that did not fit its reply.
+    unreported: VecDeque<(Dsfid, Uid)>,
+    persistence_reset: Option<Instant>,
+    /// How many inventories are to break off, and after how many tags.
+    pub(super) disturbance: (u32, usize),
+}
+
+impl From<AirError> for Answer {
+    fn from(error: AirError) -> Self {
+        match error {
+            AirError::Silence => Status::NoTag.into(),
+            AirError::Collision => Status::RfError.into(),
+            AirError::Refused(error) => Self(Status::TagRefused, vec![error.into()]),
+        }
+    }
+}
+
+fn blocks(span: Span) -> Range<usize> {
+    let first = usize::from(span.first);
+    first..first + usize::from(span.count)
+}
+
+impl Antenna {
+    pub(super) fn new(field: Field) -> Self {
+        Self {
+            field,
+            rf: Rf::On,
+            unreported: VecDeque::new(),
+            persistence_reset: None,
+            disturbance: (0, 0),
+        }
+    }
+
+    /// The field, if it is powered.
+    pub(super) fn field(&self) -> Option<&Field> {
+        (self.rf == Rf::On).then_some(&self.field)
+    }
+
+    pub(super) fn arrivals(&self) -> tokio::sync::watch::Receiver<()> {
+        self.field.arrivals()
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.field.power_cycle();
+        self.unreported.clear();
+        self.persistence_reset = None;
+    }
+
+    pub(super) fn switch(&mut self, rf: Rf) {
+        if rf == Rf::Off {
+            self.reset();
+        }
+        self.rf = rf;
+    }
+
+    /// `room` is the data that fits the reply.
+    pub(super) fn run(&mut self, call: Call, config: &Config, room: usize) -> Answer {
+        if self.rf == Rf::Off {
+            return Status::NoTag.into();
+        }
+        if self.persistence_reset.take_if(|due| *due <= Instant::now()).is_some() {
+            self.field.release(TagState::Quiet);
+        }
+        let write =
+            |to, cell, byte| self.done(to, |tag| tag.write(cell, &[byte], config.option_flag(to)));
+        let lock = |to, cell| self.done(to, |tag| tag.lock(cell, config.option_flag(to)));
+        match call {
+            Call::Inventory(which) => self.inventory(which, config, room),
+            Call::StayQuiet(StayQuiet(uid)) => {
+                // No tag answers this, so the reader cannot tell whether one heard it.
+                self.enter(uid.into(), TagState::Quiet);
+                Status::Ok.into()
+            }
+            Call::Select(Select(uid)) => {
+                self.field.release(TagState::Selected);
+                self.enter(uid.into(), TagState::Selected)
+            }
+            Call::ResetToReady(ResetToReady(target)) => self.enter(target, TagState::Ready),
+            Call::WriteAfi(WriteAfi(target, afi)) => write(target, Cell::Afi, afi.0),
+            Call::WriteDsfid(WriteDsfid(target, dsfid)) => write(target, Cell::Dsfid, dsfid.0),
+            Call::LockAfi(LockAfi(target)) => lock(target, Cell::Afi),
+            Call::LockDsfid(LockDsfid(target)) => lock(target, Cell::Dsfid),
+            Call::GetSystemInfo(GetSystemInfo(target)) => self.data(target, |tag| system_info(tag)),
+            Call::GetSecurityStatus(status) => self.security_status(status, room),
+            Call::ReadBlocks(read) => self.read(read, config, room),
+            Call::WriteBlocks(WriteBlocks { target, first, blocks }) => {
+                let option = config.option_flag(target);
+                let each = (usize::from(first)..).zip(&blocks);
+                self.each_block(target, each, |tag, block, data| {
+                    tag.write(Cell::Block(block), data, option)
+                })
+            }
+            Call::LockBlocks(LockBlocks { target, span }) => {
+                let option = config.option_flag(target);
+                let each = blocks(span).map(|block| (block, ()));
+                self.each_block(target, each, |tag, block, ()| tag.lock(Cell::Block(block), option))
+            }
+            _ => Status::UnknownCommand.into(),
+        }
+    }
+
+    fn data(
+        &self,
+        to: Target,
+        command: impl FnMut(&mut Iso15693Tag) -> Result<Vec<u8>, TagError>,
+    ) -> Answer {
+        self.field.ask(to, command).map_or_else(Answer::from, Answer::from)
+    }
+
+    fn done(
+        &self,
+        to: Target,
+        mut command: impl FnMut(&mut Iso15693Tag) -> Result<(), TagError>,
+    ) -> Answer {
+        self.data(to, |tag| command(tag).map(|()| Vec::new()))
+    }
+
+    fn enter(&self, target: Target, state: TagState) -> Answer {
+        self.done(target, |tag| {
+            tag.state = state;
+            Ok(())
+        })
+    }
+
+    /// Goes through blocks up to the first that fails, whose number the reply gives in one byte.
+    fn each_block<T: Copy>(
+        &self,
+        target: Target,
+        blocks: impl Iterator<Item = (usize, T)>,
+        command: impl Fn(&mut Iso15693Tag, usize, T) -> Result<(), TagError>,
+    ) -> Answer {
+        for (block, data) in blocks {
+            let Answer(status, mut details) = self.done(target, |tag| command(tag, block, data));
+            if status == Status::TagRefused {
+                details.push(block.to_le_bytes()[0]);
+            }
+            if status != Status::Ok {
+                return Answer(status, details);
+            }
+        }
+        Status::Ok.into()
+    }
+
+    fn inventory(&mut self, which: Inventory, config: &Config, room: usize) -> Answer {
+        let mut status = Status::Ok;
+        if which == Inventory::New {
+            let mut most = usize::MAX;
+            if let (times @ 1.., tags) = &mut self.disturbance {
+                *times -= 1;
+                (status, most) = (Status::RfError, *tags);
+            }
+            let mut tags = self.field.tags();
+            let awake = tags
+                .iter_mut()
+                .filter(|tag| tag.hears(Target::Any) && tag.belongs_to(config.afi()));
+            self.unreported.clear();
+            for tag in awake.take(most) {
+                tag.state = TagState::Quiet;
+                self.unreported.push_back((tag.dsfid(), tag.uid()));
+            }
+        }
+        if self.unreported.is_empty() {
+            return if status == Status::Ok { Status::NoTag } else { status }.into();
+        }
+        if self.persistence_reset.is_none() {
+            self.persistence_reset = config.persistence().map(|time| Instant::now() + time);
+        }
+        let count = self.unreported.len().min(TAGS_PER_PAGE).min((room - 1) / 10);
+        let mut data = vec![count.to_le_bytes()[0]];
+        for (dsfid, uid) in self.unreported.drain(..count) {
+            data.extend([ISO_15693, dsfid.0]);
+            data.extend(uid.as_bytes());
+        }
+        let has_more = status == Status::Ok && !self.unreported.is_empty();
+        Answer(if has_more { Status::MoreData } else { status }, data)
+    }
+
+    fn read(&self, read: ReadBlocks, config: &Config, room: usize) -> Answer {
+        let size = match self.field.ask(read.target, |tag| Ok(tag.block_size())) {
+            Ok(size) => size,
+            Err(error) => return error.into(),
+        };
+        if read.target == Target::Any && size.get() != config.assumed_block_size() {
+            return Status::DataCorrupt.into();
+        }
+        // The manual's limit, which is two bytes short of what would fit.
+        if usize::from(read.span.count) * (size.get() + 1) + 4 > room {
+            return Status::ParameterOutOfRange.into();
+        }
+        self.data(read.target, |tag| {
+            let mut data = vec![read.span.count, size.into()];
+            for block in blocks(read.span) {
+                data.push((read.with_security && tag.is_locked(block)).into());
+                data.extend(tag.read(block)?.iter().rev());
+            }
+            Ok(data)
+        })
+    }
+
+    fn security_status(
+        &self,
+        GetSecurityStatus { target, span }: GetSecurityStatus,
+        room: usize,
+    ) -> Answer {
+        if usize::from(span.count) >= room {
+            return Status::ParameterOutOfRange.into();
+        }
+        self.data(target, |tag| {
+            let each =
+                blocks(span).map(|block| tag.read(block).map(|_| tag.is_locked(block).into()));
+            std::iter::once(Ok(span.count)).chain(each).collect()
+        })
+    }
+}
+
+fn system_info(tag: &Iso15693Tag) -> Result<Vec<u8>, TagError> {
+    // One byte cannot count over 256 blocks, and such chips leave the size out.
+    let memory = match u8::try_from(tag.block_count().wrapping_sub(1)) {
+        Ok(last) => [u8::from(tag.block_size()) - 1, last],
+        Err(_) => [0, 0],
+    };
+    Ok([&[tag.dsfid().0], tag.uid().as_bytes(), &[tag.afi().0], &memory, &[tag.ic_reference()?]]
+        .concat())
+}

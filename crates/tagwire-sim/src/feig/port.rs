@@ -1,0 +1,119 @@
+//! A connection on which the reader takes commands.
+
+use std::io;
+use std::time::Duration;
+
+use bytes::BytesMut;
+use tagwire_proto::feig::RequestDecoder;
+use tagwire_proto::{Decoded, Resync};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
+use tokio_util::codec::Decoder;
+use tokio_util::sync::CancellationToken;
+
+use super::{Mr102, Shared};
+
+const STARTING_DELAY: Duration = Duration::from_millis(5);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Interface {
+    Network,
+    /// With wide margins, for real time.
+    Serial,
+    /// With the manual's timing, for paused time.
+    StrictSerial,
+}
+
+pub(super) async fn serve(
+    reader: Mr102,
+    io: impl AsyncRead + AsyncWrite + Unpin,
+    interface: Interface,
+) {
+    let (host, mut pushes) = mpsc::channel(1);
+    let down = reader.shared.change(|device| match interface {
+        Interface::Network => {
+            device.host = Some(host);
+            device.network.clone()
+        }
+        _ => CancellationToken::new(),
+    });
+    let mut port = Port::new(io, interface);
+    loop {
+        let result = tokio::select! {
+            biased;
+            () = down.cancelled() => break,
+            Some(frame) = pushes.recv() => port.io.write_all(&frame).await,
+            read = port.read() => match read {
+                Ok(()) => port.answer(&reader.shared).await,
+                Err(cause) => Err(cause),
+            },
+        };
+        if let Err(cause) = result {
+            tracing::debug!(%cause, "the simulated reader's connection ended");
+            break;
+        }
+    }
+    // A reader that waited for the host to leave can now notify.
+    reader.shared.change(|_| drop(pushes));
+}
+
+/// Requests in, replies out.
+pub(super) struct Port<S> {
+    pub(super) io: S,
+    interface: Interface,
+    decoder: RequestDecoder,
+    buffer: BytesMut,
+    /// Until then, the reader does not listen.
+    deaf_until: Option<Instant>,
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
+    pub(super) fn new(io: S, interface: Interface) -> Self {
+        Self {
+            io,
+            interface,
+            decoder: RequestDecoder::new(),
+            buffer: BytesMut::new(),
+            deaf_until: None,
+        }
+    }
+
+    /// Waits for bytes. Fails when the connection ends. Cancel safe.
+    pub(super) async fn read(&mut self) -> io::Result<()> {
+        let patience = match self.interface {
+            _ if self.buffer.is_empty() => None,
+            Interface::Network => None,
+            Interface::Serial => Some(Duration::from_millis(250)),
+            Interface::StrictSerial => Some(Duration::from_millis(12)),
+        };
+        self.buffer.reserve(512);
+        let discard = tokio::select! {
+            biased;
+            read = self.io.read_buf(&mut self.buffer) => match read? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                _ => self.deaf_until.is_some_and(|until| Instant::now() < until),
+            },
+            () = sleep(patience.unwrap_or_default()), if patience.is_some() => true,
+        };
+        if discard {
+            self.buffer.clear();
+            self.decoder.reset();
+        }
+        Ok(())
+    }
+
+    /// Answers the requests that have come whole. Damaged ones get no reply.
+    pub(super) async fn answer(&mut self, shared: &Shared) -> io::Result<()> {
+        while let Some(item) = self.decoder.decode(&mut self.buffer)? {
+            let Decoded::Frame(request) = item else { continue };
+            if let Some(reply) = shared.change(|device| device.answer(request)) {
+                self.io.write_all(&reply).await?;
+                if self.interface == Interface::StrictSerial {
+                    self.deaf_until = Some(Instant::now() + STARTING_DELAY);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,106 @@
+//! The space in front of an antenna.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use tagwire_proto::tag::{TagError, Target, Uid};
+use tokio::sync::watch;
+
+use crate::{Iso15693Tag, TagState, lock};
+
+/// The tags in front of a reader. Clones are the same field, so a test can keep one and move tags in
+/// and out while the reader runs.
+#[derive(Clone, Debug, Default)]
+pub struct Field {
+    tags: Arc<Mutex<Vec<Iso15693Tag>>>,
+    entered: watch::Sender<()>,
+}
+
+/// Why a command over the air gave no result.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum AirError {
+    Silence,
+    Collision,
+    Refused(TagError),
+}
+
+impl Field {
+    /// An empty field.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Brings a tag in, in place of any with the same UID, and returns its UID. It powers up ready.
+    pub fn insert(&self, mut tag: Iso15693Tag) -> Uid {
+        let uid = tag.uid();
+        tag.state = TagState::Ready;
+        let mut tags = self.tags();
+        tags.retain(|other| other.uid() != uid);
+        tags.push(tag);
+        self.entered.send_replace(());
+        uid
+    }
+
+    /// Takes a tag out, with all that has been written to it.
+    pub fn remove(&self, uid: Uid) -> Option<Iso15693Tag> {
+        let mut tags = self.tags();
+        let index = tags.iter().position(|tag| tag.uid() == uid)?;
+        Some(tags.remove(index))
+    }
+
+    /// A copy of a tag as it is now.
+    pub fn get(&self, uid: Uid) -> Option<Iso15693Tag> {
+        self.tags().iter().find(|tag| tag.uid() == uid).cloned()
+    }
+
+    /// The UIDs of all its tags, in the order in which they came.
+    pub fn uids(&self) -> Vec<Uid> {
+        self.tags().iter().map(Iso15693Tag::uid).collect()
+    }
+
+    pub(crate) fn tags(&self) -> MutexGuard<'_, Vec<Iso15693Tag>> {
+        lock(&self.tags)
+    }
+
+    /// Changes whenever a tag enters.
+    pub(crate) fn arrivals(&self) -> watch::Receiver<()> {
+        self.entered.subscribe()
+    }
+
+    /// The field drops, and all tags lose their state.
+    pub(crate) fn power_cycle(&self) {
+        self.tags().iter_mut().for_each(|tag| tag.state = TagState::Ready);
+    }
+
+    /// Makes the tags that are in one state ready.
+    pub(crate) fn release(&self, state: TagState) {
+        self.tags()
+            .iter_mut()
+            .filter(|tag| tag.state == state)
+            .for_each(|tag| tag.state = TagState::Ready);
+    }
+
+    /// Sends a command. Every tag that hears it obeys, even if their answers then collide.
+    pub(crate) fn ask<T>(
+        &self,
+        target: Target,
+        command: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
+    ) -> Result<T, AirError> {
+        let mut answers: Vec<_> =
+            self.tags().iter_mut().filter(|tag| tag.hears(target)).map(command).collect();
+        match answers.pop() {
+            None => Err(AirError::Silence),
+            Some(answer) if answers.is_empty() => answer.map_err(AirError::Refused),
+            Some(_) => Err(AirError::Collision),
+        }
+    }
+}
+
+impl FromIterator<Iso15693Tag> for Field {
+    fn from_iter<I: IntoIterator<Item = Iso15693Tag>>(tags: I) -> Self {
+        let field = Self::new();
+        for tag in tags {
+            field.insert(tag);
+        }
+        field
+    }
+}

@@ -1,0 +1,39 @@
+//! Simulated RFID tags and readers, to test against without hardware.
+//!
+//! Put [tags](Iso15693Tag) in a [`Field`], put a [reader](feig::Mr102) in front of it, and connect: in
+//! memory, on a pty or on TCP. Tags can enter and leave while it runs.
+//!
+//! ```
+//! use tagwire_sim::feig::Mr102;
+//! use tagwire_sim::{Field, Iso15693Tag};
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> std::io::Result<()> {
+//!
+//! let field = Field::new();
+//! let server = Mr102::new(&field).serve_tcp("127.0.0.1:0").await?;
+//! println!("give your service {}", server.url());
+//!
+//! let uid = field.insert(Iso15693Tag::slix(1).with_data(0, b"book"));
+//! let tag = field.remove(uid).expect("it was there");
+//! assert_eq!(&tag.memory()[..4], b"book");
+//! # Ok(()) }
+//! ```
+//!
+//! The simulator follows the manual and published captures, and where they are silent it takes the
+//! more awkward choice. It has never been compared with a physical reader. Time on the air is not
+//! modelled, and bytes are not paced.
+
+pub mod feig;
+mod field;
+mod iso15693;
+mod server;
+
+pub use field::Field;
+pub use iso15693::{Iso15693Tag, OptionFlag, TagState};
+pub use server::Server;
+pub use tagwire_proto::tag::{Afi, BlockSize, Dsfid, Uid};
+
+/// Locks state that stays usable after a test has panicked.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

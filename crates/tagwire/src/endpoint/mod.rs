@@ -1,0 +1,242 @@
+//! Where a reader is, and how to talk to it.
+
+mod url;
+
+use std::fmt;
+use std::io;
+use std::str::FromStr;
+use std::time::Duration;
+
+use futures::{FutureExt, TryFutureExt};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use crate::feig::Framing;
+use crate::link::{Address, Connection, Settings, Transport};
+use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
+
+/// A reader protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// FEIG ID ISC.MR102.
+    Feig,
+}
+
+/// What a reader is set to when it leaves the factory.
+struct Factory {
+    scheme: &'static str,
+    baud: u32,
+    parity: Parity,
+    tcp_port: Option<u16>,
+    any_reader: Address,
+    last_address: Address,
+}
+
+impl Protocol {
+    const ALL: [Self; 1] = [Self::Feig];
+
+    fn factory(self) -> Factory {
+        match self {
+            Self::Feig => Factory {
+                scheme: "feig",
+                baud: 38_400,
+                parity: Parity::Even,
+                tcp_port: Some(10_001),
+                any_reader: 0xFF,
+                last_address: 0xFF,
+            },
+        }
+    }
+}
+
+/// Its name in URLs.
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.factory().scheme)
+    }
+}
+
+/// Where a reader is, and how to talk to it. Most programs pass a URL instead.
+///
+/// | URL | Meaning |
+/// |---|---|
+/// | `feig+tcp://HOST[:PORT]` | Over the network; port 10001 by default |
+/// | `feig:///dev/ttyUSB0`, `feig://COM3` | A serial port, with the factory's settings |
+///
+/// Each setter is also a URL option of the same name:
+/// `?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&framing=standard`.
+///
+/// ```
+/// use tagwire::{Echo, Endpoint};
+///
+/// let endpoint = "feig:///dev/ttyUSB0?baud=115200".parse::<Endpoint>()?.address(3).echo(Echo::Present);
+/// # Ok::<(), tagwire::Error>(())
+/// ```
+#[must_use]
+pub struct Endpoint {
+    protocol: Protocol,
+    /// The URL without its options.
+    location: String,
+    name: Option<ReaderId>,
+    address: Address,
+    pub(crate) framing: Framing,
+    pub(crate) settings: Settings,
+    pub(crate) transport: Transport,
+}
+
+impl Endpoint {
+    /// A reader at the other end of any byte stream. When the stream ends, so does the link.
+    pub fn stream<S>(protocol: Protocol, stream: S) -> Self
+    where
+        S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    {
+        let transport = Transport::Stream(Some(Connection::new(stream)));
+        Self::new(protocol, format!("{protocol}+stream"), transport)
+    }
+
+    /// A reader behind a byte stream that `connect` can open again, such as a TLS tunnel.
+    pub fn connector<F, S>(
+        protocol: Protocol,
+        mut connect: impl FnMut() -> F + Send + 'static,
+    ) -> Self
+    where
+        F: Future<Output = io::Result<S>> + Send + 'static,
+        S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    {
+        let connect = Box::new(move || connect().map_ok(Connection::new).boxed());
+        Self::new(protocol, format!("{protocol}+stream"), Transport::Connector(connect))
+    }
+
+    fn new(protocol: Protocol, location: String, transport: Transport) -> Self {
+        let Factory { baud, parity, any_reader, .. } = protocol.factory();
+        let is_serial = matches!(transport, Transport::Serial { .. });
+        let timing = if is_serial { Timing::Serial } else { Timing::Network };
+        let settings = Settings { baud, parity, echo: Echo::Absent, timing, timeout: None };
+        let framing = Framing::default();
+        Self { protocol, location, name: None, address: any_reader, framing, settings, transport }
+    }
+
+    /// The reader's protocol.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// What events and errors call the reader. By default its URL, with no option but the address.
+    pub fn name(mut self, name: impl Into<ReaderId>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// The reader's bus address. By default the protocol's "any reader".
+    pub fn address(mut self, address: u16) -> Self {
+        self.address = address;
+        self
+    }
+
+    /// The line's rate in bits a second. Behind a gateway it only goes into the deadlines.
+    pub fn baud(mut self, baud: u32) -> Self {
+        self.settings.baud = baud;
+        self
+    }
+
+    /// The line's parity.
+    pub fn parity(mut self, parity: Parity) -> Self {
+        self.settings.parity = parity;
+        self
+    }
+
+    /// How long to wait for each reply, from 1 ms to 1 hour. By default it is worked out for each
+    /// command: the reader's own time for it, the time on the wire, and a margin.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.settings.timeout = Some(timeout);
+        self
+    }
+
+    /// Whether the adapter echoes what is sent.
+    pub fn echo(mut self, echo: Echo) -> Self {
+        self.settings.echo = echo;
+        self
+    }
+
+    /// Which of the protocol's timing rules to keep.
+    pub fn timing(mut self, timing: Timing) -> Self {
+        self.settings.timing = timing;
+        self
+    }
+
+    /// The framing of requests to a FEIG reader. Replies are understood in either.
+    pub fn framing(mut self, framing: Framing) -> Self {
+        self.framing = framing;
+        self
+    }
+
+    pub(crate) fn id(&self) -> ReaderId {
+        match &self.name {
+            Some(name) => name.clone(),
+            None if self.address == self.protocol.factory().any_reader => {
+                self.location.as_str().into()
+            }
+            None => format!("{}?address={}", self.location, self.address).into(),
+        }
+    }
+
+    /// The bus address, once all settings have been found in range.
+    pub(crate) fn checked_address(&self) -> Result<Address> {
+        const TIMEOUTS: std::ops::RangeInclusive<Duration> =
+            Duration::from_millis(1)..=Duration::from_secs(3600);
+        let last = self.protocol.factory().last_address;
+        if self.address > last {
+            Err(Error::invalid(format!(
+                "the address must be from 0 to {last}, not {}",
+                self.address
+            )))
+        } else if self.settings.baud == 0 {
+            Err(Error::invalid("the baud rate must not be 0"))
+        } else if self.settings.timeout.is_some_and(|timeout| !TIMEOUTS.contains(&timeout)) {
+            Err(Error::invalid("the timeout must be from 1ms to 1h"))
+        } else {
+            Ok(self.address)
+        }
+    }
+}
+
+impl FromStr for Endpoint {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let endpoint = url::parse(text).map_err(Error::invalid)?;
+        endpoint.checked_address()?;
+        Ok(endpoint)
+    }
+}
+
+impl fmt::Debug for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Endpoint")
+            .field("location", &self.location)
+            .field("address", &self.address)
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
+    }
+}
+
+/// An [`Endpoint`], or a URL that names one.
+pub trait IntoEndpoint {
+    /// Converts.
+    ///
+    /// # Errors
+    /// If a URL is not valid. The message lists the known schemes or options.
+    fn into_endpoint(self) -> Result<Endpoint>;
+}
+
+impl IntoEndpoint for Endpoint {
+    fn into_endpoint(self) -> Result<Endpoint> {
+        Ok(self)
+    }
+}
+
+impl<T: AsRef<str>> IntoEndpoint for T {
+    fn into_endpoint(self) -> Result<Endpoint> {
+        self.as_ref().parse()
+    }
+}

@@ -1,0 +1,238 @@
+//! The one error type.
+
+use std::fmt::{self, Display};
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use tagwire_proto::tag::TagError;
+use tagwire_proto::{Cause, Failure, InvalidInput};
+
+use crate::ReaderId;
+
+/// The result of a call that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Its message names the reader and the operation, and says what to check.
+///
+/// ```
+/// use tagwire::{ErrorKind, Outcome, Uid};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> tagwire::Result<()> {
+/// # let sim = tagwire_sim::feig::Mr102::new(&tagwire_sim::Field::new());
+/// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect())).await?;
+///
+/// let error = reader.tag(Uid::from(0xE004_0150_0000_0001)).read(0..4).await.unwrap_err();
+/// assert_eq!((error.kind(), error.outcome()), (ErrorKind::NoTag, Outcome::Answered));
+/// assert_eq!(error.status(), Some(0x01));
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    outcome: Outcome,
+    message: String,
+    reader: Option<ReaderId>,
+    operation: Option<&'static str>,
+    failure: Option<Failure>,
+    progress: Option<Progress>,
+    io: Option<Arc<io::Error>>,
+}
+
+/// What kind of thing went wrong. The same fault is the same kind on every reader.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument, an option or a URL is not valid.
+    InvalidInput,
+    /// The reader or the tag cannot do this.
+    Unsupported,
+    /// The handle has been closed.
+    Closed,
+    /// The port or connection cannot be opened, or was lost. An open link reopens it by itself.
+    Disconnected,
+    /// The reader did not answer in time.
+    Timeout,
+    /// Bytes came, but no valid reply.
+    BadReply,
+    /// The adapter echoes and the link is not set for it, or the other way round.
+    Echo,
+    /// No socket could be opened to listen on.
+    Listen,
+    /// The reader refused.
+    Reader,
+    /// The exchange between reader and tag was disturbed.
+    Radio,
+    /// No tag answered.
+    NoTag,
+    /// One tag was expected, and several are in the field.
+    SeveralTags,
+    /// The tag refused, or could not do it.
+    Tag,
+    /// What was read back is not what was written.
+    Mismatch,
+}
+
+impl ErrorKind {
+    /// Whether the trouble lies between host and reader, and not with the reader or a tag.
+    pub fn is_link(self) -> bool {
+        matches!(self, Self::Disconnected | Self::Timeout | Self::BadReply | Self::Echo)
+    }
+}
+
+/// What became of the command that failed. For a call of several commands, see also [`Progress`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Outcome {
+    /// It was never sent, so it had no effect.
+    NotSent,
+    /// It was sent and no answer came. It may or may not have run.
+    Unknown,
+    /// The reader answered it.
+    Answered,
+}
+
+/// How far a failed write or lock came. Blocks after these two ranges are untouched.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The blocks that are done. It failed at `done.end`.
+    pub done: Range<usize>,
+    /// The blocks from there on that may or may not have changed. Empty if the tag plainly refused.
+    pub uncertain: Range<usize>,
+}
+
+impl Error {
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Whether the command was sent, and answered.
+    pub fn outcome(&self) -> Outcome {
+        self.0.outcome
+    }
+
+    /// The reader that the call was for.
+    pub fn reader(&self) -> Option<&ReaderId> {
+        self.0.reader.as_ref()
+    }
+
+    /// The vendor's status byte, if the reader sent one. [`feig::Status`](crate::feig::Status) names FEIG's.
+    pub fn status(&self) -> Option<u8> {
+        self.0.failure.map(|failure| failure.status)
+    }
+
+    /// The tag's own error code, if the reader passed one on.
+    pub fn tag_error(&self) -> Option<TagError> {
+        self.0.failure?.tag_error
+    }
+
+    /// How far a write or a lock came. `None` if it failed before it began.
+    pub fn progress(&self) -> Option<&Progress> {
+        self.0.progress.as_ref()
+    }
+
+    /// The operating system's error, if that was the cause. The message already includes its text.
+    pub fn io_error(&self) -> Option<&io::Error> {
+        self.0.io.as_deref()
+    }
+
+    pub(crate) fn new(kind: ErrorKind, outcome: Outcome, message: impl Display) -> Self {
+        Self(Box::new(Details {
+            kind,
+            outcome,
+            message: message.to_string(),
+            reader: None,
+            operation: None,
+            failure: None,
+            progress: None,
+            io: None,
+        }))
+    }
+
+    pub(crate) fn invalid(message: impl Display) -> Self {
+        Self::new(ErrorKind::InvalidInput, Outcome::NotSent, message)
+    }
+
+    /// The block at which the reader says that it stopped.
+    pub(crate) fn failed_block(&self) -> Option<u16> {
+        self.0.failure?.block
+    }
+
+    pub(crate) fn at(mut self, reader: &ReaderId) -> Self {
+        self.0.reader = Some(reader.clone());
+        self
+    }
+
+    pub(crate) fn during(mut self, operation: &'static str) -> Self {
+        self.0.operation = Some(operation);
+        self
+    }
+
+    pub(crate) fn with_progress(mut self, progress: Progress) -> Self {
+        self.0.progress = Some(progress);
+        self
+    }
+
+    pub(crate) fn with_io(mut self, cause: Arc<io::Error>) -> Self {
+        self.0.io = Some(cause);
+        self
+    }
+}
+
+impl From<InvalidInput> for Error {
+    fn from(reason: InvalidInput) -> Self {
+        Self::invalid(reason)
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        let kind = match failure.cause {
+            Cause::NoTag => ErrorKind::NoTag,
+            Cause::Tag => ErrorKind::Tag,
+            Cause::Radio => ErrorKind::Radio,
+            Cause::Unsupported => ErrorKind::Unsupported,
+            _ => ErrorKind::Reader,
+        };
+        let mut error = Self::new(kind, Outcome::Answered, failure);
+        error.0.failure = Some(failure);
+        error
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Details { reader, operation, message, progress, outcome, .. } = &*self.0;
+        reader.iter().try_for_each(|reader| write!(f, "{reader}: "))?;
+        operation.iter().try_for_each(|operation| write!(f, "{operation}: "))?;
+        f.write_str(message)?;
+        match progress {
+            Some(progress) => write!(f, " ({progress})"),
+            None if *outcome == Outcome::Unknown => f.write_str(" (the command may have run)"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "stopped at block {}", self.done.end)?;
+        for (blocks, state) in [(&self.done, "done"), (&self.uncertain, "uncertain")] {
+            match blocks.len() {
+                0 => Ok(()),
+                1 => write!(f, "; block {} {state}", blocks.start),
+                _ => write!(f, "; blocks {} to {} {state}", blocks.start, blocks.end - 1),
+            }?;
+        }
+        if self.done.is_empty() && self.uncertain.is_empty() {
+            f.write_str("; nothing changed")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,82 @@
+//! The flat form of an event. Scripts depend on these names.
+
+use std::time::{Duration, SystemTime};
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+use tagwire_proto::hex;
+
+use super::{EventKind, Loss, Sighting, TagEvent, Warning};
+
+/// The end of the year 9999, the last that RFC 3339 can write.
+const LATEST: Duration = Duration::from_secs(253_402_300_799);
+
+/// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `antenna`,
+/// `timer` and `mac` for a tag; `reason` and `message` for a warning or a loss.
+impl Serialize for TagEvent {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let time = self.time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("event", self.kind.name())?;
+        map.serialize_entry("reader", &self.reader)?;
+        map.serialize_entry("time", &humantime::format_rfc3339_millis(time).to_string())?;
+        match &self.kind {
+            EventKind::Read(seen) => sighting(&mut map, seen)?,
+            EventKind::Warning(it) => explained(&mut map, it.reason(), it)?,
+            EventKind::Lost(it) => explained(&mut map, it.reason(), it)?,
+            EventKind::Online | EventKind::Offline => {}
+        }
+        map.end()
+    }
+}
+
+fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Error> {
+    let record = seen.record.as_deref();
+    optional(map, "uid", seen.uid)?;
+    optional(map, "data", seen.data.as_ref().map(ToString::to_string))?;
+    optional(map, "block_size", seen.data.as_ref().map(|data| data.block_size().get()))?;
+    optional(map, "antenna", seen.antenna)?;
+    optional(map, "timer", record.and_then(|it| it.timer).map(|timer| timer.to_string()))?;
+    optional(map, "mac", record.and_then(|it| it.mac).map(|mac| hex::encode(&mac)))
+}
+
+fn optional<M: SerializeMap>(
+    map: &mut M,
+    key: &str,
+    value: Option<impl Serialize>,
+) -> Result<(), M::Error> {
+    value.map_or(Ok(()), |value| map.serialize_entry(key, &value))
+}
+
+fn explained<M: SerializeMap>(
+    map: &mut M,
+    reason: &str,
+    message: &impl ToString,
+) -> Result<(), M::Error> {
+    map.serialize_entry("reason", reason)?;
+    map.serialize_entry("message", &message.to_string())
+}
+
+impl Warning {
+    fn reason(self) -> &'static str {
+        match self {
+            Self::Diagnostics(_) => "diagnostics",
+            Self::Status(_) => "status",
+            Self::Undelivered(_) => "undelivered",
+            Self::NotArriving => "not-arriving",
+        }
+    }
+}
+
+impl Loss {
+    fn reason(self) -> &'static str {
+        match self {
+            Self::BufferOverflow => "buffer-overflow",
+            Self::Restarted => "restarted",
+            Self::Unreadable(_) => "unreadable",
+            Self::Damaged(_) => "damaged",
+            Self::TooManyConnections => "too-many-connections",
+            Self::Missed(_) => "missed",
+            Self::Closed => "closed",
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! FEIG's protocol, as the link needs to know it.
+
+use std::io;
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use tagwire_proto::feig::{
+    ANY_READER, DetectBaudRate, Feig, Framing, GetReaderInfo, GetVersion, Reply, ReplyDecoder,
+    Request, RequestEncoder, code,
+};
+use tokio_util::codec::Encoder;
+
+use crate::Result;
+use crate::link::{self, Address, Pace, Query, Role};
+
+pub(super) type Turn<'a> = link::Turn<'a, Driver>;
+
+pub(super) struct Driver {
+    pub(super) framing: Framing,
+}
+
+impl link::Driver for Driver {
+    type Protocol = Feig;
+    type Request = Request;
+    type Reply = Reply;
+    type Decoder = ReplyDecoder;
+
+    /// Section 2.2 of the manual.
+    const PACE: Pace =
+        Pace { starting_delay: Duration::from_millis(5), inter_byte: Duration::from_millis(12) };
+
+    fn decoder(&self) -> ReplyDecoder {
+        ReplyDecoder::new()
+    }
+
+    fn encode(&self, address: Address, request: &Request) -> io::Result<Bytes> {
+        let address = u8::try_from(address).map_err(io::Error::other)?;
+        let mut bytes = BytesMut::new();
+        RequestEncoder
+            .encode(&Request { framing: self.framing, address, ..request.clone() }, &mut bytes)?;
+        Ok(bytes.freeze())
+    }
+
+    fn answers(query: &Query<Self>, reply: &Reply) -> bool {
+        reply.command == query.request.command
+            && (query.address == ANY_READER.into() || query.address == reply.address.into())
+    }
+
+    /// Any command can be answered by a bare failure status, so shape tells none of them apart.
+    fn confusable(one: &Request, other: &Request) -> bool {
+        one.command == other.command
+    }
+
+    fn probes(&self, address: Address) -> Result<[Query<Self>; 3]> {
+        Ok([
+            Query::new(self, address, GetReaderInfo)?,
+            Query::new(self, address, GetVersion)?,
+            Query::new(self, address, DetectBaudRate)?,
+        ])
+    }
+
+    fn is_push(reply: &Reply, role: Role) -> bool {
+        match reply.command {
+            code::NOTIFICATION => true,
+            code::FORCE_NOTIFY => !reply.data.is_empty(),
+            code::DIAGNOSTICS => role == Role::Unasked,
+            _ => false,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::StreamExt;
+    use tagwire_proto::Decoded;
+    use tagwire_proto::feig::{ReplyEncoder, RequestDecoder, RfReset, Status};
+    use tokio::io::{AsyncWriteExt, DuplexStream};
+    use tokio_util::codec::FramedRead;
+
+    use super::*;
+    use crate::link::{Link, Station};
+    use crate::{Endpoint, Protocol};
+
+    /// Answers everything, after 10 ms, and returns whom the RF resets were for.
+    async fn readers(line: DuplexStream) -> Vec<u8> {
+        let (mut line, mut order) = (FramedRead::new(line, RequestDecoder::new()), Vec::new());
+        while let Some(Ok(Decoded::Frame(Request { framing, address, command, .. }))) =
+            line.next().await
+        {
+            let status =
+                if command == code::RF_RESET { Status::Ok } else { Status::UnknownCommand };
+            order.extend((command == code::RF_RESET).then_some(address));
+            tokio::time::sleep(Duration::from_millis(10)).await;
+            let mut bytes = BytesMut::new();
+            let reply = Reply { framing, address, command, status, data: Bytes::new() };
+            ReplyEncoder.encode(&reply, &mut bytes).unwrap();
+            line.get_mut().write_all(&bytes).await.unwrap();
+        }
+        order
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn readers_on_one_line_take_turns_and_a_procedure_holds_only_its_reader() {
+        let (near, far) = tokio::io::duplex(256);
+        let order = tokio::spawn(readers(far));
+        let Endpoint { transport, settings, .. } = Endpoint::stream(Protocol::Feig, near);
+        let driver = Driver { framing: Framing::Advanced };
+        let link = Link::open(&"line".into(), driver, transport, settings).await.unwrap();
+        let [one, two, three] =
+            [1, 2, 3].map(|address| Station::new(link.clone(), "".into(), address));
+
+        let crowd = futures::future::try_join_all((0..4).map(|_| one.send(RfReset)));
+        let procedure = async {
+            let turn = two.turn().await;
+            turn.send(RfReset).await?;
+            turn.send(RfReset).await
+        };
+        tokio::try_join!(crowd, procedure, three.send(RfReset)).unwrap();
+        link.close().await;
+        assert_eq!(order.await.unwrap(), [1, 2, 3, 1, 2, 1, 1]);
+    }
+}

@@ -1,0 +1,121 @@
+//! What the tasks behind one stream share.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tracing::Instrument;
+
+use super::ledger::{Ledger, Receipt};
+use super::presence::Presence;
+use super::{Ack, Delivery, Listener, Notifications, lock};
+use crate::{EventKind, Loss, ReaderId, TagEvent, Warning};
+
+/// Events that arise while the stream closes. They come last, and need no room in the queue.
+pub(super) type Epilogue = Arc<Mutex<VecDeque<TagEvent>>>;
+
+/// The tasks behind a stream.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tasks {
+    pub(super) stop: CancellationToken,
+    tracker: TaskTracker,
+}
+
+impl Tasks {
+    /// Stops them, and waits until they have ended. None of them waits for the consumer to do so.
+    pub(super) async fn finish(&self) {
+        self.stop.cancel();
+        self.tracker.close();
+        self.tracker.wait().await;
+    }
+}
+
+pub(super) struct Hub {
+    pub(super) options: Listener,
+    pub(super) presence: Presence,
+    pub(super) tasks: Tasks,
+    pub(super) queue: mpsc::Sender<Delivery>,
+    epilogue: Epilogue,
+    /// The ledger of a subscription's one reader. An acknowledgement on any of its connections clears
+    /// what it sent on all of them.
+    shared_ledger: Arc<Ledger>,
+    span: tracing::Span,
+}
+
+impl Hub {
+    pub(super) fn new(
+        options: Listener,
+        address: Option<SocketAddr>,
+    ) -> (Arc<Self>, Notifications) {
+        let (queue, events) = mpsc::channel(options.limits.queue);
+        let hub = Arc::new(Self {
+            presence: Presence::new(options.keepalive),
+            options,
+            tasks: Tasks::default(),
+            queue,
+            epilogue: Epilogue::default(),
+            shared_ledger: Arc::default(),
+            span: tracing::info_span!(parent: None, "listener", on = address.map(tracing::field::display)),
+        });
+        let events = Notifications::new(events, hub.epilogue.clone(), hub.tasks.clone(), address);
+        (hub, events)
+    }
+
+    /// Starts a task, which must end when the stream is stopped.
+    pub(super) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.tracker.spawn(task.instrument(self.span.clone()));
+    }
+
+    pub(super) fn reader_at(&self, peer: IpAddr) -> ReaderId {
+        self.options.reader.clone().unwrap_or_else(|| peer.to_string().into())
+    }
+
+    /// The ledger for a new connection. Peers that share an address may be different readers.
+    pub(super) fn ledger(&self) -> Arc<Ledger> {
+        if self.options.reader.is_some() { self.shared_ledger.clone() } else { Arc::default() }
+    }
+
+    /// Waits for room, which is how a slow consumer pushes back.
+    pub(super) async fn deliver(&self, event: TagEvent, receipt: Option<Receipt>) {
+        // If the stream has been dropped, so is the receipt, and nothing is acknowledged.
+        let _ = self.queue.send(Delivery::new(event, receipt)).await;
+    }
+
+    pub(super) async fn report(&self, reader: &ReaderId, kind: EventKind) {
+        self.deliver(TagEvent::now(reader, kind), None).await;
+    }
+
+    /// The event for records that did not get through: a loss, unless the reader will send them again.
+    pub(super) fn undelivered(&self, loss: Loss) -> EventKind {
+        match self.options.ack {
+            Ack::Off => EventKind::Lost(loss),
+            Ack::On => EventKind::Warning(Warning::Undelivered(loss)),
+        }
+    }
+
+    /// Reports that closing the stream has cut a reader off, if that loses anything.
+    pub(super) fn cut_off(&self, reader: &ReaderId) {
+        if self.options.ack == Ack::Off {
+            lock(&self.epilogue).push_back(TagEvent::now(reader, EventKind::Lost(Loss::Closed)));
+        }
+    }
+
+    /// Reports readers offline as they fall silent.
+    pub(super) async fn report_silence(self: Arc<Self>) {
+        let watch = async {
+            loop {
+                for reader in self.presence.overdue().await {
+                    // With the room reserved, the verdict and its event cannot be overtaken.
+                    let Ok(room) = self.queue.reserve().await else { return };
+                    self.presence.declare_offline(&reader, || {
+                        room.send(Delivery::new(TagEvent::now(&reader, EventKind::Offline), None));
+                    });
+                }
+            }
+        };
+        self.tasks.stop.run_until_cancelled(watch).await;
+    }
+}

@@ -1,0 +1,228 @@
+//! Which readers are alive. A reader that hangs up is not offline; one that misses its keepalives is.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use tagwire_proto::feig::{Diagnostics, Push, Status};
+use tokio::sync::Notify;
+use tokio::time::{Instant, sleep_until};
+
+use super::lock;
+use crate::{EventKind, ReaderId, Warning};
+
+/// A reader is offline when it has been silent for so many keepalive intervals.
+pub(super) const MISSED_INTERVALS: u32 = 3;
+/// Readers count their interval in seconds.
+const SHORTEST_INTERVAL: Duration = Duration::from_secs(1);
+/// Each look goes through all readers, so a whole site's outage is gathered into few of them.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(100);
+/// Further readers still deliver their events, but are not followed.
+const MAX_READERS: usize = 65_536;
+
+pub(super) struct Presence {
+    /// The keepalive interval, if the user has stated it.
+    interval: Option<Duration>,
+    state: Mutex<State>,
+    sooner: Notify,
+    /// Signalled when a reader has been declared offline.
+    pub(super) went_offline: Notify,
+}
+
+#[derive(Default)]
+struct State {
+    readers: HashMap<ReaderId, Health>,
+    /// When [`Presence::overdue`] will look next.
+    next_look: Option<Instant>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Liveness {
+    #[default]
+    Unheard,
+    Online,
+    Offline,
+}
+
+#[derive(Default)]
+struct Health {
+    liveness: Liveness,
+    silent_since: Option<Instant>,
+    /// Its frames that wait for room in the queue. While any do, its keepalives are not being read.
+    visits: usize,
+    rhythm: Rhythm,
+    diagnostics: Diagnostics,
+    trouble: Option<Status>,
+}
+
+/// A keepalive interval, learned.
+#[derive(Default)]
+struct Rhythm {
+    last: Option<Instant>,
+    last_gap: Option<Duration>,
+    interval: Option<Duration>,
+}
+
+impl Rhythm {
+    /// The interval never shrinks, as keepalives that were held up arrive in a burst. And it grows only
+    /// with two long gaps in a row, as one is an outage.
+    fn beat(&mut self, now: Instant) {
+        if let Some(gap) = self.last.replace(now).map(|last| now - last) {
+            let confirmed = self.last_gap.replace(gap).map_or(gap, |before| before.min(gap));
+            self.interval = self.interval.max(Some(confirmed));
+        }
+    }
+}
+
+impl Health {
+    fn deadline(&self, stated: Option<Duration>) -> Option<Instant> {
+        let interval = stated.or(self.rhythm.interval)?.max(SHORTEST_INTERVAL);
+        let watched = self.liveness != Liveness::Offline && self.visits == 0;
+        self.silent_since.filter(|_| watched).map(|since| since + interval * MISSED_INTERVALS)
+    }
+
+    /// The warning that a frame calls for, if it differs from the last of its kind.
+    fn warning(&mut self, push: &Push) -> Option<Warning> {
+        match push {
+            Push::Keepalive(flags) => {
+                let changed = std::mem::replace(&mut self.diagnostics, *flags) != *flags;
+                (changed && !flags.is_empty()).then_some(Warning::Diagnostics(*flags))
+            }
+            Push::Records(notification) => {
+                let trouble = match notification.status {
+                    Status::Ok
+                    | Status::MoreData
+                    | Status::BufferEmpty
+                    | Status::BufferOverflow => None,
+                    other => Some(other),
+                };
+                let changed = std::mem::replace(&mut self.trouble, trouble) != trouble;
+                trouble.filter(|_| changed).map(Warning::Status)
+            }
+        }
+    }
+}
+
+impl Presence {
+    pub(super) fn new(interval: Option<Duration>) -> Self {
+        Self {
+            interval,
+            state: Mutex::default(),
+            sooner: Notify::new(),
+            went_offline: Notify::new(),
+        }
+    }
+
+    /// Notes a frame from a reader, which counts as alive for as long as the result is kept.
+    pub(super) fn visit<'a>(&'a self, reader: &ReaderId, push: &Push) -> Visit<'a> {
+        let mut state = lock(&self.state);
+        let followed = state.readers.len() < MAX_READERS || state.readers.contains_key(reader);
+        let mut unfollowed = Health { liveness: Liveness::Online, ..Health::default() };
+        let health = if followed {
+            state.readers.entry(reader.clone()).or_default()
+        } else {
+            &mut unfollowed
+        };
+        health.visits += 1;
+        if let Push::Keepalive(_) = push {
+            health.rhythm.beat(Instant::now());
+        }
+        let was = std::mem::replace(&mut health.liveness, Liveness::Online);
+        let online = (was != Liveness::Online).then_some(EventKind::Online);
+        let news = [online, health.warning(push).map(EventKind::Warning)];
+        Visit { presence: self, reader: reader.clone(), news }
+    }
+
+    /// Expects keepalives from a reader from now on, although none may have come yet.
+    pub(super) fn expect(&self, reader: &ReaderId) {
+        let mut state = lock(&self.state);
+        state.readers.entry(reader.clone()).or_default();
+        self.restart_clock(&mut state, reader);
+    }
+
+    /// Whether a valid frame has ever come from there.
+    pub(super) fn knows(&self, reader: &ReaderId) -> bool {
+        lock(&self.state).readers.contains_key(reader)
+    }
+
+    pub(super) fn is_offline(&self, reader: &ReaderId) -> bool {
+        lock(&self.state)
+            .readers
+            .get(reader)
+            .is_some_and(|health| health.liveness == Liveness::Offline)
+    }
+
+    /// Waits until some readers have been silent for too long.
+    pub(super) async fn overdue(&self) -> Vec<ReaderId> {
+        loop {
+            let next_look = {
+                let now = Instant::now();
+                let mut state = lock(&self.state);
+                let deadlines = state
+                    .readers
+                    .iter()
+                    .filter_map(|(id, it)| Some((id, it.deadline(self.interval)?)));
+                let overdue: Vec<_> =
+                    deadlines.clone().filter(|it| it.1 <= now).map(|it| it.0.clone()).collect();
+                if !overdue.is_empty() {
+                    return overdue;
+                }
+                state.next_look = deadlines.map(|it| it.1.max(now + SHORTEST_SLEEP)).min();
+                state.next_look
+            };
+            match next_look {
+                Some(time) => {
+                    tokio::select! { () = sleep_until(time) => {}, () = self.sooner.notified() => {} }
+                }
+                None => self.sooner.notified().await,
+            }
+        }
+    }
+
+    /// Marks a reader offline and calls `report`, unless it has been heard from meanwhile.
+    pub(super) fn declare_offline(&self, reader: &ReaderId, report: impl FnOnce()) {
+        let mut state = lock(&self.state);
+        if let Some(health) = state.readers.get_mut(reader)
+            && health.deadline(self.interval).is_some_and(|deadline| deadline <= Instant::now())
+        {
+            health.liveness = Liveness::Offline;
+            report();
+            self.went_offline.notify_one();
+        }
+    }
+
+    fn restart_clock(&self, state: &mut State, reader: &ReaderId) {
+        let Some(health) = state.readers.get_mut(reader) else { return };
+        health.silent_since = Some(Instant::now());
+        if let Some(deadline) = health.deadline(self.interval)
+            && state.next_look.is_none_or(|look| deadline < look)
+        {
+            state.next_look = Some(deadline);
+            self.sooner.notify_one();
+        }
+    }
+}
+
+/// A frame that is being delivered.
+pub(super) struct Visit<'a> {
+    presence: &'a Presence,
+    reader: ReaderId,
+    news: [Option<EventKind>; 2],
+}
+
+impl Visit<'_> {
+    /// What the frame says about the reader itself.
+    pub(super) fn news(&mut self) -> impl Iterator<Item = EventKind> + use<> {
+        std::mem::take(&mut self.news).into_iter().flatten()
+    }
+}
+
+impl Drop for Visit<'_> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.presence.state);
+        if let Some(health) = state.readers.get_mut(&self.reader) {
+            health.visits = health.visits.saturating_sub(1);
+        }
+        self.presence.restart_clock(&mut state, &self.reader);
+    }
+}

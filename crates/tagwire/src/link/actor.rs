@@ -1,0 +1,241 @@
+//! The task that owns a connection and runs one exchange at a time on it.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tagwire_proto::Damage;
+use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+use tracing::{Instrument, debug, debug_span, warn};
+
+use super::arrears::Arrears;
+use super::backoff::Backoff;
+use super::exchange::exchange;
+use super::fault::{Failed, Fault};
+use super::line::{Heard, Line};
+use super::pushes::PushSender;
+use super::reopen::reopen;
+use super::{Address, Connection, Driver, Job, Query, Role, Settings, Sockets, Transport, Wishes};
+use crate::Outcome;
+
+/// After so many exchanges in a row without a single byte, a network connection is taken for dead.
+const MUTE_EXCHANGES: u32 = 2;
+/// A connection that lasts this long was a success, even if nothing was sent on it.
+const STABLE: Duration = Duration::from_secs(10);
+
+/// All that reaches the actor from its handles.
+pub(super) struct Inbox<D: Driver> {
+    pub(super) jobs: mpsc::Receiver<Job<D>>,
+    pub(super) wishes: watch::Receiver<Wishes<D>>,
+    pub(super) stop: CancellationToken,
+}
+
+impl<D: Driver> Inbox<D> {
+    /// The next job, or `Some(None)` if the wishes changed. `None` when it is time to end.
+    pub(super) async fn next(&mut self) -> Option<Option<Job<D>>> {
+        tokio::select! {
+            biased;
+            () = self.stop.cancelled() => None,
+            job = self.jobs.recv() => job.map(Some),
+            changed = self.wishes.changed() => changed.ok().map(|()| None),
+        }
+    }
+
+    /// Disposes of something that no caller is waiting for.
+    fn stray(&self, heard: Heard<D::Reply>) {
+        match heard {
+            Heard::Frame { reply, .. } if D::is_push(&reply, Role::Unasked) => {
+                if !self.push(reply) {
+                    warn!("the reader sent a notification on this link, and nobody is subscribed");
+                }
+            }
+            Heard::Frame { .. } => debug!("discard a frame that answers no pending request"),
+            Heard::Damage(_) => self.wishes.borrow().pushes.iter().for_each(PushSender::miss),
+        }
+    }
+
+    fn push(&self, frame: D::Reply) -> bool {
+        self.wishes.borrow().pushes.as_ref().is_some_and(|pushes| pushes.send(frame))
+    }
+}
+
+/// Why a connection is given up.
+enum End {
+    Stopped,
+    Released,
+    Lost(Arc<io::Error>),
+}
+
+pub(super) struct Actor<D: Driver> {
+    driver: Arc<D>,
+    settings: Settings,
+    connected: watch::Sender<Option<Sockets>>,
+    /// Kept across connections: a gateway may deliver a late reply on the next one.
+    arrears: HashMap<Address, Arrears<D>>,
+    backoff: Backoff,
+    /// Exchanges since the last byte.
+    mute: u32,
+    inbox: Inbox<D>,
+}
+
+impl<D: Driver> Actor<D> {
+    pub(super) fn new(
+        driver: Arc<D>,
+        settings: Settings,
+        inbox: Inbox<D>,
+        connected: watch::Sender<Option<Sockets>>,
+    ) -> Self {
+        let (arrears, backoff) = (HashMap::new(), Backoff::default());
+        Self { driver, settings, connected, arrears, backoff, mute: 0, inbox }
+    }
+
+    pub(super) async fn run(mut self, mut transport: Transport, mut connection: Connection) {
+        let mut first_job = None;
+        loop {
+            let opened = Instant::now();
+            let mut line = Line::new(connection, &*self.driver, &self.settings);
+            let (reopens, goes_mute) = (transport.can_reopen(), transport.can_go_mute());
+            let end = self.serve(&mut line, first_job, reopens, goes_mute).await;
+            if line.is_mid_frame() {
+                self.inbox.stray(Heard::Damage(Damage::Truncated));
+            }
+            drop(line);
+            match end {
+                End::Stopped => break,
+                End::Released => debug!("released"),
+                End::Lost(cause) => warn!(%cause, "connection lost"),
+            }
+            if opened.elapsed() >= STABLE {
+                self.backoff.reset();
+            }
+            match reopen(&mut transport, &self.settings, &mut self.backoff, &mut self.inbox).await {
+                Some(next) => (connection, first_job) = next,
+                None => break,
+            }
+            self.arrears.values_mut().for_each(Arrears::reconnected);
+            self.mute = 0;
+            self.connected.send_replace(connection.sockets);
+        }
+        debug!("closed");
+    }
+
+    async fn serve(
+        &mut self,
+        line: &mut Line<D>,
+        mut job: Option<Job<D>>,
+        reopens: bool,
+        goes_mute: bool,
+    ) -> End {
+        let mut idle_since = Instant::now();
+        loop {
+            if let Some(job) = job.take() {
+                if let Err(cause) = self.run_job(line, job).await {
+                    return End::Lost(cause);
+                }
+                if goes_mute && self.mute >= MUTE_EXCHANGES {
+                    return End::Lost(Arc::new(io::Error::other("it has gone mute")));
+                }
+                idle_since = Instant::now();
+            }
+            let release_after = self.inbox.wishes.borrow().release_after.filter(|_| reopens);
+            tokio::select! {
+                biased;
+                event = self.inbox.next() => match event {
+                    Some(next) => job = next,
+                    None => return End::Stopped,
+                },
+                heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
+                    Ok(Some(heard)) => self.inbox.stray(heard),
+                    Ok(None) => return End::Released,
+                    Err(cause) => return End::Lost(Arc::new(cause)),
+                },
+            }
+        }
+    }
+
+    /// Answers the job's caller. Fails only if the connection has.
+    async fn run_job(&mut self, line: &mut Line<D>, job: Job<D>) -> Result<(), Arc<io::Error>> {
+        let mut arrears = self.arrears.remove(&job.query.address).unwrap_or_default();
+        let result = self.ask(line, &job, &mut arrears).await;
+        self.arrears.insert(job.query.address, arrears);
+        let lost = match &result {
+            Err(Failed { fault: Fault::Lost(cause), .. }) => Err(cause.clone()),
+            _ => Ok(()),
+        };
+        job.finish(result);
+        lost
+    }
+
+    /// Probes until the job's reply would be unmistakable, which takes two answers at most, and then
+    /// sends it.
+    async fn ask(
+        &mut self,
+        line: &mut Line<D>,
+        job: &Job<D>,
+        arrears: &mut Arrears<D>,
+    ) -> Result<D::Reply, Failed> {
+        let query = &job.query;
+        loop {
+            if job.answer.is_closed() || self.inbox.stop.is_cancelled() {
+                return Err(Fault::Closed.unsent());
+            }
+            if arrears.is_clear_for(&query.request) {
+                break;
+            }
+            let (probe, is_the_job) = if let Some(probe) = arrears.unanswered_probe() {
+                (probe, false)
+            } else {
+                let probes =
+                    self.driver.probes(query.address).map_err(|_| Fault::Closed.unsent())?;
+                let probe = arrears.choose(probes);
+                let is_the_job = probe.bytes == query.bytes;
+                (probe, is_the_job)
+            };
+            let result = self.exchange(line, &probe, job).await;
+            match &result {
+                Ok(_) => arrears.answered(),
+                Err(failed) if failed.outcome == Outcome::NotSent => {}
+                Err(_) => arrears.probe_unanswered(probe),
+            }
+            if is_the_job {
+                return result;
+            }
+            result.map_err(|failed| failed.fault.unsent())?;
+        }
+        let result = self.exchange(line, query, job).await;
+        match &result {
+            Ok(_) => arrears.answered(),
+            Err(failed) if failed.outcome == Outcome::NotSent => {}
+            Err(_) => arrears.command_unanswered(query.request.clone()),
+        }
+        result
+    }
+
+    async fn exchange(
+        &mut self,
+        line: &mut Line<D>,
+        query: &Query<D>,
+        job: &Job<D>,
+    ) -> Result<D::Reply, Failed> {
+        let span = debug_span!("exchange", command = query.name, address = query.address);
+        span.follows_from(&job.span);
+        let before = line.received();
+        let inbox = &self.inbox;
+        let run = exchange(line, query, &self.settings, |heard| inbox.stray(heard));
+        let result = run.instrument(span.clone()).await;
+        self.mute = if line.received() == before { self.mute.saturating_add(1) } else { 0 };
+        match &result {
+            Ok(reply) => {
+                self.backoff.reset();
+                if D::is_push(reply, Role::Answer) {
+                    self.inbox.push(reply.clone());
+                }
+            }
+            Err(failed) => debug!(parent: &span, "{}", failed.fault),
+        }
+        result
+    }
+}

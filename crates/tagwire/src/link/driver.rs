@@ -1,0 +1,95 @@
+//! What a protocol tells the link about itself.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tagwire_proto::{Command, Profile, Protocol, ReplyError, Resync};
+
+use crate::Error;
+
+/// A reader's address on its line.
+pub(crate) type Address = u16;
+
+/// A protocol's timing on a serial line.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pace {
+    /// The silence that must come before a request.
+    pub(crate) starting_delay: Duration,
+    /// The longest gap between two bytes of one frame.
+    pub(crate) inter_byte: Duration,
+}
+
+/// One protocol, as the link sees it.
+pub(crate) trait Driver: Sized + Send + Sync + 'static {
+    type Protocol: Protocol<Request = Self::Request, Reply = Self::Reply>;
+    type Request: Clone + Send + Sync;
+    type Reply: Clone + Send + Sync;
+    type Decoder: Resync<Frame = Self::Reply> + Send;
+
+    const PACE: Pace;
+
+    fn decoder(&self) -> Self::Decoder;
+
+    /// The bytes of a request to the reader at `address`.
+    fn encode(&self, address: Address, request: &Self::Request) -> io::Result<Bytes>;
+
+    /// Whether, by its address and command, `reply` may be the answer to `query`.
+    fn answers(query: &Query<Self>, reply: &Self::Reply) -> bool;
+
+    /// Whether a reply to one of these requests could pass for a reply to the other.
+    fn confusable(one: &Self::Request, other: &Self::Request) -> bool;
+
+    /// Three harmless commands, none confusable with another, and no request with two of them.
+    ///
+    /// The first opens every connection, so its own echo must not have the shape of its reply.
+    fn probes(&self, address: Address) -> Result<[Query<Self>; 3], Error>;
+
+    /// Whether a frame belongs in an event stream. `role` says whether a caller gets it as well.
+    fn is_push(reply: &Self::Reply, role: Role) -> bool;
+}
+
+/// What a frame turned out to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Answer,
+    Unasked,
+}
+
+type Shape<R> = dyn Fn(&R) -> Result<(), ReplyError> + Send + Sync;
+
+/// A command with its type erased: all that the actor needs to run one exchange.
+pub(crate) struct Query<D: Driver> {
+    pub(crate) address: Address,
+    pub(crate) request: D::Request,
+    pub(super) name: &'static str,
+    pub(super) bytes: Bytes,
+    pub(super) profile: Profile,
+    pub(super) shape: Arc<Shape<D::Reply>>,
+}
+
+impl<D: Driver> Query<D> {
+    pub(crate) fn new<C: Command<D::Protocol>>(
+        driver: &D,
+        address: Address,
+        command: C,
+    ) -> Result<Self, Error> {
+        let request = command.request()?;
+        let bytes = driver.encode(address, &request).map_err(Error::invalid)?;
+        let profile = command.profile();
+        let shape = Arc::new(move |reply: &D::Reply| command.parse(reply).map(drop));
+        Ok(Self { address, request, name: C::NAME, bytes, profile, shape })
+    }
+}
+
+impl<D: Driver> Clone for Query<D> {
+    fn clone(&self) -> Self {
+        Self {
+            request: self.request.clone(),
+            bytes: self.bytes.clone(),
+            shape: self.shape.clone(),
+            ..*self
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The ways in which an exchange ends without an answer.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tagwire_proto::{Damage, Malformed};
+
+use crate::{Error, ErrorKind, Outcome};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error("no reply within {}; check the reader's power, cable, address and line settings", rounded(*.0))]
+    Silence(Duration),
+    #[error("received {0} and no reply; check baud rate, parity, wiring and termination")]
+    Damaged(Damage),
+    #[error("the reply does not fit the request: {0}; check that this is the right kind of reader")]
+    Malformed(Malformed),
+    #[error("the line never fell silent; check for noise, a second host or a reader in scan mode")]
+    Busy,
+    #[error("the request came back as an echo, as on two-wire RS485 adapters; set echo=true")]
+    Echo,
+    #[error(
+        "echo=true is set, but the request did not come back; check the adapter, or set echo=false"
+    )]
+    NoEcho,
+    #[error("the connection was lost: {0}")]
+    Lost(Arc<io::Error>),
+    #[error("cannot connect: {0}")]
+    Down(Arc<io::Error>),
+    #[error("the reader has been closed")]
+    Closed,
+}
+
+fn rounded(time: Duration) -> humantime::FormattedDuration {
+    humantime::format_duration(Duration::new(time.as_secs(), time.subsec_millis() * 1_000_000))
+}
+
+impl Fault {
+    pub(super) fn lost(cause: io::Error) -> Self {
+        Self::Lost(Arc::new(cause))
+    }
+
+    pub(super) fn unsent(self) -> Failed {
+        Failed { fault: self, outcome: Outcome::NotSent }
+    }
+
+    pub(super) fn sent(self) -> Failed {
+        Failed { fault: self, outcome: Outcome::Unknown }
+    }
+
+    /// Whether a second try may well succeed.
+    pub(super) fn is_transient(&self) -> bool {
+        !matches!(self, Self::Echo | Self::Down(_) | Self::Closed)
+    }
+}
+
+/// A fault, and whether the command had gone out by then.
+#[derive(Clone, Debug)]
+pub(crate) struct Failed {
+    pub(super) fault: Fault,
+    pub(super) outcome: Outcome,
+}
+
+impl Failed {
+    pub(super) fn into_error(self) -> Error {
+        let kind = match self.fault {
+            Fault::Silence(_) => ErrorKind::Timeout,
+            Fault::Damaged(_) | Fault::Malformed(_) | Fault::Busy => ErrorKind::BadReply,
+            Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
+            Fault::Lost(_) | Fault::Down(_) => ErrorKind::Disconnected,
+            Fault::Closed => ErrorKind::Closed,
+        };
+        let error = Error::new(kind, self.outcome, &self.fault);
+        match self.fault {
+            Fault::Lost(cause) | Fault::Down(cause) => error.with_io(cause),
+            _ => error,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The FEIG reader, through the SDK's public API.
+#![cfg(test)]
+
+mod host;
+mod late;
+mod listener;
+mod peers;
+mod reconnect;
+mod subscribe;
+mod timing;
+mod transports;
+mod wire;
+
+use std::time::Duration;
+
+use futures::{FutureExt, Stream, StreamExt};
+use tagwire::feig::Reader;
+use tagwire::{Endpoint, Protocol, Timing};
+use tagwire_sim::feig::Mr102;
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+async fn pause(millis: u64) {
+    tokio::time::sleep(ms(millis)).await;
+}
+
+/// A simulated reader on a serial line that insists on the manual's timing.
+async fn open(sim: &Mr102) -> Reader {
+    let endpoint = Endpoint::stream(Protocol::Feig, sim.connect_serial()).timing(Timing::Strict);
+    Reader::open(endpoint).await.unwrap()
+}
+
+/// The next item, which must come within a minute.
+async fn next<S: Stream + Unpin>(stream: &mut S) -> S::Item {
+    tokio::time::timeout(ms(60_000), stream.next()).await.expect("an item").expect("an open stream")
+}
+
+/// The items that are there once the tasks have had a moment.
+async fn ready<S: Stream + Unpin>(stream: &mut S) -> Vec<S::Item> {
+    pause(1).await;
+    std::iter::from_fn(|| tokio::task::unconstrained(stream.next()).now_or_never().flatten())
+        .collect()
+}
+
+/// Bytes with no short period, so that a block in the wrong place or order shows.
+fn pattern(len: usize) -> Vec<u8> {
+    (0..len).map(|i| (i * 7 + i / 251).to_le_bytes()[0]).collect()
+}
