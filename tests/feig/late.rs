@@ -26,7 +26,7 @@ async fn a_reply_is_never_taken_for_the_next_read_however_late_it_is() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_probe_that_is_still_owed_is_not_used_again() {
+async fn a_late_reply_to_a_probe_proves_nothing_about_a_later_read() {
     let (reader, mut wire) = Wire::open(|it| it).await;
     let first = read(&reader, 1);
     wire.expect(0xB0).await;
@@ -37,11 +37,11 @@ async fn a_probe_that_is_still_owed_is_not_used_again() {
     let second = read(&reader, 2);
     wire.answer_probe().await;
     wire.expect(0xB0).await;
-    wire.expect(0x65).await;
+    wire.expect(0x66).await;
     // The other probe's reply says nothing about that read, which is answered after it.
-    wire.send(&[bytes(INFO), block(0xEE)].concat()).await;
-    assert_eq!(wire.unread().await, [""; 0]);
-    wire.send(&frame(0x65, 0, "0206000B4D0009")).await;
+    wire.send(&bytes(INFO)).await;
+    wire.expect(0x66).await;
+    wire.send(&[block(0xEE), bytes(INFO)].concat()).await;
     wire.answer(0xB0, &block(2)).await;
     assert_eq!(second.await.unwrap().unwrap(), 2);
 }

@@ -1,11 +1,12 @@
 //! The command line.
 
-use std::net::{IpAddr, SocketAddr, SocketAddrV4};
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use tagwire::Uid;
 
+use crate::commands::Sim;
 use crate::parse;
 
 const URLS: &str = "\
@@ -131,43 +132,6 @@ pub(crate) struct Listen {
     /// The readers' keepalive interval in seconds; by default it is learned from each
     #[arg(long, value_name = "N", value_parser = parse::seconds)]
     pub(crate) keepalive: Option<Duration>,
-}
-
-#[derive(Args)]
-pub(crate) struct Sim {
-    /// The kind of reader
-    pub(crate) protocol: Protocol,
-    #[command(flatten)]
-    pub(crate) port: SimPort,
-    /// The number of tags in the field
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=2000))]
-    pub(crate) tags: u32,
-    /// The number of blocks of each tag
-    #[arg(long, value_name = "N", default_value_t = 28, value_parser = clap::value_parser!(u16).range(1..=2048))]
-    pub(crate) blocks: u16,
-    /// The bytes in a block
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=32))]
-    pub(crate) block_size: u8,
-    /// Start in notification mode, connecting to this listener
-    #[arg(long, value_name = "IP:PORT")]
-    pub(crate) notify: Option<SocketAddrV4>,
-    /// With --notify: keep each record until it is acknowledged
-    #[arg(long, requires = "notify")]
-    pub(crate) ack: bool,
-    /// Let the reader connect to other addresses than loopback
-    #[arg(long)]
-    pub(crate) dial_anywhere: bool,
-}
-
-#[derive(Args)]
-#[group(required = true, multiple = false)]
-pub(crate) struct SimPort {
-    /// Serve on a new pty, like a serial port
-    #[arg(long)]
-    pub(crate) pty: bool,
-    /// Serve on this TCP address, such as 127.0.0.1:0 for any free port
-    #[arg(long, value_name = "ADDR", value_parser = parse::socket_address)]
-    pub(crate) tcp: Option<SocketAddr>,
 }
 
 #[derive(Args)]

@@ -48,6 +48,18 @@ pub struct Profile {
     pub reader_time: Duration,
     /// The longest reply frame, in bytes.
     pub reply_len: usize,
+    /// Whether the request or its reply may hold a key or a password, and must stay out of logs.
+    pub secret: bool,
+}
+
+impl Profile {
+    pub(crate) const fn new(repeat: Repeat, reader_time: Duration, reply_len: usize) -> Self {
+        Self { repeat, reader_time, reply_len, secret: false }
+    }
+
+    pub(crate) const fn secret_if(self, secret: bool) -> Self {
+        Self { secret, ..self }
+    }
 }
 
 /// Whether a command may be sent again when it is not known to have run.

@@ -46,6 +46,7 @@ mod inventory;
 mod link;
 mod range;
 mod reader_id;
+mod sync;
 
 pub use endpoint::{Endpoint, IntoEndpoint, Protocol};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};

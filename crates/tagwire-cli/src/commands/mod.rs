@@ -9,6 +9,8 @@ mod sim;
 use anyhow::Result;
 use futures::FutureExt;
 
+pub(crate) use sim::Sim;
+
 use crate::args::Command;
 use crate::output::{INTERRUPTED, Output};
 

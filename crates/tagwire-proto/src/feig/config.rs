@@ -88,6 +88,7 @@ impl Command<Feig> for WriteConfig {
 
     fn profile(&self) -> Profile {
         let time = if self.storage == Storage::Eeprom { EEPROM_TIME } else { CONTROL_TIME };
-        profile(Repeat::Safe, time, 0)
+        // CFG0 holds the password.
+        profile(Repeat::Safe, time, 0).secret_if(self.page == 0)
     }
 }

@@ -54,7 +54,7 @@ const TAG_TIME: Duration = Duration::from_millis(1500);
 
 /// The profile of a command whose reply has up to `reply_data` bytes after its status.
 const fn profile(repeat: Repeat, reader_time: Duration, reply_data: usize) -> Profile {
-    Profile { repeat, reader_time, reply_len: Framing::Advanced.reply_overhead() + reply_data }
+    Profile::new(repeat, reader_time, Framing::Advanced.reply_overhead() + reply_data)
 }
 
 /// Implements `Command` for a command that has fixed data and is answered by a bare status.

@@ -11,7 +11,7 @@ use futures::{FutureExt, TryFutureExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::feig::Framing;
-use crate::link::{Address, Connection, Settings, Transport};
+use crate::link::{Address, Connection, Driver, Link, Settings, Station, Transport};
 use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
 
 /// A reader protocol.
@@ -20,6 +20,12 @@ use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
 pub enum Protocol {
     /// FEIG ID ISC.MR102.
     Feig,
+    /// RR9036, and readers with its protocol.
+    Rr9036,
+    /// StrongLink SL500, and readers with its protocol.
+    Sl500,
+    /// Daily RFID DL990, and readers with its protocol.
+    Dl990,
 }
 
 /// What a reader is set to when it leaves the factory.
@@ -33,19 +39,16 @@ struct Factory {
 }
 
 impl Protocol {
-    const ALL: [Self; 1] = [Self::Feig];
+    const ALL: [Self; 4] = [Self::Feig, Self::Rr9036, Self::Sl500, Self::Dl990];
 
     fn factory(self) -> Factory {
-        match self {
-            Self::Feig => Factory {
-                scheme: "feig",
-                baud: 38_400,
-                parity: Parity::Even,
-                tcp_port: Some(10_001),
-                any_reader: 0xFF,
-                last_address: 0xFF,
-            },
-        }
+        let (scheme, baud, parity, tcp_port, any_reader, last_address) = match self {
+            Self::Feig => ("feig", 38_400, Parity::Even, Some(10_001), 0xFF, 0xFF),
+            Self::Rr9036 => ("rr9036", 19_200, Parity::None, None, 0xFF, 0xFF),
+            Self::Sl500 => ("sl500", 19_200, Parity::None, None, 0, 0xFFFF),
+            Self::Dl990 => ("dl990", 9600, Parity::None, None, 0, 0xFF),
+        };
+        Factory { scheme, baud, parity, tcp_port, any_reader, last_address }
     }
 }
 
@@ -170,7 +173,19 @@ impl Endpoint {
         self
     }
 
-    pub(crate) fn id(&self) -> ReaderId {
+    /// Opens the link, for the typed reader of `protocol`. Nothing is sent yet.
+    pub(crate) async fn open<D: Driver>(self, protocol: Protocol, driver: D) -> Result<Station<D>> {
+        let (id, address) = (self.id(), self.checked_address()?);
+        if self.protocol != protocol {
+            return Err(Error::invalid(format!("this is no {protocol} reader"))
+                .during("open")
+                .at(&id));
+        }
+        let link = Link::open(self.location, driver, self.transport, self.settings).await;
+        Station::new(link.map_err(|error| error.at(&id))?, id, address)
+    }
+
+    fn id(&self) -> ReaderId {
         match &self.name {
             Some(name) => name.clone(),
             None if self.address == self.protocol.factory().any_reader => {
@@ -181,7 +196,7 @@ impl Endpoint {
     }
 
     /// The bus address, once all settings have been found in range.
-    pub(crate) fn checked_address(&self) -> Result<Address> {
+    fn checked_address(&self) -> Result<Address> {
         const TIMEOUTS: std::ops::RangeInclusive<Duration> =
             Duration::from_millis(1)..=Duration::from_secs(3600);
         let last = self.protocol.factory().last_address;

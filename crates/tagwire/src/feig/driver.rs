@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use tagwire_proto::feig::{
-    ANY_READER, DetectBaudRate, Feig, Framing, GetReaderInfo, GetVersion, Reply, ReplyDecoder,
-    Request, RequestEncoder, code,
+    ANY_READER, Feig, Framing, GetReaderInfo, Reply, ReplyDecoder, Request, RequestEncoder, code,
 };
 use tokio_util::codec::Encoder;
 
@@ -26,8 +25,12 @@ impl link::Driver for Driver {
     type Decoder = ReplyDecoder;
 
     /// Section 2.2 of the manual.
-    const PACE: Pace =
-        Pace { starting_delay: Duration::from_millis(5), inter_byte: Duration::from_millis(12) };
+    const PACE: Pace = Pace {
+        starting_delay: Duration::from_millis(5),
+        inter_byte: Duration::from_millis(12),
+        resync_pause: Duration::ZERO,
+    };
+    const ANY_READER: Address = ANY_READER as Address;
 
     fn decoder(&self) -> ReplyDecoder {
         ReplyDecoder::new()
@@ -46,17 +49,12 @@ impl link::Driver for Driver {
             && (query.address == ANY_READER.into() || query.address == reply.address.into())
     }
 
-    /// Any command can be answered by a bare failure status, so shape tells none of them apart.
-    fn confusable(one: &Request, other: &Request) -> bool {
-        one.command == other.command
+    fn probe(&self, address: Address) -> Result<Query<Self>> {
+        Query::new(self, address, GetReaderInfo)
     }
 
-    fn probes(&self, address: Address) -> Result<[Query<Self>; 3]> {
-        Ok([
-            Query::new(self, address, GetReaderInfo)?,
-            Query::new(self, address, GetVersion)?,
-            Query::new(self, address, DetectBaudRate)?,
-        ])
+    fn mimics_probe(request: &Request) -> bool {
+        request.command == code::READER_INFO
     }
 
     fn is_push(reply: &Reply, role: Role) -> bool {
@@ -105,9 +103,9 @@ mod tests {
         let order = tokio::spawn(readers(far));
         let Endpoint { transport, settings, .. } = Endpoint::stream(Protocol::Feig, near);
         let driver = Driver { framing: Framing::Advanced };
-        let link = Link::open(&"line".into(), driver, transport, settings).await.unwrap();
+        let link = Link::open("line".into(), driver, transport, settings).await.unwrap();
         let [one, two, three] =
-            [1, 2, 3].map(|address| Station::new(link.clone(), "".into(), address));
+            [1, 2, 3].map(|address| Station::new(link.clone(), "".into(), address).unwrap());
 
         let crowd = futures::future::try_join_all((0..4).map(|_| one.send(RfReset)));
         let procedure = async {

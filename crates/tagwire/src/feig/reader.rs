@@ -11,8 +11,8 @@ use tagwire_proto::feig::{
 use super::driver::Driver;
 use super::notify::Slot;
 use super::{BufferInfo, Framing, Notification, ReaderInfo, Rf, Tag};
-use crate::link::{Link, Station};
-use crate::{IntoEndpoint, Permanently, ReaderId, Result, Target};
+use crate::link::Station;
+use crate::{IntoEndpoint, Permanently, Protocol, ReaderId, Result, Target};
 
 /// A FEIG reader.
 ///
@@ -58,20 +58,19 @@ impl Reader {
     /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         let endpoint = endpoint.into_endpoint()?;
-        let (id, address, framing) = (endpoint.id(), endpoint.checked_address()?, endpoint.framing);
-        let link =
-            Link::open(&id, Driver { framing }, endpoint.transport, endpoint.settings).await?;
-        let station = Station::new(link, id, address);
-        match station.send(GetReaderInfo).await {
-            Ok(info) => {
-                Ok(Self(Arc::new(Shared { station, framing, info, subscription: Slot::default() })))
-            }
-            Err(error) => {
-                // The caller may want the port again at once, with other settings.
-                station.link.close().await;
-                Err(error)
-            }
-        }
+        let driver = Driver { framing: endpoint.framing };
+        Self::start(endpoint.framing, endpoint.open(Protocol::Feig, driver).await?).await
+    }
+
+    /// Opens another reader on the same RS485 line, and checks that it answers. Both need an address
+    /// of their own.
+    pub async fn neighbour(&self, address: u8) -> Result<Self> {
+        Self::start(self.0.framing, self.0.station.neighbour(address.into())?).await
+    }
+
+    async fn start(framing: Framing, station: Station<Driver>) -> Result<Self> {
+        let info = station.greet(GetReaderInfo).await?;
+        Ok(Self(Arc::new(Shared { station, framing, info, subscription: Slot::default() })))
     }
 
     /// Opens the reader at `HOST` or `HOST:PORT` on the network. The port is 10001 by default.
@@ -83,7 +82,7 @@ impl Reader {
         Self::open(url).await
     }
 
-    /// Ends any subscription, closes the link for all clones, and returns when the port is free.
+    /// Ends any subscription, closes the link for all clones and neighbours, and returns when the port is free.
     ///
     /// Dropping every handle does the same a moment later.
     pub async fn close(self) {

@@ -74,7 +74,7 @@ pub(super) struct Actor<D: Driver> {
     settings: Settings,
     connected: watch::Sender<Option<Sockets>>,
     /// Kept across connections: a gateway may deliver a late reply on the next one.
-    arrears: HashMap<Address, Arrears<D>>,
+    arrears: HashMap<Address, Arrears<D::Reply>>,
     backoff: Backoff,
     /// Exchanges since the last byte.
     mute: u32,
@@ -111,11 +111,11 @@ impl<D: Driver> Actor<D> {
             if opened.elapsed() >= STABLE {
                 self.backoff.reset();
             }
-            match reopen(&mut transport, &self.settings, &mut self.backoff, &mut self.inbox).await {
+            match reopen(&mut transport, &mut self.backoff, &mut self.inbox).await {
                 Some(next) => (connection, first_job) = next,
                 None => break,
             }
-            self.arrears.values_mut().for_each(Arrears::reconnected);
+            self.arrears.values_mut().for_each(Arrears::doubt);
             self.mute = 0;
             self.connected.send_replace(connection.sockets);
         }
@@ -148,7 +148,10 @@ impl<D: Driver> Actor<D> {
                     None => return End::Stopped,
                 },
                 heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
-                    Ok(Some(heard)) => self.inbox.stray(heard),
+                    Ok(Some(heard)) => {
+                        line.disturb();
+                        self.inbox.stray(heard);
+                    }
                     Ok(None) => return End::Released,
                     Err(cause) => return End::Lost(Arc::new(cause)),
                 },
@@ -169,62 +172,74 @@ impl<D: Driver> Actor<D> {
         lost
     }
 
-    /// Probes until the job's reply would be unmistakable, which takes two answers at most, and then
-    /// sends it.
+    /// Probes until the reader is in step, and then sends the job.
     async fn ask(
         &mut self,
         line: &mut Line<D>,
         job: &Job<D>,
-        arrears: &mut Arrears<D>,
+        arrears: &mut Arrears<D::Reply>,
     ) -> Result<D::Reply, Failed> {
         let query = &job.query;
+        if self.retune(line).map_err(|cause| Fault::lost(cause).unsent())? {
+            arrears.doubt();
+        }
+        let probe = self.driver.probe(query.address).map_err(|_| Fault::Closed.unsent())?;
+        let is_probe = probe.bytes == query.bytes;
         loop {
             if job.answer.is_closed() || self.inbox.stop.is_cancelled() {
                 return Err(Fault::Closed.unsent());
             }
-            if arrears.is_clear_for(&query.request) {
+            if arrears.is_in_step() && !is_probe {
                 break;
             }
-            let (probe, is_the_job) = if let Some(probe) = arrears.unanswered_probe() {
-                (probe, false)
-            } else {
-                let probes =
-                    self.driver.probes(query.address).map_err(|_| Fault::Closed.unsent())?;
-                let probe = arrears.choose(probes);
-                let is_the_job = probe.bytes == query.bytes;
-                (probe, is_the_job)
-            };
-            let result = self.exchange(line, &probe, job).await;
-            match &result {
-                Ok(_) => arrears.answered(),
-                Err(failed) if failed.outcome == Outcome::NotSent => {}
-                Err(_) => arrears.probe_unanswered(probe),
+            match self.exchange(line, &probe, None, job).await {
+                Ok(reply) => {
+                    arrears.probe_answered(reply.clone());
+                    if is_probe && arrears.is_in_step() {
+                        return Ok(reply);
+                    }
+                }
+                Err(failed) => {
+                    if failed.outcome != Outcome::NotSent {
+                        arrears.probe_unanswered();
+                    }
+                    return Err(if is_probe { failed } else { failed.fault.unsent() });
+                }
             }
-            if is_the_job {
-                return result;
-            }
-            result.map_err(|failed| failed.fault.unsent())?;
         }
-        let result = self.exchange(line, query, job).await;
+        let result = self.exchange(line, query, arrears.leftover(), job).await;
         match &result {
-            Ok(_) => arrears.answered(),
+            Ok(_) => arrears.command_answered(),
             Err(failed) if failed.outcome == Outcome::NotSent => {}
-            Err(_) => arrears.command_unanswered(query.request.clone()),
+            Err(_) => arrears.command_unanswered(D::mimics_probe(&query.request)),
         }
         result
+    }
+
+    /// Follows a handle's change of rate or parity, and returns whether there was one.
+    fn retune(&mut self, line: &mut Line<D>) -> io::Result<bool> {
+        let wanted = self.inbox.wishes.borrow().settings;
+        let old = std::mem::replace(&mut self.settings, wanted);
+        let changed = (old.baud, old.parity) != (wanted.baud, wanted.parity);
+        if changed {
+            debug!(wanted.baud, ?wanted.parity, "retune");
+            line.connection.retune(&wanted)?;
+        }
+        Ok(changed)
     }
 
     async fn exchange(
         &mut self,
         line: &mut Line<D>,
         query: &Query<D>,
+        leftover: Option<&D::Reply>,
         job: &Job<D>,
     ) -> Result<D::Reply, Failed> {
         let span = debug_span!("exchange", command = query.name, address = query.address);
         span.follows_from(&job.span);
         let before = line.received();
         let inbox = &self.inbox;
-        let run = exchange(line, query, &self.settings, |heard| inbox.stray(heard));
+        let run = exchange(line, query, leftover, &self.settings, |heard| inbox.stray(heard));
         let result = run.instrument(span.clone()).await;
         self.mute = if line.received() == before { self.mute.saturating_add(1) } else { 0 };
         match &result {

@@ -2,65 +2,63 @@
 //!
 //! No waiting time proves that a late reply will never come. But a reader answers in order, so once
 //! it has answered a later request, all earlier replies have come or never will. That later request
-//! is a *probe*: a harmless command whose reply no outstanding one can pass for.
+//! is the *probe*: a harmless command whose reply is always the same.
+//!
+//! What passes for the probe's reply may itself be late: the reply to an earlier probe or, where
+//! replies do not name their command, to anything. So these lookalikes are counted, and it takes one
+//! answer more than their number to prove that the reader has caught up.
 
-use super::{Driver, Query};
+/// More late replies than this are not reckoned with. No reader queues so many requests.
+const MAX_LOOKALIKES: u32 = 16;
 
 /// What one reader owes.
-pub(super) struct Arrears<D: Driver> {
-    /// Requests whose replies may yet come: at most a probe and a command.
-    owed: Vec<D::Request>,
-    /// A probe that has gone unanswered. It is the one to repeat, so that `owed` stays that short.
-    probing: Option<Query<D>>,
-    /// Whether the reader has answered since the connection opened and since the last fault.
-    in_step: bool,
+pub(super) struct Arrears<R> {
+    /// Replies that may yet come and would pass for the probe's.
+    lookalikes: u32,
+    /// The answers to probes that it takes before a command may be sent.
+    needed: u32,
+    probe_reply: Option<R>,
 }
 
-impl<D: Driver> Default for Arrears<D> {
+impl<R> Default for Arrears<R> {
     fn default() -> Self {
-        Self { owed: Vec::new(), probing: None, in_step: false }
+        Self { lookalikes: 0, needed: 1, probe_reply: None }
     }
 }
 
-impl<D: Driver> Arrears<D> {
-    /// Whether the reply to `request` would be unmistakable.
-    pub(super) fn is_clear_for(&self, request: &D::Request) -> bool {
-        self.in_step && !self.confuses(request)
+impl<R> Arrears<R> {
+    pub(super) fn is_in_step(&self) -> bool {
+        self.needed == 0
     }
 
-    fn confuses(&self, request: &D::Request) -> bool {
-        self.owed.iter().any(|owed| D::confusable(owed, request))
+    /// The frame that is no command's answer for now, as it may be left over from the probes.
+    pub(super) fn leftover(&self) -> Option<&R> {
+        self.probe_reply.as_ref().filter(|_| self.lookalikes > 0)
     }
 
-    /// The probe that was sent before and must be sent again, if there is one.
-    pub(super) fn unanswered_probe(&self) -> Option<Query<D>> {
-        self.probing.clone()
+    /// On a new connection, another program or a gateway may have left a reply on its way.
+    pub(super) fn doubt(&mut self) {
+        self.needed = self.needed.max(1);
     }
 
-    /// Picks a probe. Two requests are owed at most, so one of three is always distinct.
-    pub(super) fn choose(&self, [first, second, third]: [Query<D>; 3]) -> Query<D> {
-        [first, second].into_iter().find(|probe| !self.confuses(&probe.request)).unwrap_or(third)
+    /// One probe went out and one reply came, so as many lookalikes may be left as before.
+    pub(super) fn probe_answered(&mut self, reply: R) {
+        self.needed = self.needed.saturating_sub(1);
+        self.probe_reply = Some(reply);
     }
 
-    /// Another program, or a gateway's last connection, may have left a reply on its way.
-    pub(super) fn reconnected(&mut self) {
-        self.in_step = false;
+    pub(super) fn probe_unanswered(&mut self) {
+        self.lookalikes = (self.lookalikes + 1).min(MAX_LOOKALIKES);
+        self.doubt();
     }
 
-    /// A request was answered, so everything before it is settled.
-    pub(super) fn answered(&mut self) {
-        // If a probe went out more than once, that may have been the reply to its first copy.
-        self.owed = self.probing.take().map(|probe| probe.request).into_iter().collect();
-        self.in_step = true;
+    /// Everything before this command is settled.
+    pub(super) fn command_answered(&mut self) {
+        self.lookalikes = 0;
     }
 
-    pub(super) fn probe_unanswered(&mut self, probe: Query<D>) {
-        self.probing = Some(probe);
-        self.in_step = false;
-    }
-
-    pub(super) fn command_unanswered(&mut self, request: D::Request) {
-        self.owed.push(request);
-        self.in_step = false;
+    pub(super) fn command_unanswered(&mut self, mimics_probe: bool) {
+        self.lookalikes = (self.lookalikes + u32::from(mimics_probe)).min(MAX_LOOKALIKES);
+        self.needed = self.lookalikes + 1;
     }
 }

@@ -19,16 +19,20 @@ pub(crate) struct Pace {
     pub(crate) starting_delay: Duration,
     /// The longest gap between two bytes of one frame.
     pub(crate) inter_byte: Duration,
+    /// The silence that must come before a request once host and reader are out of step.
+    pub(crate) resync_pause: Duration,
 }
 
 /// One protocol, as the link sees it.
 pub(crate) trait Driver: Sized + Send + Sync + 'static {
     type Protocol: Protocol<Request = Self::Request, Reply = Self::Reply>;
     type Request: Clone + Send + Sync;
-    type Reply: Clone + Send + Sync;
+    type Reply: Clone + PartialEq + Send + Sync;
     type Decoder: Resync<Frame = Self::Reply> + Send;
 
     const PACE: Pace;
+    /// The address that every reader answers to.
+    const ANY_READER: Address;
 
     fn decoder(&self) -> Self::Decoder;
 
@@ -38,16 +42,17 @@ pub(crate) trait Driver: Sized + Send + Sync + 'static {
     /// Whether, by its address and command, `reply` may be the answer to `query`.
     fn answers(query: &Query<Self>, reply: &Self::Reply) -> bool;
 
-    /// Whether a reply to one of these requests could pass for a reply to the other.
-    fn confusable(one: &Self::Request, other: &Self::Request) -> bool;
+    /// A harmless command whose reply is always the same. It opens every connection, so its own echo
+    /// must not pass for that reply.
+    fn probe(&self, address: Address) -> Result<Query<Self>, Error>;
 
-    /// Three harmless commands, none confusable with another, and no request with two of them.
-    ///
-    /// The first opens every connection, so its own echo must not have the shape of its reply.
-    fn probes(&self, address: Address) -> Result<[Query<Self>; 3], Error>;
+    /// Whether a reply to `request` could pass for the probe's.
+    fn mimics_probe(request: &Self::Request) -> bool;
 
     /// Whether a frame belongs in an event stream. `role` says whether a caller gets it as well.
-    fn is_push(reply: &Self::Reply, role: Role) -> bool;
+    fn is_push(_reply: &Self::Reply, _role: Role) -> bool {
+        false
+    }
 }
 
 /// What a frame turned out to be.

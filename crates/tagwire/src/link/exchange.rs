@@ -9,45 +9,52 @@ use tokio::time::{Instant, timeout_at};
 use super::echo::Verdict;
 use super::fault::{Failed, Fault};
 use super::line::{Heard, Line};
-use super::{Driver, Query, Settings, Timing};
+use super::{Driver, Query, Settings};
 
-/// Runs an exchange to its end. Whatever else is heard meanwhile goes to `stray`.
+/// Runs an exchange to its end. A frame equal to `leftover` is not its reply. That, and whatever else
+/// is heard meanwhile, goes to `stray`.
 pub(super) async fn exchange<D: Driver>(
     line: &mut Line<D>,
     query: &Query<D>,
+    leftover: Option<&D::Reply>,
     settings: &Settings,
     mut stray: impl FnMut(Heard<D::Reply>),
 ) -> Result<D::Reply, Failed> {
     let limit =
         settings.deadline(query.profile.reader_time, query.bytes.len() + query.profile.reply_len);
-    let silence =
-        if settings.timing == Timing::Network { Duration::ZERO } else { D::PACE.starting_delay };
-    await_silence(line, silence, limit, &mut stray).await.map_err(Fault::unsent)?;
+    await_silence(line, limit, &mut stray).await.map_err(Fault::unsent)?;
 
     let deadline = Instant::now() + limit;
     // Half a request may have gone out, so after a timeout here the connection is of no more use.
     let stuck = |_| Err(io::Error::new(io::ErrorKind::TimedOut, "the other end does not read"));
-    let sent = timeout_at(deadline, line.send(&query.bytes)).await.unwrap_or_else(stuck);
+    let sent = timeout_at(deadline, line.send(query)).await.unwrap_or_else(stuck);
     sent.map_err(|cause| Fault::lost(cause).sent())?;
-    await_reply(line, query, deadline, Fault::Silence(limit), &mut stray).await.map_err(Fault::sent)
+    let result =
+        await_reply(line, query, leftover, deadline, Fault::Silence(limit), &mut stray).await;
+    if result.is_ok() {
+        line.settle()
+    } else {
+        line.disturb()
+    }
+    result.map_err(Fault::sent)
 }
 
-/// Takes in all that has arrived, until the line has been silent for `silence`.
+/// Takes in all that has arrived, until the line has been silent for as long as the protocol wants.
 async fn await_silence<D: Driver>(
     line: &mut Line<D>,
-    silence: Duration,
     limit: Duration,
     stray: &mut impl FnMut(Heard<D::Reply>),
 ) -> Result<(), Fault> {
-    let give_up = Instant::now() + silence + limit;
+    let give_up = Instant::now() + D::PACE.starting_delay.max(D::PACE.resync_pause) + limit;
     loop {
         let before = line.received();
         line.look_again();
-        let until = Some(line.last_byte + silence);
+        let until = Some(line.clear_to_send());
         while let Some(heard) = line.next(until).await.map_err(Fault::lost)? {
+            line.disturb();
             stray(heard);
         }
-        if line.received() == before {
+        if line.received() == before && line.clear_to_send() <= Instant::now() {
             return Ok(());
         }
         if Instant::now() >= give_up {
@@ -64,6 +71,7 @@ async fn await_silence<D: Driver>(
 async fn await_reply<D: Driver>(
     line: &mut Line<D>,
     query: &Query<D>,
+    leftover: Option<&D::Reply>,
     deadline: Instant,
     mut fault: Fault,
     stray: &mut impl FnMut(Heard<D::Reply>),
@@ -78,7 +86,9 @@ async fn await_reply<D: Driver>(
             None => break,
         };
         match heard {
-            Heard::Frame { reply, offset: Some(offset) } if D::answers(query, &reply) => {
+            Heard::Frame { reply, offset: Some(offset) }
+                if D::answers(query, &reply) && Some(&reply) != leftover =>
+            {
                 match (query.shape)(&reply) {
                     Err(ReplyError::Malformed(reason)) => fault = Fault::Malformed(reason),
                     result => match line.echo.judge(offset) {

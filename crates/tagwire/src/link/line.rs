@@ -1,10 +1,11 @@
 //! One open connection: turns its bytes into frames, and times the gaps between them.
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::io;
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use futures::FutureExt;
 use tagwire_proto::hex::Hex;
 use tagwire_proto::{Damage, Decoded, Resync};
@@ -14,7 +15,7 @@ use tokio_util::codec::Decoder;
 use tracing::{debug, trace};
 
 use super::echo::EchoFilter;
-use super::{Connection, Driver, Settings, Timing};
+use super::{Connection, Driver, Query, Settings, Timing};
 
 /// How much longer than the protocol's timeout an unfinished frame is kept. FTDI adapters deliver
 /// every 16 ms, and this outlasts one batch that a busy host misses.
@@ -31,7 +32,7 @@ pub(super) enum Heard<R> {
 }
 
 pub(super) struct Line<D: Driver> {
-    connection: Connection,
+    pub(super) connection: Connection,
     timing: Timing,
     decoder: D::Decoder,
     pub(super) echo: EchoFilter,
@@ -44,11 +45,15 @@ pub(super) struct Line<D: Driver> {
     marks: VecDeque<u64>,
     request_sent_at: u64,
     /// When the last byte came, or the connection opened.
-    pub(super) last_byte: Instant,
+    last_byte: Instant,
     /// When the stream was last found to have nothing more, or read from.
     polled: Option<Instant>,
     /// Whether the unfinished frame at the front of the buffer has run out of time.
     expired: bool,
+    /// Whether a secret may be on the wire, or come back as an echo or a late reply.
+    hushed: bool,
+    /// When something last went wrong, until a request has been answered again.
+    disturbed: Option<Instant>,
 }
 
 impl<D: Driver> Line<D> {
@@ -66,6 +71,8 @@ impl<D: Driver> Line<D> {
             last_byte: Instant::now(),
             polled: None,
             expired: false,
+            hushed: false,
+            disturbed: None,
         }
     }
 
@@ -79,8 +86,33 @@ impl<D: Driver> Line<D> {
         !self.buffer.is_empty()
     }
 
-    pub(super) async fn send(&mut self, request: &Bytes) -> io::Result<()> {
-        debug!(frame = %Hex(request), "send");
+    /// When the line will have been silent for as long as the protocol wants before a request.
+    pub(super) fn clear_to_send(&self) -> Instant {
+        let delay =
+            if self.timing == Timing::Network { Duration::ZERO } else { D::PACE.starting_delay };
+        let disturbed = self.disturbed.or(self.is_mid_frame().then_some(self.last_byte));
+        let resynced = disturbed.map(|since| since.max(self.last_byte) + D::PACE.resync_pause);
+        resynced.unwrap_or(self.last_byte).max(self.last_byte + delay)
+    }
+
+    /// Notes bytes that nobody asked for, or a request that got no reply.
+    pub(super) fn disturb(&mut self) {
+        self.disturbed = Some(Instant::now());
+    }
+
+    /// Notes that a request has been answered.
+    pub(super) fn settle(&mut self) {
+        (self.hushed, self.disturbed) = (false, None);
+    }
+
+    fn show<'a>(&self, bytes: &'a [u8]) -> Shown<'a> {
+        Shown { bytes, hushed: self.hushed }
+    }
+
+    pub(super) async fn send(&mut self, query: &Query<D>) -> io::Result<()> {
+        let request = &query.bytes;
+        self.hushed |= query.profile.secret;
+        debug!(frame = %self.show(request), "send");
         self.mark();
         self.request_sent_at = self.received;
         self.echo.sent(request.clone());
@@ -147,7 +179,7 @@ impl<D: Driver> Line<D> {
 
     fn take_in(&mut self, len: usize, now: Instant) {
         let input = self.chunk.get(..len).unwrap_or_default();
-        trace!(bytes = %Hex(input), "read");
+        trace!(bytes = %self.show(input), "read");
         let before = self.buffer.len();
         self.echo.filter(input, &mut self.buffer);
         self.received += (self.buffer.len() - before) as u64;
@@ -190,14 +222,14 @@ impl<D: Driver> Line<D> {
             Some(Decoded::Frame(reply)) => {
                 if let Some(mut frame) = shown {
                     frame.truncate(frame.len() - self.buffer.len());
-                    debug!(frame = %Hex(&frame), "receive");
+                    debug!(frame = %self.show(&frame), "receive");
                 }
                 let offset =
                     front.checked_sub(self.request_sent_at).and_then(|n| n.try_into().ok());
                 return Ok(Some(Heard::Frame { reply, offset }));
             }
             Some(Decoded::Corrupt(corrupt)) => {
-                debug!(bytes = %Hex(&corrupt.bytes), "discard {}", corrupt.damage);
+                debug!(bytes = %self.show(&corrupt.bytes), "discard {}", corrupt.damage);
                 return Ok(Some(Heard::Damage(corrupt.damage)));
             }
             None => {}
@@ -227,7 +259,23 @@ impl<D: Driver> Line<D> {
 
     fn skip(&mut self, len: usize) {
         let skipped = self.buffer.split_to(len);
-        debug!(bytes = %Hex(&skipped), "discard {}", Damage::Truncated);
+        debug!(bytes = %self.show(&skipped), "discard {}", Damage::Truncated);
         self.decoder.reset();
+    }
+}
+
+/// Bytes for the log.
+struct Shown<'a> {
+    bytes: &'a [u8],
+    hushed: bool,
+}
+
+impl fmt::Display for Shown<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.hushed {
+            write!(f, "({} secret bytes)", self.bytes.len())
+        } else {
+            Hex(self.bytes).fmt(f)
+        }
     }
 }

@@ -22,7 +22,8 @@ mod settings;
 mod station;
 mod transport;
 
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot, watch};
@@ -37,7 +38,8 @@ pub use settings::{Echo, Parity, Timing};
 pub(crate) use station::{Station, Turn};
 pub(crate) use transport::{Connection, Sockets, Transport};
 
-use crate::{Error, ReaderId};
+use crate::Error;
+use crate::sync::lock;
 
 /// Jobs that may wait for the line. A station has one at a time, so only a larger bus fills it.
 const QUEUE: usize = 64;
@@ -63,12 +65,7 @@ struct Wishes<D: Driver> {
     pushes: Option<pushes::PushSender<D::Reply>>,
     /// Close the connection once it has been idle this long, and reopen it only for a call.
     release_after: Option<Duration>,
-}
-
-impl<D: Driver> Default for Wishes<D> {
-    fn default() -> Self {
-        Self { pushes: None, release_after: None }
-    }
+    settings: Settings,
 }
 
 /// A handle to a link's actor, which ends when the last handle is dropped.
@@ -78,29 +75,87 @@ pub(crate) struct Link<D: Driver> {
     wishes: watch::Sender<Wishes<D>>,
     sockets: watch::Receiver<Option<Sockets>>,
     stop: CancellationToken,
+    /// The URL without its options.
+    location: String,
+    is_serial_port: bool,
+    /// The addresses that have a station.
+    addresses: Mutex<HashSet<Address>>,
 }
 
 impl<D: Driver> Link<D> {
     /// Opens the transport and starts the actor. Nothing is sent yet.
     pub(crate) async fn open(
-        name: &ReaderId,
+        location: String,
         driver: D,
         mut transport: Transport,
         settings: Settings,
     ) -> Result<Arc<Self>, Error> {
-        let connection = transport.open(&settings).await.map_err(|cause| {
-            Fault::Down(Arc::new(cause)).unsent().into_error().during("open").at(name)
-        })?;
+        let connection = transport
+            .open(&settings)
+            .await
+            .map_err(|cause| Fault::Down(Arc::new(cause)).unsent().into_error().during("open"))?;
         let driver = Arc::new(driver);
         let (jobs, queue) = mpsc::channel(QUEUE);
-        let (wishes, watched) = watch::channel(Wishes::default());
+        let (wishes, watched) =
+            watch::channel(Wishes { pushes: None, release_after: None, settings });
         let (connected, sockets) = watch::channel(connection.sockets);
         let stop = CancellationToken::new();
         let inbox = actor::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
         let actor = actor::Actor::new(driver.clone(), settings, inbox, connected);
-        let span = tracing::info_span!(parent: None, "link", to = %name);
+        let span = tracing::info_span!(parent: None, "link", to = %location);
+        let is_serial_port = matches!(transport, Transport::Serial { .. });
         tokio::spawn(actor.run(transport, connection).instrument(span));
-        Ok(Arc::new(Self { driver, jobs, wishes, sockets, stop }))
+        let addresses = Mutex::default();
+        Ok(Arc::new(Self {
+            driver,
+            jobs,
+            wishes,
+            sockets,
+            stop,
+            location,
+            is_serial_port,
+            addresses,
+        }))
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        self.wishes.borrow().settings
+    }
+
+    fn is_shared(&self) -> bool {
+        lock(&self.addresses).len() > 1
+    }
+
+    fn claim(&self, address: Address) -> Result<(), Error> {
+        self.claim_beside(address, |_| true)
+    }
+
+    /// Claims `new` for the station that has `old`.
+    fn claim_instead(&self, old: Address, new: Address) -> Result<(), Error> {
+        self.claim_beside(new, |other| other != old)
+    }
+
+    fn claim_beside(
+        &self,
+        address: Address,
+        is_other: impl Fn(Address) -> bool,
+    ) -> Result<(), Error> {
+        let mut addresses = lock(&self.addresses);
+        let mut others = addresses.iter().copied().filter(|&other| is_other(other));
+        if addresses.contains(&address) {
+            Err(Error::invalid(format!("address {address} already has a handle on this line")))
+        } else if others.any(|other| other == D::ANY_READER || address == D::ANY_READER) {
+            Err(Error::invalid(
+                "all readers answer to \"any reader\": on a shared line, give each its address",
+            ))
+        } else {
+            addresses.insert(address);
+            Ok(())
+        }
+    }
+
+    fn release(&self, address: Address) {
+        lock(&self.addresses).remove(&address);
     }
 
     /// Fails what is queued, finishes what is on the wire, and returns once the port is free.

@@ -9,7 +9,7 @@ use tracing::{debug, info};
 
 use super::actor::Inbox;
 use super::backoff::Backoff;
-use super::{Connection, Driver, Fault, Job, Settings, Transport};
+use super::{Connection, Driver, Fault, Job, Transport};
 
 /// Calls bring an attempt forward, but never closer to the last than this.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
@@ -23,7 +23,7 @@ const PATIENCE: Duration = Duration::from_millis(250);
 /// that attempt fails, or drags on after an earlier one failed, the call fails without waiting more.
 pub(super) async fn reopen<D: Driver>(
     transport: &mut Transport,
-    settings: &Settings,
+
     backoff: &mut Backoff,
     inbox: &mut Inbox<D>,
 ) -> Option<(Connection, Option<Job<D>>)> {
@@ -45,7 +45,8 @@ pub(super) async fn reopen<D: Driver>(
 
         let out_of_patience = Instant::now() + PATIENCE;
         let stop = inbox.stop.clone();
-        let mut attempt = pin!(transport.open(settings));
+        let settings = inbox.wishes.borrow().settings;
+        let mut attempt = pin!(transport.open(&settings));
         let result = loop {
             tokio::select! {
                 biased;

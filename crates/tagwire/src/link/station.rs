@@ -1,13 +1,15 @@
 //! One reader on a link: where typed commands go in.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
 
 use tagwire_proto::{Command, Repeat, ReplyError};
 use tokio::sync::{Mutex, MutexGuard, oneshot};
 
 use super::fault::{Failed, Fault};
-use super::{Address, Driver, Job, Link, Query};
-use crate::{Error, Outcome, ReaderId};
+use super::{Address, Driver, Job, Link, Parity, Query};
+use crate::{Error, ErrorKind, Outcome, ReaderId, Result};
 
 /// A reader's place on a link.
 ///
@@ -16,13 +18,38 @@ use crate::{Error, Outcome, ReaderId};
 pub(crate) struct Station<D: Driver> {
     pub(crate) link: Arc<Link<D>>,
     pub(crate) id: ReaderId,
-    address: Address,
+    address: AtomicU16,
     lock: Mutex<()>,
 }
 
 impl<D: Driver> Station<D> {
-    pub(crate) fn new(link: Arc<Link<D>>, id: ReaderId, address: Address) -> Self {
-        Self { link, id, address, lock: Mutex::new(()) }
+    /// Fails if the address is taken, or if "any reader" would share the line.
+    pub(crate) fn new(link: Arc<Link<D>>, id: ReaderId, address: Address) -> Result<Self> {
+        link.claim(address).map_err(|error| error.at(&id))?;
+        Ok(Self { link, id, address: address.into(), lock: Mutex::new(()) })
+    }
+
+    /// Another reader on the same line.
+    pub(crate) fn neighbour(&self, address: Address) -> Result<Self> {
+        Self::new(
+            self.link.clone(),
+            format!("{}?address={address}", self.link.location).into(),
+            address,
+        )
+    }
+
+    pub(crate) fn address(&self) -> Address {
+        self.address.load(Ordering::Relaxed)
+    }
+
+    /// Sends a reader's first command. If that fails the link is closed, as the caller may want the
+    /// port again at once, with other settings.
+    pub(crate) async fn greet<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
+        let result = self.send(command).await;
+        if result.is_err() && !self.link.is_shared() {
+            self.link.close().await;
+        }
+        result
     }
 
     /// Holds the reader, but not the line, for a procedure of several exchanges.
@@ -31,34 +58,124 @@ impl<D: Driver> Station<D> {
     }
 
     /// Sends one command.
-    pub(crate) async fn send<C: Command<D::Protocol>>(
-        &self,
-        command: C,
-    ) -> Result<C::Output, Error> {
+    pub(crate) async fn send<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
         self.turn().await.send(command).await
+    }
+}
+
+impl<D: Driver> Drop for Station<D> {
+    fn drop(&mut self) {
+        self.link.release(self.address());
     }
 }
 
 /// The sole use of a reader.
 pub(crate) struct Turn<'a, D: Driver> {
-    station: &'a Station<D>,
+    pub(crate) station: &'a Station<D>,
     _held: MutexGuard<'a, ()>,
 }
 
 impl<D: Driver> Turn<'_, D> {
     /// Sends a command, and once more after a passing fault if that is safe.
-    pub(crate) async fn send<C: Command<D::Protocol>>(
+    pub(crate) async fn send<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
+        let reader_time = command.profile().reader_time;
+        self.send_within(command, reader_time).await
+    }
+
+    /// Sends a command for which this reader is set to take another time than the usual.
+    pub(crate) async fn send_within<C: Command<D::Protocol>>(
         &self,
         command: C,
-    ) -> Result<C::Output, Error> {
-        let Station { link, id, address, .. } = self.station;
+        reader_time: Duration,
+    ) -> Result<C::Output> {
+        let Station { link, id, .. } = self.station;
         let context = |error: Error| error.during(C::NAME).at(id);
-        let query = Query::new(&*link.driver, *address, command.clone()).map_err(context)?;
+        let mut query =
+            Query::new(&*link.driver, self.station.address(), command.clone()).map_err(context)?;
+        query.profile.reader_time = reader_time;
         let reply = self.persist(query).await.map_err(|failed| context(failed.into_error()))?;
         command.parse(&reply).map_err(|error| match error {
             ReplyError::Failed(failure) => context(failure.into()),
             ReplyError::Malformed(reason) => context(Fault::Malformed(reason).sent().into_error()),
         })
+    }
+
+    /// Whether the reader answers a probe, at the present address and line settings.
+    pub(crate) async fn is_there(&self) -> bool {
+        match self.station.link.driver.probe(self.station.address()) {
+            Ok(probe) => self.persist(probe).await.is_ok(),
+            Err(_) => false,
+        }
+    }
+
+    /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
+    /// reader" stays that.
+    pub(crate) async fn change_address<C: Command<D::Protocol>>(
+        &self,
+        new: Address,
+        command: C,
+    ) -> Result<()> {
+        let Station { link, address, id, .. } = self.station;
+        let old = self.station.address();
+        if old == new || old == D::ANY_READER {
+            return self.send(command).await.map(drop);
+        }
+        link.claim_instead(old, new).map_err(|error| error.during(C::NAME).at(id))?;
+        // Whichever of the two it is not at in the end, also if the call is dropped.
+        let _other = OnDrop(|| link.release(if self.station.address() == new { old } else { new }));
+        let go = |to| address.store(to, Ordering::Relaxed);
+        self.follow(command, || go(new), || go(old)).await
+    }
+
+    /// Sends a command that changes the reader's baud rate at once, and follows it.
+    pub(crate) async fn change_baud<C: Command<D::Protocol>>(
+        &self,
+        baud: u32,
+        command: C,
+    ) -> Result<()> {
+        self.may_retune().map_err(|error| error.during(C::NAME))?;
+        let old = self.station.link.settings();
+        self.follow(command, || self.retune(baud, old.parity), || self.retune(old.baud, old.parity))
+            .await
+    }
+
+    /// If the command's reply is lost, finds out whether it ran by looking for the reader.
+    async fn follow<C: Command<D::Protocol>>(
+        &self,
+        command: C,
+        go: impl Fn(),
+        back: impl Fn(),
+    ) -> Result<()> {
+        let error = match self.send(command).await {
+            Err(error) if error.outcome() == Outcome::Unknown => error,
+            result => return result.map(|_| go()),
+        };
+        go();
+        if self.is_there().await {
+            return Ok(());
+        }
+        back();
+        Err(error)
+    }
+
+    /// Whether this handle may change the line's rate or parity.
+    pub(crate) fn may_retune(&self) -> Result<()> {
+        let reason = match &self.station.link {
+            link if !link.is_serial_port => {
+                "only on a serial port can the host follow a change of baud rate"
+            }
+            link if link.is_shared() => "other readers share the line, and would be cut off",
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Unsupported, Outcome::NotSent, reason).at(&self.station.id))
+    }
+
+    /// Sets the port to another rate and parity, from the next exchange on.
+    pub(crate) fn retune(&self, baud: u32, parity: Parity) {
+        self.station
+            .link
+            .wishes
+            .send_modify(|wishes| (wishes.settings.baud, wishes.settings.parity) = (baud, parity));
     }
 
     async fn persist(&self, query: Query<D>) -> Result<D::Reply, Failed> {
@@ -90,5 +207,13 @@ impl<D: Driver> Turn<'_, D> {
                 Fault::Closed.sent()
             })
         })
+    }
+}
+
+struct OnDrop<F: Fn()>(F);
+
+impl<F: Fn()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
     }
 }

@@ -1,6 +1,6 @@
 //! Opening and reopening what the bytes travel over.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -16,9 +16,9 @@ use super::{Parity, Settings};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const TCP_KEEPALIVE: Duration = Duration::from_secs(10);
 
-pub(crate) trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Io: Any + AsyncRead + AsyncWrite + Send + Unpin {}
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
+impl<T: Any + AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
 /// The two ends of a TCP connection.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +37,7 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(crate) fn new<S: Io + 'static>(stream: S) -> Self {
+    pub(crate) fn new<S: Io>(stream: S) -> Self {
         let flush = TypeId::of::<S>() != TypeId::of::<SerialStream>();
         Self { io: Box::new(stream), flush, sockets: None }
     }
@@ -55,6 +55,16 @@ impl Connection {
         }
         let ends = stream.local_addr().ok().zip(stream.peer_addr().ok());
         Self { sockets: ends.map(|(local, peer)| Sockets { local, peer }), ..Self::new(stream) }
+    }
+
+    /// Gives a serial port another rate and parity. Other streams have none.
+    pub(super) fn retune(&mut self, settings: &Settings) -> io::Result<()> {
+        let io: &mut dyn Any = &mut *self.io;
+        if let Some(port) = io.downcast_mut::<SerialStream>() {
+            port.set_baud_rate(settings.baud)?;
+            port.set_parity(parity(settings))?;
+        }
+        Ok(())
     }
 
     /// Sends one frame in one piece.
@@ -124,16 +134,20 @@ impl Transport {
     }
 }
 
+fn parity(settings: &Settings) -> tokio_serial::Parity {
+    match settings.parity {
+        Parity::None => tokio_serial::Parity::None,
+        Parity::Even => tokio_serial::Parity::Even,
+        Parity::Odd => tokio_serial::Parity::Odd,
+    }
+}
+
 /// Blocks, as opening a port does.
 fn open_serial(path: &str, settings: &Settings) -> io::Result<Connection> {
     use tokio_serial::ErrorKind::{Io, NoDevice};
 
-    let parity = match settings.parity {
-        Parity::None => tokio_serial::Parity::None,
-        Parity::Even => tokio_serial::Parity::Even,
-        Parity::Odd => tokio_serial::Parity::Odd,
-    };
-    let opened = tokio_serial::new(path, settings.baud).parity(parity).open_native_async();
+    let opened =
+        tokio_serial::new(path, settings.baud).parity(parity(settings)).open_native_async();
     let port = opened.map_err(|cause| {
         let advice = match cause.kind {
             Io(ErrorKind::NotFound) => "check the port's name, and that the adapter is plugged in",

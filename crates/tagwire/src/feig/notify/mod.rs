@@ -24,6 +24,7 @@ mod supervise;
 
 use std::time::Duration;
 
+use crate::sync::lock;
 pub use listener::{Ack, Limits, Listener};
 pub use stream::{Deliveries, Delivery, Notifications};
 pub(super) use subscribe::Slot;
@@ -31,8 +32,3 @@ pub use subscription::{CommandConnection, Subscription};
 
 /// How long a reader waits for an acknowledgement before it sends again (7.1).
 const RESEND_AFTER: Duration = Duration::from_secs(5);
-
-/// Locks state that no panic can leave half changed.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
