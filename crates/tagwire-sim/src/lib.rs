@@ -23,6 +23,7 @@
 //! more awkward choice. It has never been compared with a physical reader. Time on the air is not
 //! modelled, and bytes are not paced.
 
+mod air15693;
 pub mod feig;
 mod field;
 mod iso15693;
