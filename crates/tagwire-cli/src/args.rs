@@ -11,9 +11,11 @@ use crate::parse;
 
 const URLS: &str = "\
 Reader URLs:
-  feig+tcp://HOST[:PORT]              over the network; port 10001 by default
-  feig:///dev/ttyUSB0, feig://COM3    a serial port, with the factory's settings
-  ?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&framing=standard&name=desk
+  feig:///dev/ttyUSB0, rr9036://COM3, sl500://..., dl990://...   a serial port, with the factory's settings
+  feig+tcp://HOST[:PORT]                                         over the network; port 10001 by default
+  rr9036+tcp://HOST:PORT and likewise                            behind a TCP gateway
+  ?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk
+  ?framing=standard (FEIG), ?delimiters=aabb (DL990)
 
 Examples:
   tagwire demo
@@ -63,6 +65,12 @@ pub(crate) enum Command {
 pub(crate) enum Protocol {
     /// FEIG ID ISC.MR102
     Feig,
+    /// RR9036
+    Rr9036,
+    /// StrongLink SL500
+    Sl500,
+    /// Daily RFID DL990
+    Dl990,
 }
 
 #[derive(Args)]

@@ -129,10 +129,34 @@ pub enum Cause {
     NoTag,
     /// The tag could not do it, or refused to.
     Tag,
+    /// The card did not accept a key or password.
+    Authentication,
     /// The exchange over the air was disturbed.
     Radio,
     /// The reader does not have the command.
     Unsupported,
     /// The reader refused.
     Reader,
+}
+
+/// A command that is sent only once, although it is usually safe to repeat: a write that changes the
+/// very keys or locks that a second would depend on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Once<C>(pub C);
+
+impl<P: Protocol, C: Command<P>> Command<P> for Once<C> {
+    type Output = C::Output;
+    const NAME: &'static str = C::NAME;
+
+    fn request(&self) -> Result<P::Request, InvalidInput> {
+        self.0.request()
+    }
+
+    fn parse(&self, reply: &P::Reply) -> Result<C::Output, ReplyError> {
+        self.0.parse(reply)
+    }
+
+    fn profile(&self) -> Profile {
+        Profile { repeat: Repeat::Never, ..self.0.profile() }
+    }
 }

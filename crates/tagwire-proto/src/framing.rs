@@ -9,7 +9,7 @@
 use std::fmt;
 use std::io;
 
-use bytes::{Bytes, BytesMut};
+use bytes::{Buf, Bytes, BytesMut};
 use tokio_util::codec::Decoder;
 
 /// What a decoder found. Damage is an item, because an `Err` would end a `FramedRead` and strand the
@@ -82,10 +82,15 @@ pub(crate) enum Header {
     Possible(usize),
     /// A likely frame, were it not so long.
     Oversized,
+    /// A likely frame, which the start of another breaks off.
+    Cut,
 }
 
 /// How one protocol delimits its frames in one direction.
 pub(crate) trait Format {
+    /// A frame that ends in the first byte may be followed by the second, which then belongs to it.
+    const OPTIONAL_PADDING: Option<(u8, u8)> = None;
+
     fn header(&self, bytes: &[u8]) -> Header;
     fn checksum_holds(&self, frame: &[u8]) -> bool;
 
@@ -113,15 +118,20 @@ pub(crate) struct Scanner {
     /// Without this, bytes that drip in would have the same checksums computed again for each.
     reached: usize,
     seen: usize,
+    /// The byte to drop if it comes next, as the last frame was taken without waiting for it.
+    padding: Option<u8>,
 }
 
 impl Scanner {
-    pub(crate) fn next(
+    pub(crate) fn next<F: Format>(
         &mut self,
-        format: &impl Format,
+        format: &F,
         buffer: &mut BytesMut,
         input: Input,
     ) -> Option<Decoded<Bytes>> {
+        if buffer.first().is_some_and(|&first| self.padding.take() == Some(first)) {
+            buffer.advance(1);
+        }
         // Where the first frame that may yet be completed starts. Nothing from there on is garbage.
         let mut unfinished = None;
         // The end of the damaged frame at the front, if there is one, so that it stays one item.
@@ -132,7 +142,7 @@ impl Scanner {
                 Header::Likely(len) => (len, true),
                 Header::Possible(len) => (len, false),
                 Header::Partial => (usize::MAX, true),
-                Header::None | Header::Oversized => {
+                Header::None | Header::Oversized | Header::Cut => {
                     start += 1;
                     continue;
                 }
@@ -147,7 +157,9 @@ impl Scanner {
                 Some(frame) if likely || unfinished.is_none() => {
                     let failed_before = start < self.reached && start + len <= self.seen;
                     if !(failed_before && likely) && format.checksum_holds(frame) {
-                        *self = Self::default();
+                        let padding = F::OPTIONAL_PADDING
+                            .filter(|(last, _)| start == 0 && frame.last() == Some(last));
+                        *self = Self { padding: padding.map(|it| it.1), ..Self::default() };
                         return Some(match start {
                             0 => Decoded::Frame(buffer.split_to(len).freeze()),
                             _ => skip(format, buffer, start),
@@ -164,7 +176,7 @@ impl Scanner {
             start += 1;
         }
         let garbage = unfinished.unwrap_or(start);
-        *self = Self { reached: start - garbage, seen: buffer.len() - garbage };
+        (self.reached, self.seen) = (start - garbage, buffer.len() - garbage);
         (garbage > 0).then(|| skip(format, buffer, garbage))
     }
 }
@@ -179,7 +191,7 @@ pub(crate) fn next_or_nothing(
         _ if buffer.is_empty() => return None,
         Header::Likely(len) | Header::Possible(len) => len,
         Header::Partial => usize::MAX,
-        Header::None | Header::Oversized => 0,
+        Header::None | Header::Oversized | Header::Cut => 0,
     };
     match buffer.get(..len) {
         None if input == Input::Open => None,
@@ -193,7 +205,7 @@ pub(crate) fn next_or_nothing(
 fn skip(format: &impl Format, buffer: &mut BytesMut, len: usize) -> Decoded<Bytes> {
     let damage = match format.header(buffer) {
         Header::Likely(announced) if announced <= buffer.len() => Damage::Checksum,
-        Header::Likely(_) | Header::Partial => Damage::Truncated,
+        Header::Likely(_) | Header::Partial | Header::Cut => Damage::Truncated,
         Header::Oversized => Damage::Oversized,
         Header::Possible(_) | Header::None => Damage::Noise,
     };
@@ -211,4 +223,63 @@ impl Decoded<Bytes> {
             Self::Corrupt(corrupt) => Decoded::Corrupt(corrupt),
         }
     }
+}
+
+/// Defines a decoder for one direction of a protocol: its format, and how a frame splits into fields.
+macro_rules! decoder {
+    ($(#[$meta:meta])* $decoder:ident, $frame:ident, $format:expr, $fields:expr) => {
+        $(#[$meta])*
+        ///
+        /// It skips garbage between frames, and never returns an `Err`.
+        #[derive(Clone, Debug, Default)]
+        pub struct $decoder($crate::framing::Scanner);
+
+        impl $decoder {
+            /// A decoder at the start of a stream.
+            pub fn new() -> Self {
+                Self::default()
+            }
+        }
+
+        impl tokio_util::codec::Decoder for $decoder {
+            type Item = $crate::Decoded<$frame>;
+            type Error = std::io::Error;
+
+            fn decode(&mut self, buffer: &mut bytes::BytesMut) -> std::io::Result<Option<Self::Item>> {
+                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Open).map(|it| it.split($fields)))
+            }
+
+            fn decode_eof(&mut self, buffer: &mut bytes::BytesMut) -> std::io::Result<Option<Self::Item>> {
+                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Ended).map(|it| it.split($fields)))
+            }
+        }
+
+        impl $crate::Resync for $decoder {
+            type Frame = $frame;
+
+            fn starts_frame(&self, bytes: &[u8]) -> bool {
+                $crate::framing::Format::starts_frame(&$format, bytes)
+            }
+
+            fn reset(&mut self) {
+                *self = Self::default();
+            }
+        }
+    };
+}
+
+pub(crate) use decoder;
+
+/// A frame's length as its one length byte.
+pub(crate) fn length_byte(len: usize) -> io::Result<u8> {
+    u8::try_from(len).map_err(|_| {
+        io::Error::new(
+            io::ErrorKind::InvalidInput,
+            format!("the data is {} bytes too long for a frame", len - 0xFF),
+        )
+    })
+}
+
+pub(crate) fn xor<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u8 {
+    bytes.into_iter().fold(0, |sum, byte| sum ^ byte)
 }

@@ -21,15 +21,24 @@
 
 mod byte_enum;
 mod command;
+mod crc16;
 mod cursor;
+pub mod dl990;
 mod explanation;
 pub mod feig;
 mod framing;
 pub mod hex;
+pub mod iso15693;
+pub mod rr9036;
+pub mod sl500;
+mod table;
 pub mod tag;
+mod wire;
 
 pub use command::{
-    Cause, Command, Failure, InvalidInput, Malformed, Profile, Protocol, Repeat, ReplyError,
+    Cause, Command, Failure, InvalidInput, Malformed, Once, Profile, Protocol, Repeat, ReplyError,
 };
 pub use explanation::Explanation;
 pub use framing::{Corrupt, Damage, Decoded, Resync};
+pub use table::CallError;
+pub use wire::{Ticks, UidAndAts};

@@ -79,22 +79,29 @@ impl Iso15693Tag {
         self.uid().as_bytes().iter().rev().copied().collect()
     }
 
+    /// With the option flag, a block comes behind its security status.
+    fn read_into(&self, block: usize, option: bool, reply: &mut Vec<u8>) -> Result<(), TagError> {
+        reply.extend(option.then_some(u8::from(self.is_locked(block))));
+        reply.extend(self.read(block)?);
+        Ok(())
+    }
+
     /// Runs a command, and returns the reply after its flags.
     fn obey(&mut self, command: u8, arguments: &[u8], option: bool) -> Result<Vec<u8>, TagError> {
         let blocks =
             |first: u8, more: u8| usize::from(first)..=usize::from(first) + usize::from(more);
         let mut reply = Vec::new();
         match (command, arguments) {
+            _ if self.missing.contains(&command) => return Err(TagError::CommandUnsupported),
             (STAY_QUIET, []) => self.state = TagState::Quiet,
             (SELECT, []) => self.state = TagState::Selected,
             (0x26, []) => self.state = TagState::Ready,
-            (0x20, &[block]) => return self.obey(0x23, &[block, 0], option),
+            (0x20, &[block]) => self.read_into(block.into(), option, &mut reply)?,
             (0x21, [block, data @ ..]) => self.write(Cell::Block((*block).into()), data, option)?,
             (0x22, &[block]) => self.lock(Cell::Block(block.into()), option)?,
             (0x23, &[first, more]) => {
                 for block in blocks(first, more) {
-                    reply.extend(option.then_some(u8::from(self.is_locked(block))));
-                    reply.extend(self.read(block)?);
+                    self.read_into(block, option, &mut reply)?;
                 }
             }
             (0x27, afi @ [_]) => self.write(Cell::Afi, afi, option)?,

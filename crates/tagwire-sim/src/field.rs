@@ -5,13 +5,14 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use tagwire_proto::tag::{TagError, Target, Uid};
 use tokio::sync::watch;
 
-use crate::{Iso15693Tag, TagState, lock};
+use crate::{Card, Iso15693Tag, TagState, lock};
 
 /// The tags in front of a reader. Clones are the same field, so a test can keep one and move tags in
 /// and out while the reader runs.
 #[derive(Clone, Debug, Default)]
 pub struct Field {
     tags: Arc<Mutex<Vec<Iso15693Tag>>>,
+    cards: Arc<Mutex<Vec<Card>>>,
     entered: watch::Sender<()>,
 }
 
@@ -42,9 +43,7 @@ impl Field {
 
     /// Takes a tag out, with all that has been written to it.
     pub fn remove(&self, uid: Uid) -> Option<Iso15693Tag> {
-        let mut tags = self.tags();
-        let index = tags.iter().position(|tag| tag.uid() == uid)?;
-        Some(tags.remove(index))
+        self.tags().extract_if(.., |tag| tag.uid() == uid).next()
     }
 
     /// A copy of a tag as it is now.
@@ -55,6 +54,30 @@ impl Field {
     /// The UIDs of all its tags, in the order in which they came.
     pub fn uids(&self) -> Vec<Uid> {
         self.tags().iter().map(Iso15693Tag::uid).collect()
+    }
+
+    /// Brings a card in, in place of any with the same UID, and returns its UID. It powers up idle.
+    pub fn insert_card(&self, mut card: Card) -> Uid {
+        let uid = card.uid();
+        card.power_cycle();
+        let mut cards = self.cards();
+        cards.retain(|other| other.uid() != uid);
+        cards.push(card);
+        uid
+    }
+
+    /// Takes a card out, with all that has been written to it.
+    pub fn remove_card(&self, uid: Uid) -> Option<Card> {
+        self.cards().extract_if(.., |card| card.uid() == uid).next()
+    }
+
+    /// A copy of a card as it is now.
+    pub fn get_card(&self, uid: Uid) -> Option<Card> {
+        self.cards().iter().find(|card| card.uid() == uid).cloned()
+    }
+
+    pub(crate) fn cards(&self) -> MutexGuard<'_, Vec<Card>> {
+        lock(&self.cards)
     }
 
     pub(crate) fn tags(&self) -> MutexGuard<'_, Vec<Iso15693Tag>> {
@@ -68,6 +91,7 @@ impl Field {
 
     /// The field drops, and all tags lose their state.
     pub(crate) fn power_cycle(&self) {
+        self.cards().iter_mut().for_each(Card::power_cycle);
         self.tags().iter_mut().for_each(|tag| tag.state = TagState::Ready);
     }
 

@@ -42,6 +42,8 @@ pub struct Iso15693Tag {
     option_flag: OptionFlag,
     /// `None` for a chip without system information.
     ic_reference: Option<u8>,
+    /// The ISO 15693 commands that the chip does not have.
+    pub(crate) missing: &'static [u8],
     pub(crate) state: TagState,
 }
 
@@ -71,6 +73,7 @@ impl Iso15693Tag {
             dsfid: Register::default(),
             option_flag: OptionFlag::Clear,
             ic_reference: Some(1),
+            missing: &[],
             state: TagState::Ready,
         }
     }
@@ -88,6 +91,16 @@ impl Iso15693Tag {
     /// Texas Instruments Tag-it HF-I Plus: 64 blocks of 4 bytes, written only with the option flag.
     pub fn tag_it_plus(serial: u32) -> Self {
         Self::chip(0xE007_0000, serial, 64, BlockSize::FOUR, OptionFlag::Set)
+    }
+
+    /// Texas Instruments Tag-it HF-I Standard: 8 user blocks of 4 bytes, written only with the option flag.
+    /// It can only be read a block at a time, written, locked and made quiet.
+    pub fn tag_it_standard(serial: u32) -> Self {
+        let chip = Self::chip(0xE007_C000, serial, 8, BlockSize::FOUR, OptionFlag::Set);
+        Self {
+            missing: &[0x23, 0x25, 0x26, 0x27, 0x28, 0x29, 0x2A, 0x2B, 0x2C],
+            ..chip.without_system_info()
+        }
     }
 
     /// Fujitsu MB89R118: 250 blocks of 8 bytes.

@@ -1,7 +1,8 @@
 //! Simulated RFID tags and readers, to test against without hardware.
 //!
-//! Put [tags](Iso15693Tag) in a [`Field`], put a [reader](feig::Mr102) in front of it, and connect: in
-//! memory, on a pty or on TCP. Tags can enter and leave while it runs.
+//! Put [tags](Iso15693Tag) and [cards](Card) in a [`Field`], put a reader in front of it ([`feig`],
+//! [`rr9036`], [`sl500`] or [`dl990`]), and connect: in memory, on a pty or on TCP. Tags can enter and leave
+//! while it runs.
 //!
 //! ```
 //! use tagwire_sim::feig::Mr102;
@@ -19,18 +20,26 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The simulator follows the manual and published captures, and where they are silent it takes the
+//! The simulator follows the manuals and published captures, and where they are silent it takes the
 //! more awkward choice. It has never been compared with a physical reader. Time on the air is not
 //! modelled, and bytes are not paced.
 
 mod air15693;
+mod card;
+pub mod dl990;
 pub mod feig;
 mod field;
 mod iso15693;
+mod line;
+pub mod rr9036;
 mod server;
+mod shared15693;
+pub mod sl500;
 
+pub use card::Card;
 pub use field::Field;
 pub use iso15693::{Iso15693Tag, OptionFlag, TagState};
+pub use line::Line;
 pub use server::Server;
 pub use tagwire_proto::tag::{Afi, BlockSize, Dsfid, Uid};
 

@@ -70,6 +70,8 @@ pub enum ErrorKind {
     NoTag,
     /// One tag was expected, and several are in the field.
     SeveralTags,
+    /// The card did not accept a key or password.
+    Authentication,
     /// The tag refused, or could not do it.
     Tag,
     /// What was read back is not what was written.
@@ -120,7 +122,7 @@ impl Error {
         self.0.reader.as_ref()
     }
 
-    /// The vendor's status byte, if the reader sent one. [`feig::Status`](crate::feig::Status) names FEIG's.
+    /// The vendor's status byte, if the reader sent one. Each reader's module has a `Status` that names it.
     pub fn status(&self) -> Option<u8> {
         self.0.failure.map(|failure| failure.status)
     }
@@ -162,6 +164,34 @@ impl Error {
         self.0.failure?.block
     }
 
+    /// Whether a write or lock that failed like this is known to have had no effect.
+    pub(crate) fn changed_nothing(&self) -> bool {
+        use TagError::{AlreadyLocked, BlockUnavailable, Locked, OptionUnsupported};
+
+        self.outcome() == Outcome::NotSent
+            || matches!(self.kind(), ErrorKind::Reader | ErrorKind::Unsupported)
+            || matches!(
+                self.tag_error(),
+                Some(Locked | AlreadyLocked | BlockUnavailable | OptionUnsupported)
+            )
+    }
+
+    /// The error of a step that came before the command that the caller asked for.
+    pub(crate) fn before_sending(mut self) -> Self {
+        self.0.outcome = Outcome::NotSent;
+        self
+    }
+
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub(crate) fn with_note(mut self, note: impl Display) -> Self {
+        self.0.message = format!("{}; {note}", self.0.message);
+        self
+    }
+
     pub(crate) fn at(mut self, reader: &ReaderId) -> Self {
         self.0.reader = Some(reader.clone());
         self
@@ -194,6 +224,7 @@ impl From<Failure> for Error {
         let kind = match failure.cause {
             Cause::NoTag => ErrorKind::NoTag,
             Cause::Tag => ErrorKind::Tag,
+            Cause::Authentication => ErrorKind::Authentication,
             Cause::Radio => ErrorKind::Radio,
             Cause::Unsupported => ErrorKind::Unsupported,
             _ => ErrorKind::Reader,

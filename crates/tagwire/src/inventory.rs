@@ -1,6 +1,9 @@
 //! The tags in a field.
 
+use std::collections::HashSet;
 use std::ops::Deref;
+
+use tagwire_proto::iso15693::Answer;
 
 use crate::{Dsfid, Error, ErrorKind, Outcome, ReaderId, Result, Uid};
 
@@ -89,5 +92,46 @@ impl<'a> IntoIterator for &'a Inventory {
 
     fn into_iter(self) -> Self::IntoIter {
         self.tags.iter()
+    }
+}
+
+impl Seen {
+    pub(crate) fn iso15693(uid: Uid, dsfid: Option<Dsfid>) -> Self {
+        Self { uid, kind: TagKind::Iso15693, dsfid }
+    }
+
+    pub(crate) fn answered(answer: Answer) -> Self {
+        Self::iso15693(answer.uid, Some(answer.dsfid))
+    }
+}
+
+/// An inventory in the making.
+#[derive(Default)]
+pub(crate) struct Found {
+    tags: Vec<Seen>,
+    uids: HashSet<Uid>,
+}
+
+impl Found {
+    /// Returns whether any of them is new.
+    pub(crate) fn add(&mut self, tags: impl IntoIterator<Item = Seen>) -> bool {
+        let before = self.tags.len();
+        self.tags.extend(tags.into_iter().filter(|tag| self.uids.insert(tag.uid)));
+        self.tags.len() > before
+    }
+
+    /// `result` says whether the reader came to the end. After an error, what was found is kept.
+    pub(crate) fn finish(self, reader: &ReaderId, result: Result<bool>) -> Result<Inventory> {
+        let complete = match result {
+            Ok(complete) => complete,
+            Err(error) if self.tags.is_empty() || error.kind() == ErrorKind::Closed => {
+                return Err(error);
+            }
+            Err(error) => {
+                tracing::warn!(%error, "the inventory is incomplete");
+                false
+            }
+        };
+        Ok(Inventory { reader: reader.clone(), tags: self.tags, complete })
     }
 }

@@ -1,7 +1,8 @@
 //! An async client for HF RFID readers, on Tokio.
 //!
-//! It speaks to FEIG's ID ISC.MR102 over TCP, a serial port or any byte stream. Start at
-//! [`feig::Reader`] to ask a reader, or at [`feig::Notifications`] to hear from many.
+//! It speaks four protocols, over TCP, a serial port or any byte stream: [`feig`], [`rr9036`], [`sl500`]
+//! and [`dl990`]. Each module's `Reader` has every command of its manual. [`feig::Notifications`] hears
+//! from many FEIG readers at once.
 //!
 //! ```
 //! use futures::StreamExt;
@@ -26,7 +27,7 @@
 //! # Ok(()) }
 //! ```
 //!
-//! None of this has met a physical reader. It is checked against the manual, frames that others have
+//! None of this has met a physical reader. It is checked against the manuals, frames that others have
 //! published, and the simulator in `tagwire-sim`.
 //!
 //! # Features
@@ -38,24 +39,32 @@
 //! Through `tracing`, with a `link` span for each port or socket and an `exchange` span for each
 //! request. `warn` has what needs attention, `debug` every frame, and `trace` every read.
 
+pub mod dl990;
 mod endpoint;
 mod error;
 mod event;
 pub mod feig;
 mod inventory;
+mod iso15693;
 mod link;
+pub mod mifare;
 mod range;
 mod reader_id;
+pub mod rr9036;
+pub mod sl500;
 mod sync;
 
 pub use endpoint::{Endpoint, IntoEndpoint, Protocol};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use inventory::{Inventory, Seen, TagKind};
+pub use iso15693::Tag;
 pub use link::{Echo, Parity, Timing};
 pub use reader_id::ReaderId;
+pub use tagwire_proto::iso15693::WriteStyle;
 pub use tagwire_proto::tag::{
-    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, MemorySize, SystemInfo, TagError, Target, Uid,
+    Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Dsfid, MemorySize, Pupi, Rf, Sak,
+    Secret, SystemInfo, TagError, Target, Uid, Wake,
 };
 pub use tagwire_proto::{Damage, InvalidInput};
 

@@ -2,7 +2,7 @@
 
 use std::ops::{Bound, Range, RangeBounds};
 
-use crate::{Error, Result};
+use crate::{Blocks, Error, ErrorKind, Outcome, Progress, Result};
 
 /// One more than the highest block number that any reader can address.
 const BLOCKS: usize = 0x1_0000;
@@ -42,6 +42,27 @@ impl BlockRange {
                 "the tag has {end} blocks, so there is no block {}",
                 self.start
             )))
+        }
+    }
+}
+
+/// The error for an open end on a tag that does not tell its size.
+pub(crate) fn size_unknown() -> Error {
+    let advice = "the tag does not tell its size; say how many blocks are meant";
+    Error::new(ErrorKind::Unsupported, Outcome::Answered, advice)
+}
+
+/// Compares what was read back from `blocks` with the `data` that was written to them.
+pub(crate) fn verify(blocks: Range<usize>, read: Result<Blocks>, data: &[u8]) -> Result<()> {
+    let from = |block| Progress { done: blocks.start..block, uncertain: block..blocks.end };
+    let read = read.map_err(|error| error.with_progress(from(blocks.start)))?;
+    match read.iter().zip(data.chunks(read.block_size().get())).position(|(is, ought)| is != ought)
+    {
+        None => Ok(()),
+        Some(index) => {
+            let message = "the tag does not hold what was written; check that it is close enough";
+            let error = Error::new(ErrorKind::Mismatch, Outcome::Answered, message);
+            Err(error.with_progress(from(blocks.start + index)))
         }
     }
 }

@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use anyhow::{Result, ensure};
 use serde_json::{Map, Value, json};
-use tagwire_proto::feig::{Reply, ReplyDecoder, Request, RequestDecoder};
+
 use tagwire_proto::hex::Hex;
-use tagwire_proto::{Decoded, Explanation, Resync};
+use tagwire_proto::{Decoded, Explanation, Resync, dl990, feig, rr9036, sl500};
 
 use crate::args::{Decode, Protocol, Sender};
 use crate::output::Output;
@@ -16,13 +16,19 @@ pub(super) fn run(args: &Decode, out: Output) -> Result<()> {
     let bytes = parse::hex(&args.hex)?;
     ensure!(!bytes.is_empty(), "there are no bytes to decode");
     let any_len = usize::from(u16::MAX);
-    match (args.protocol, args.from) {
-        (Protocol::Feig, Sender::Host) => {
-            explain(RequestDecoder::new().max_len(any_len), Request::explain, &bytes, out)
-        }
-        (Protocol::Feig, Sender::Reader) => {
-            explain(ReplyDecoder::new().max_len(any_len), Reply::explain, &bytes, out)
-        }
+    macro_rules! with {
+        ($protocol:ident $(.$option:ident($value:expr))?) => {
+            match args.from {
+                Sender::Host => explain($protocol::RequestDecoder::new()$(.$option($value))?, $protocol::Request::explain, &bytes, out),
+                Sender::Reader => explain($protocol::ReplyDecoder::new()$(.$option($value))?, $protocol::Reply::explain, &bytes, out),
+            }
+        };
+    }
+    match args.protocol {
+        Protocol::Feig => with!(feig.max_len(any_len)),
+        Protocol::Rr9036 => with!(rr9036),
+        Protocol::Sl500 => with!(sl500),
+        Protocol::Dl990 => with!(dl990),
     }
 }
 

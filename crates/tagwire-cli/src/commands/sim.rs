@@ -2,11 +2,14 @@
 
 use std::net::{SocketAddr, SocketAddrV4};
 
-use anyhow::{Context, Result, ensure};
-use clap::Args;
+use anyhow::{Context, Result, bail, ensure};
+use clap::{Args, ValueEnum};
 use tagwire::BlockSize;
+use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
-use tagwire_sim::{Field, Iso15693Tag, Server};
+use tagwire_sim::rr9036::Rr9036;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Field, Iso15693Tag, OptionFlag};
 
 use super::interrupt;
 use crate::args::Protocol;
@@ -28,7 +31,10 @@ pub(crate) struct Sim {
     /// The bytes in a block
     #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=32))]
     pub(crate) block_size: u8,
-    /// Start in notification mode, connecting to this listener
+    /// The maker of the tags' chips
+    #[arg(long, value_enum, default_value_t = Chip::Nxp)]
+    chip: Chip,
+    /// FEIG: start in notification mode, connecting to this listener
     #[arg(long, value_name = "IP:PORT")]
     pub(crate) notify: Option<SocketAddrV4>,
     /// With --notify: keep each record until it is acknowledged
@@ -50,16 +56,68 @@ pub(crate) struct SimPort {
     pub(crate) tcp: Option<SocketAddr>,
 }
 
-/// The UID of an ICODE SLIX, less its serial number.
-const UID_PREFIX: u64 = 0xE004_0150 << 32;
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Chip {
+    /// NXP's, which are written without the option flag
+    Nxp,
+    /// Texas Instruments', which need it
+    Ti,
+    /// Both, in turn
+    Mixed,
+}
+
+/// Offers a reader on the port that was asked for.
+macro_rules! serve {
+    ($reader:expr, $args:expr) => {
+        match $args.port.tcp {
+            Some(address) => $reader
+                .serve_tcp(address)
+                .await
+                .with_context(|| format!("cannot listen on {address}"))?,
+            #[cfg(unix)]
+            None => $reader.serve_pty().context("cannot open a pty")?,
+            #[cfg(not(unix))]
+            None => bail!("this system has no ptys; use --tcp"),
+        }
+    };
+}
 
 pub(super) async fn run(args: &Sim) -> Result<()> {
-    let Protocol::Feig = args.protocol;
-    let size = BlockSize::new(args.block_size)?;
-    let tag = |serial| Iso15693Tag::new(UID_PREFIX | u64::from(serial), args.blocks, size);
-    let field: Field = (1..=args.tags).map(tag).collect();
+    let field = field(args)?;
+    let is_for_feig = args.notify.is_some() || args.dial_anywhere;
+    if is_for_feig && !matches!(args.protocol, Protocol::Feig) {
+        bail!("only a FEIG reader notifies");
+    }
+    let server = match args.protocol {
+        Protocol::Feig => serve!(mr102(args, &field)?, args),
+        Protocol::Rr9036 => serve!(Rr9036::new(&field), args),
+        Protocol::Sl500 => serve!(Sl500::new(&field), args),
+        Protocol::Dl990 => serve!(Dl990::new(&field), args),
+    };
+    let interrupted = interrupt();
+    line(server.url())?;
+    interrupted.await;
+    Ok(())
+}
 
-    let mut reader = Mr102::builder(&field);
+/// The tags differ only in the end of their UIDs, which counts from 1.
+fn field(args: &Sim) -> Result<Field> {
+    let size = BlockSize::new(args.block_size)?;
+    let tag = |serial: u32| {
+        let is_texas =
+            args.chip == Chip::Ti || (args.chip == Chip::Mixed && serial.is_multiple_of(2));
+        let (prefix, flag) = if is_texas {
+            (0xE007_0000_u64, OptionFlag::Set)
+        } else {
+            (0xE004_0150, OptionFlag::Clear)
+        };
+        Iso15693Tag::new(prefix << 32 | u64::from(serial), args.blocks, size).with_option_flag(flag)
+    };
+    Ok((1..=args.tags).map(tag).collect())
+}
+
+fn mr102(args: &Sim, field: &Field) -> Result<Mr102> {
+    let mut reader = Mr102::builder(field);
     if let Some(host) = args.notify {
         ensure!(
             args.dial_anywhere || host.ip().is_loopback(),
@@ -73,26 +131,5 @@ pub(super) async fn run(args: &Sim) -> Result<()> {
     if args.dial_anywhere {
         reader = reader.dial_anywhere();
     }
-    let reader = reader.build();
-    let server = match args.port.tcp {
-        Some(address) => reader
-            .serve_tcp(address)
-            .await
-            .with_context(|| format!("cannot listen on {address}"))?,
-        None => pty(&reader)?,
-    };
-    let interrupted = interrupt();
-    line(server.url())?;
-    interrupted.await;
-    Ok(())
-}
-
-#[cfg(unix)]
-fn pty(reader: &Mr102) -> Result<Server> {
-    reader.serve_pty().context("cannot open a pty")
-}
-
-#[cfg(not(unix))]
-fn pty(_: &Mr102) -> Result<Server> {
-    anyhow::bail!("this system has no ptys; use --tcp")
+    Ok(reader.build())
 }

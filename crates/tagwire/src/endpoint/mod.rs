@@ -10,6 +10,7 @@ use std::time::Duration;
 use futures::{FutureExt, TryFutureExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
+use crate::dl990::Delimiters;
 use crate::feig::Framing;
 use crate::link::{Address, Connection, Driver, Link, Settings, Station, Transport};
 use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
@@ -64,10 +65,12 @@ impl fmt::Display for Protocol {
 /// | URL | Meaning |
 /// |---|---|
 /// | `feig+tcp://HOST[:PORT]` | Over the network; port 10001 by default |
-/// | `feig:///dev/ttyUSB0`, `feig://COM3` | A serial port, with the factory's settings |
+/// | `feig:///dev/ttyUSB0`, `rr9036://COM3`, `sl500://…`, `dl990://…` | A serial port, with that reader's factory settings |
+/// | `rr9036+tcp://HOST:PORT` and likewise | A serial reader behind a TCP gateway |
 ///
 /// Each setter is also a URL option of the same name:
-/// `?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&framing=standard`.
+/// `?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk`,
+/// `framing=standard` for a FEIG, and `delimiters=aabb` for a DL990.
 ///
 /// ```
 /// use tagwire::{Echo, Endpoint};
@@ -83,6 +86,7 @@ pub struct Endpoint {
     name: Option<ReaderId>,
     address: Address,
     pub(crate) framing: Framing,
+    pub(crate) delimiters: Delimiters,
     pub(crate) settings: Settings,
     pub(crate) transport: Transport,
 }
@@ -115,8 +119,17 @@ impl Endpoint {
         let is_serial = matches!(transport, Transport::Serial { .. });
         let timing = if is_serial { Timing::Serial } else { Timing::Network };
         let settings = Settings { baud, parity, echo: Echo::Absent, timing, timeout: None };
-        let framing = Framing::default();
-        Self { protocol, location, name: None, address: any_reader, framing, settings, transport }
+        let (framing, delimiters) = Default::default();
+        Self {
+            protocol,
+            location,
+            name: None,
+            address: any_reader,
+            framing,
+            delimiters,
+            settings,
+            transport,
+        }
     }
 
     /// The reader's protocol.
@@ -170,6 +183,12 @@ impl Endpoint {
     /// The framing of requests to a FEIG reader. Replies are understood in either.
     pub fn framing(mut self, framing: Framing) -> Self {
         self.framing = framing;
+        self
+    }
+
+    /// The bytes around requests to a DL990. Replies are understood with either pair.
+    pub fn delimiters(mut self, delimiters: Delimiters) -> Self {
+        self.delimiters = delimiters;
         self
     }
 

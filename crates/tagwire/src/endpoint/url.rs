@@ -6,11 +6,13 @@ use percent_encoding::percent_decode_str;
 use url::{Host, Url};
 
 use super::{Endpoint, Protocol};
+use crate::dl990::Delimiters;
 use crate::feig::Framing;
 use crate::link::Transport;
 use crate::{Echo, Parity, Timing};
 
-const OPTIONS: &str = "address, baud, parity, timeout, echo, timing, framing, name";
+const OPTIONS: &str =
+    "address, baud, parity, timeout, echo, timing, name, framing (feig), delimiters (dl990)";
 
 pub(super) fn parse(text: &str) -> Result<Endpoint, String> {
     let url = Url::parse(text).map_err(|cause| {
@@ -112,7 +114,11 @@ fn option(endpoint: Endpoint, key: &str, value: &str) -> Result<Endpoint, String
             ];
             endpoint.timing(choose(value, choices).map_err(|names| wants(&names))?)
         }
-        "framing" => {
+        "delimiters" if endpoint.protocol == Protocol::Dl990 => {
+            let choices = [("0203", Delimiters::StxEtx), ("aabb", Delimiters::AaBb)];
+            endpoint.delimiters(choose(value, choices).map_err(|names| wants(&names))?)
+        }
+        "framing" if endpoint.protocol == Protocol::Feig => {
             let choices = [("advanced", Framing::Advanced), ("standard", Framing::Standard)];
             endpoint.framing(choose(value, choices).map_err(|names| wants(&names))?)
         }
@@ -187,6 +193,9 @@ mod tests {
             ("feig://COM3?adress=3", OPTIONS),
             ("feig://COM3?address=256", "0 to 255"),
             ("feig://COM3?address=1&address=2", "twice"),
+            ("rr9036+tcp://localhost", "HOST:PORT"),
+            ("sl500://COM3?framing=standard", OPTIONS),
+            ("dl990://COM3?delimiters=ab", "0203 or aabb"),
             ("feig://COM3?baud=0", "must not be 0"),
             ("feig://COM3?timeout=500", "such as 500ms"),
             ("feig://COM3?timeout=99999999999years", "1ms to 1h"),

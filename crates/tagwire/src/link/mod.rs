@@ -20,6 +20,7 @@ mod pushes;
 mod reopen;
 mod settings;
 mod station;
+mod support;
 mod transport;
 
 use std::collections::HashSet;
@@ -36,6 +37,7 @@ pub(crate) use pushes::Pushes;
 pub(crate) use settings::Settings;
 pub use settings::{Echo, Parity, Timing};
 pub(crate) use station::{Station, Turn};
+pub(crate) use support::encoded;
 pub(crate) use transport::{Connection, Sockets, Transport};
 
 use crate::Error;

@@ -1,13 +1,17 @@
 //! `info`, `inventory`, `read` and `write`: one question to one reader.
 
+mod reader;
+
 use std::fmt::{self, Display};
 use std::ops::Bound;
 
 use anyhow::{Result, anyhow, ensure};
-use serde_json::json;
-use tagwire::feig::Reader;
-use tagwire::{Blocks, ErrorKind, Protocol, TagKind, Uid};
+use serde_json::{Value, json};
+
+use tagwire::{Blocks, ErrorKind, TagKind, Uid};
 use tagwire_proto::hex::Hex;
+
+use reader::Reader;
 
 use super::interrupt;
 use crate::args::{Read, ReaderUrl, TagChoice, Write};
@@ -43,14 +47,12 @@ async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
 
 pub(super) async fn info(url: &ReaderUrl, out: Output) -> Result<()> {
     with_reader(url, async |reader| {
-        let info = reader.info().await?;
-        let (protocol, firmware) = (Protocol::Feig.to_string(), info.version.to_string());
-        let model = info.version.model().map_or_else(|| format!("type {}", info.version.reader_type), str::to_owned);
-        let (rx, tx) = (info.rx_buffer, info.tx_buffer);
-        out.result(
-            &json!({"protocol": protocol, "model": model, "firmware": firmware, "rx_buffer": rx, "tx_buffer": tx}),
-            format_args!("protocol  {protocol}\nmodel     {model}\nfirmware  {firmware}\nbuffers   {rx} bytes in, {tx} out"),
-        )
+        let facts = reader.identify().await?;
+        let line = |(name, value): (&String, &Value)| {
+            format!("{name:<10}{}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+        };
+        let text: Vec<_> = facts.as_object().into_iter().flatten().map(line).collect();
+        out.result(&facts, text.join("\n"))
     })
     .await
 }
@@ -85,7 +87,7 @@ pub(super) async fn read(args: &Read, out: Output) -> Result<()> {
     let end = count.map_or(Bound::Unbounded, |count| Bound::Excluded(first + count));
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        let blocks = reader.tag(uid).read((Bound::Included(first), end)).await?;
+        let blocks = reader.read(uid, (Bound::Included(first), end)).await?;
         let size = blocks.block_size().get();
         let json =
             json!({"uid": uid, "first": first, "block_size": size, "data": blocks.to_string()});
@@ -98,7 +100,7 @@ pub(super) async fn write(args: &Write, out: Output) -> Result<()> {
     let (first, data) = (usize::from(args.first), parse::hex(&args.hex)?);
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        reader.tag(uid).write_verified(first, &data).await?;
+        reader.write_verified(uid, first, &data).await?;
         out.result(
             &json!({"uid": uid, "first": first, "data": Hex(&data).to_string()}),
             format_args!("{uid}: wrote and verified {} bytes from block {first}", data.len()),

@@ -1,0 +1,199 @@
+//! ISO 14443 cards.
+
+mod classic;
+mod field;
+mod memory_chips;
+mod ultralight;
+
+use std::fmt;
+use std::sync::Arc;
+
+use tagwire_proto::tag::Uid;
+
+pub(crate) use classic::ValueOperation;
+pub(crate) use field::CardError;
+pub(crate) use memory_chips::StChip;
+
+/// A simulated ISO 14443 card, of type A or B.
+///
+/// Like a real one, it answers only in the right state: a selected type A card takes a request as a reason
+/// to fall back, and any error deselects it.
+///
+/// # Panics
+///
+/// The constructors panic on a UID of the wrong length.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Card {
+    uid: Uid,
+    chip: Chip,
+    memory: Vec<u8>,
+    state: State,
+    /// Whether it was woken from halt, and falls back there.
+    was_halted: bool,
+    session: Session,
+}
+
+#[derive(Clone, Debug)]
+enum Chip {
+    Classic,
+    Ultralight,
+    UltralightC,
+    Shc1102,
+    ProcessorA(Application),
+    ProcessorB(Application),
+    At88rf020,
+    St(StChip),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Idle,
+    Woken,
+    Active,
+    Halted,
+}
+
+/// What a card forgets when it is deselected.
+#[derive(Clone, Debug, Default)]
+struct Session {
+    /// A Classic's open sector, and whether key B opened it.
+    sector: Option<(u8, bool)>,
+    /// A Classic's value, between an operation and its transfer.
+    register: Option<[u8; 16]>,
+    /// Whether an Ultralight C waits for the answer to its challenge.
+    challenged: bool,
+    /// Whether a password or key has been accepted, or a processor card reset.
+    open: bool,
+}
+
+type Respond = dyn Fn(&[u8]) -> Vec<u8> + Send + Sync;
+
+#[derive(Clone)]
+struct Application(Arc<Respond>);
+
+impl fmt::Debug for Application {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Application")
+    }
+}
+
+impl Card {
+    #[expect(clippy::expect_used, reason = "a mistake in a test's own setup")]
+    fn new(uid: &[u8], lengths: &[usize], chip: Chip, size: usize) -> Self {
+        let uid = Uid::try_from(uid)
+            .ok()
+            .filter(|_| lengths.contains(&uid.len()))
+            .expect("a UID of the chip's length");
+        Self {
+            uid,
+            chip,
+            memory: vec![0; size],
+            state: State::Idle,
+            was_halted: false,
+            session: Session::default(),
+        }
+    }
+
+    /// A type A processor card, with a UID of 4 bytes like a Mifare ProX or 7 like a DESFire. `respond`
+    /// gives the response to each APDU, status words included.
+    pub fn processor_a(
+        uid: &[u8],
+        respond: impl Fn(&[u8]) -> Vec<u8> + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(uid, &[4, 7], Chip::ProcessorA(Application(Arc::new(respond))), 0)
+    }
+
+    /// A type B processor card, with its PUPI as its UID. `respond` gives the response to whatever the
+    /// reader passes on.
+    pub fn processor_b(
+        pupi: [u8; 4],
+        respond: impl Fn(&[u8]) -> Vec<u8> + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(&pupi, &[4], Chip::ProcessorB(Application(Arc::new(respond))), 0)
+    }
+
+    /// Puts `data` in its memory, from the start of block or page `first`.
+    ///
+    /// # Panics
+    /// If the data does not fit.
+    #[expect(clippy::indexing_slicing, reason = "a mistake in a test's own setup")]
+    pub fn with_data(mut self, first: usize, data: &[u8]) -> Self {
+        let start = first * self.block_size();
+        self.memory[start..][..data.len()].copy_from_slice(data);
+        self
+    }
+
+    /// Its UID, or a type B card's PUPI.
+    pub fn uid(&self) -> Uid {
+        self.uid
+    }
+
+    /// Its whole memory, keys included.
+    pub fn memory(&self) -> &[u8] {
+        &self.memory
+    }
+
+    /// One block or page of it, or nothing if there is no such block.
+    pub fn block(&self, number: usize) -> &[u8] {
+        self.memory.chunks_exact(self.block_size()).nth(number).unwrap_or_default()
+    }
+
+    /// Whether it has been halted or deactivated.
+    pub fn is_halted(&self) -> bool {
+        self.state == State::Halted
+    }
+
+    fn block_size(&self) -> usize {
+        match self.chip {
+            Chip::Classic => 16,
+            Chip::At88rf020 => 8,
+            Chip::St(StChip::Sr176) => 2,
+            _ => 4,
+        }
+    }
+
+    fn load<const N: usize>(&self, block: u8) -> Result<[u8; N], CardError> {
+        self.block(block.into()).try_into().map_err(|_| CardError::Refused)
+    }
+
+    fn store<const N: usize>(&mut self, block: u8, data: [u8; N]) -> Result<(), CardError> {
+        let place = self.memory.as_chunks_mut().0.get_mut(usize::from(block));
+        *place.ok_or(CardError::Refused)? = data;
+        Ok(())
+    }
+
+    fn enter(&mut self, state: State) {
+        self.was_halted = state == State::Halted || (self.was_halted && state != State::Idle);
+        self.state = state;
+        self.session = Session::default();
+    }
+
+    fn fall_back(&mut self) {
+        self.enter(if self.was_halted { State::Halted } else { State::Idle });
+    }
+
+    pub(crate) fn power_cycle(&mut self) {
+        self.enter(State::Idle);
+    }
+
+    /// Answers an APDU, if it is a processor card that is ready for one.
+    pub(crate) fn apdu(&mut self, command: &[u8]) -> Result<Vec<u8>, CardError> {
+        match &self.chip {
+            Chip::ProcessorA(application) if self.session.open => Ok(application.0(command)),
+            Chip::ProcessorB(application) => Ok(application.0(command)),
+            _ => Err(CardError::Refused),
+        }
+    }
+
+    /// Answers a request for its ATS: frames of 64 bytes, at 106 kbit/s.
+    pub(crate) fn reset_processor(&mut self) -> Result<Vec<u8>, CardError> {
+        require(matches!(self.chip, Chip::ProcessorA(_)))?;
+        self.session.open = true;
+        Ok(vec![0x05, 0x75, 0x00, 0x81, 0x02])
+    }
+}
+
+fn require(condition: bool) -> Result<(), CardError> {
+    if condition { Ok(()) } else { Err(CardError::Refused) }
+}

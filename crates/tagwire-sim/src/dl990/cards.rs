@@ -1,0 +1,158 @@
+//! The commands for ISO 14443 cards.
+
+use tagwire_proto::dl990::{Access, AfterFinding, BlockAccess, Call, Crc, SectorAccess, Status};
+use tagwire_proto::tag::Wake;
+
+use super::Quirk;
+use super::device::{Answer, DONE, Device};
+use crate::Card;
+use crate::card::{CardError, ValueOperation};
+
+fn code(error: CardError) -> Status {
+    match error {
+        CardError::Silence => Status::NoTag,
+        CardError::WrongKey => Status::AuthenticationFailed,
+        CardError::Refused => Status::BadAnswer,
+    }
+}
+
+impl Device {
+    pub(super) fn cards(&self, call: Call) -> Answer {
+        let field = &self.field;
+        let done = |result: Result<(), CardError>| result.map(|()| DONE.into());
+        let result = match call {
+            Call::RequestA(it) => field.request_a(it.wake).map(Vec::from),
+            Call::AnticollisionA(_) => field.anticollision_a().map(|found| self.found(&found)),
+            Call::SelectA(it) => field.select_a(it.uid).map(|_| it.uid.as_bytes().into()),
+            Call::HaltA(_) => done(field.halt_a()),
+            Call::FindCard(it) => field.activate_a(it.wake).and_then(|found| {
+                if it.then == AfterFinding::Halt {
+                    field.halt_a()?;
+                }
+                Ok(self.found(&found))
+            }),
+            Call::MifareRead(it) => {
+                self.in_blocks(&it.blocks, |card, block, _| card.read_16(block).map(Vec::from))
+            }
+            Call::MifareWrite(it) => {
+                let (blocks, []) = it.data.as_chunks() else { return Err(Status::BadParameter) };
+                if blocks.len() != usize::from(it.blocks.1.count) {
+                    return Err(Status::BadParameter);
+                }
+                self.in_blocks(&it.blocks, |card, block, index| {
+                    card.write_16(block, *blocks.get(index).ok_or(CardError::Refused)?)
+                        .map(|()| Vec::new())
+                })
+            }
+            Call::MifareInitValue(it) => {
+                let result = self.in_sector(&it.sector, |card, block| {
+                    card.write_value(block, it.value)?;
+                    card.write_value(block + 1, it.value).map(|()| Vec::new())
+                });
+                return result.map_err(|error| {
+                    if error == CardError::Refused { Status::ValueFailed } else { code(error) }
+                });
+            }
+            Call::MifareDecrement(it) => {
+                self.change_value(&it.sector, ValueOperation::Decrement(it.amount))
+            }
+            Call::MifareIncrement(it) => {
+                self.change_value(&it.sector, ValueOperation::Increment(it.amount))
+            }
+            Call::TransferA(it) => self.transfer_a(&it.frame.0, it.crc),
+            Call::RequestB(_) => {
+                field.request_b(Wake::Idle, false).map(|(atqb, _)| [vec![12], atqb].concat())
+            }
+            Call::AnticollisionB(_) => field
+                .request_b(Wake::Idle, false)
+                .map(|(atqb, several)| [vec![several.into()], atqb].concat()),
+            Call::AttribB(it) => done(field.attrib_b(&it.pupi.0)),
+            Call::ResetB(_) => field
+                .reset_b(Wake::Idle, false)
+                .map(|atqb| atqb.into_iter().skip(1).take(4).collect()),
+            Call::TransferB(it) => field.with_card_b(|card| card.apdu(&it.frame.0)),
+            _ => return Err(Status::UnknownCommand),
+        };
+        result.map_err(code)
+    }
+
+    fn uid(&self, card: &Card) -> Vec<u8> {
+        if self.has(Quirk::LongUids) { card.uid().as_bytes().into() } else { card.first_level() }
+    }
+
+    fn found(&self, (card, several): &(Card, bool)) -> Vec<u8> {
+        [vec![(*several).into()], self.uid(card)].concat()
+    }
+
+    /// Takes whichever card is there, opens the sector of `block`, and puts its UID before the result.
+    fn one_step(
+        &self,
+        access: &Access,
+        block: u8,
+        command: impl FnOnce(&mut Card) -> Result<Vec<u8>, CardError>,
+    ) -> Result<Vec<u8>, CardError> {
+        drop(self.field.activate_a(access.wake)?);
+        self.field.with_card_a(|card| {
+            card.authenticate(block, &access.key)?;
+            Ok([self.uid(card), command(card)?].concat())
+        })
+    }
+
+    fn in_blocks(
+        &self,
+        BlockAccess(access, span): &BlockAccess,
+        command: impl Fn(&mut Card, u8, usize) -> Result<Vec<u8>, CardError>,
+    ) -> Result<Vec<u8>, CardError> {
+        self.one_step(access, span.first, |card| {
+            let blocks = (span.first..=u8::MAX).take(span.count.into()).enumerate();
+            Ok(blocks
+                .map(|(index, block)| command(card, block, index))
+                .collect::<Result<Vec<_>, _>>()?
+                .concat())
+        })
+    }
+
+    /// `command` gets the block of the sector's value. Its copy is in the next.
+    fn in_sector(
+        &self,
+        SectorAccess(access, sector): &SectorAccess,
+        command: impl FnOnce(&mut Card, u8) -> Result<Vec<u8>, CardError>,
+    ) -> Result<Vec<u8>, CardError> {
+        let block = sector.blocks().start() + 1;
+        self.one_step(access, block, |card| command(card, block))
+    }
+
+    fn change_value(
+        &self,
+        sector: &SectorAccess,
+        operation: ValueOperation,
+    ) -> Result<Vec<u8>, CardError> {
+        self.in_sector(sector, |card, block| {
+            let value = card.operate(block, operation)?;
+            card.transfer(block)?;
+            card.transfer(block + 1).map(|()| value.to_le_bytes().into())
+        })
+    }
+
+    /// The frames of ISO 14443-3 and -4 that need no cipher.
+    fn transfer_a(&self, frame: &[u8], crc: Crc) -> Result<Vec<u8>, CardError> {
+        const ACK: u8 = 0x0A;
+        let field = &self.field;
+        match (crc, frame) {
+            (Crc::Omit, [0x26]) => field.request_a(Wake::Idle).map(Vec::from),
+            (Crc::Omit, [0x52]) => field.request_a(Wake::All).map(Vec::from),
+            (Crc::Append, [0x50, 0x00]) => field.halt_a().and(Err(CardError::Silence)),
+            (Crc::Append, [0x30, page]) => {
+                field.with_card_a(|card| card.read_16(*page)).map(Vec::from)
+            }
+            (Crc::Append, &[0xA2, page, a, b, c, d]) => {
+                field.with_card_a(|card| card.write_page(page, [a, b, c, d])).map(|()| vec![ACK])
+            }
+            (Crc::Append, [0xE0, _]) => field.with_card_a(Card::reset_processor),
+            (Crc::Append, [header @ (0x02 | 0x03), apdu @ ..]) => field
+                .with_card_a(|card| card.apdu(apdu))
+                .map(|response| [vec![*header], response].concat()),
+            _ => field.with_card_a(|_| Err(CardError::Silence)),
+        }
+    }
+}

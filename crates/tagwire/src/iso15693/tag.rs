@@ -1,0 +1,213 @@
+//! The handle to one ISO 15693 tag.
+
+use std::ops::RangeBounds;
+use std::sync::{Arc, Mutex};
+
+use tagwire_proto::iso15693::{Change, ResetToReady, Select, StayQuiet, WriteStyle};
+
+use super::Backend;
+use super::memory::Access;
+use crate::range::{BlockRange, verify};
+use crate::sync::lock;
+use crate::{
+    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, Error, Permanently, Result, SystemInfo, Target,
+    Uid,
+};
+
+/// An ISO 15693 tag in front of an RR9036, an SL500 or a DL990, from the reader's `tag` method.
+///
+/// It finds out the tag's block size and whether its chip wants the option flag. For a tag given by its
+/// UID it remembers them, so keep the handle for further calls.
+///
+/// ```
+/// use tagwire::{Endpoint, Protocol, rr9036};
+/// use tagwire_sim::{Field, Iso15693Tag, rr9036::Rr9036};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> tagwire::Result<()> {
+///
+/// let simulated = Rr9036::new(&Field::from_iter([Iso15693Tag::tag_it_plus(1)]));
+/// let reader = rr9036::Reader::open(Endpoint::stream(Protocol::Rr9036, simulated.connect())).await?;
+/// let tag = reader.tag(reader.inventory().await?.only()?.uid);
+/// tag.write_verified(2, b"tagwire!").await?;
+/// assert_eq!(tag.read(2..4).await?.as_bytes(), b"tagwire!");
+/// # Ok(()) }
+/// ```
+///
+/// # Errors
+///
+/// Besides those [of the link](crate::ErrorKind::is_link): [`NoTag`](crate::ErrorKind::NoTag) if the tag
+/// does not answer, [`Tag`](crate::ErrorKind::Tag) if it refuses, and [`Radio`](crate::ErrorKind::Radio)
+/// if its answer is disturbed. These readers reach blocks 0 to 255. The RR9036 takes [`Target::Any`] only
+/// for [`Self::reset_to_ready`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Tag {
+    reader: Backend,
+    target: Target,
+    stated: Chip,
+    learned: Arc<Mutex<Chip>>,
+}
+
+/// What is known about a chip.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Chip {
+    pub(super) block_size: Option<BlockSize>,
+    pub(super) blocks: Option<usize>,
+    pub(super) style: Option<WriteStyle>,
+}
+
+#[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
+impl Tag {
+    pub(crate) fn new(reader: Backend, target: Target) -> Self {
+        Self { reader, target, stated: Chip::default(), learned: Arc::default() }
+    }
+
+    /// States the tag's block size. Otherwise it is taken from the tag's system information, and is 4 for
+    /// a chip that has none.
+    pub fn with_block_size(mut self, size: BlockSize) -> Self {
+        self.stated.block_size = Some(size);
+        self
+    }
+
+    /// States how writes and locks are sent. Otherwise the UID decides which way is tried first, and the
+    /// other is tried if that fails.
+    pub fn with_write_style(mut self, style: WriteStyle) -> Self {
+        self.stated.style = Some(style);
+        self
+    }
+
+    /// Asks the tag for its UID, AFI, DSFID and memory size. Not every chip has this command.
+    pub async fn system_info(&self) -> Result<SystemInfo> {
+        self.reader.hold().await.system_info(self.target).await
+    }
+
+    /// Reads blocks: `read(4..8)`, or `read(..)` for the whole tag. An open end needs a chip that tells
+    /// its size.
+    pub async fn read(&self, blocks: impl RangeBounds<usize>) -> Result<Blocks> {
+        let blocks = BlockRange::new(&blocks);
+        let mut access = self.access().await;
+        let result = access.read(blocks).await;
+        self.finish(&access, result, "read")
+    }
+
+    /// Writes whole blocks, from block `first` on, in the tag's own byte order.
+    ///
+    /// If it fails, [`Error::progress`] says which blocks were written.
+    ///
+    /// # Cancel safety
+    /// A write that is dropped stops after the block on the wire, with the rest unwritten.
+    pub async fn write(&self, first: usize, data: &[u8]) -> Result<()> {
+        let mut access = self.access().await;
+        let result = access.write(first, data).await;
+        self.finish(&access, result, "write").map(drop)
+    }
+
+    /// Writes like [`Self::write`], and reads the blocks back.
+    ///
+    /// A difference is [`ErrorKind::Mismatch`](crate::ErrorKind::Mismatch). Blocks that could not be
+    /// checked count as uncertain.
+    pub async fn write_verified(&self, first: usize, data: &[u8]) -> Result<()> {
+        let mut access = self.access().await;
+        let result = access.write(first, data).await;
+        let blocks = self.finish(&access, result, "write")?;
+        let read = access.read(BlockRange::new(&blocks)).await;
+        self.finish(&access, verify(blocks, read, data), "verify")
+    }
+
+    /// Locks blocks against writing. This cannot be undone.
+    ///
+    /// If it fails, [`Error::progress`] says which blocks were locked.
+    pub async fn lock(&self, blocks: impl RangeBounds<usize>, _: Permanently) -> Result<()> {
+        let blocks = BlockRange::new(&blocks);
+        let mut access = self.access().await;
+        let result = access.lock(blocks).await;
+        self.finish(&access, result, "lock")
+    }
+
+    /// Asks which blocks are locked.
+    pub async fn security_status(
+        &self,
+        blocks: impl RangeBounds<usize>,
+    ) -> Result<Vec<BlockSecurity>> {
+        let blocks = BlockRange::new(&blocks);
+        let mut access = self.access().await;
+        let result = access.security_status(blocks).await;
+        self.finish(&access, result, "get security status")
+    }
+
+    /// Makes this tag the [selected](Target::Selected) one. It must be given by its UID.
+    ///
+    /// The selection is the reader's, not this task's: another task's `select` or inventory ends it.
+    pub async fn select(&self) -> Result<()> {
+        let uid = self.uid("select")?;
+        self.reader.hold().await.send(self.target, Select(uid)).await
+    }
+
+    /// Makes the tag answer only when addressed, until it is reset or loses power. It must be given by
+    /// its UID. Tags do not answer this command, so success does not show that the tag is there.
+    pub async fn stay_quiet(&self) -> Result<()> {
+        let uid = self.uid("stay quiet")?;
+        let mut held = self.reader.hold().await;
+        held.will_be_quiet(uid);
+        held.send(self.target, StayQuiet(uid)).await
+    }
+
+    /// Takes the tag out of the quiet or the selected state.
+    pub async fn reset_to_ready(&self) -> Result<()> {
+        self.reader.hold().await.send(self.target, ResetToReady(self.target)).await
+    }
+
+    /// Sets the application family identifier.
+    pub async fn write_afi(&self, afi: Afi) -> Result<()> {
+        self.modify(Change::WriteAfi(afi)).await
+    }
+
+    /// Locks the application family identifier. This cannot be undone.
+    pub async fn lock_afi(&self, _: Permanently) -> Result<()> {
+        self.modify(Change::LockAfi).await
+    }
+
+    /// Sets the data storage format identifier.
+    pub async fn write_dsfid(&self, dsfid: Dsfid) -> Result<()> {
+        self.modify(Change::WriteDsfid(dsfid)).await
+    }
+
+    /// Locks the data storage format identifier. This cannot be undone.
+    pub async fn lock_dsfid(&self, _: Permanently) -> Result<()> {
+        self.modify(Change::LockDsfid).await
+    }
+
+    async fn modify(&self, change: Change) -> Result<()> {
+        let (mut access, name) = (self.access().await, change.name());
+        let result = access.modify(change).await;
+        self.finish(&access, result, name)
+    }
+
+    async fn access(&self) -> Access<'_> {
+        let held = self.reader.hold().await;
+        Access::new(held, self.target, self.stated, *lock(&self.learned))
+    }
+
+    /// Keeps what an operation has learned, and names it in its error.
+    fn finish<T>(
+        &self,
+        access: &Access<'_>,
+        result: Result<T>,
+        operation: &'static str,
+    ) -> Result<T> {
+        // Any other target may be another tag next time.
+        if let Target::Uid(_) = self.target {
+            *lock(&self.learned) = access.learned;
+        }
+        result.map_err(|error| error.during(operation).at(self.reader.id()))
+    }
+
+    fn uid(&self, operation: &'static str) -> Result<Uid> {
+        match self.target {
+            Target::Uid(uid) => Ok(uid),
+            _ => Err(Error::invalid("this needs the tag's UID")
+                .during(operation)
+                .at(self.reader.id())),
+        }
+    }
+}

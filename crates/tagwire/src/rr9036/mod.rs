@@ -1,0 +1,9 @@
+//! The RR9036, a serial reader for ISO 15693 tags.
+
+mod driver;
+mod inventory;
+mod reader;
+
+pub(crate) use driver::Turn;
+pub use reader::Reader;
+pub use tagwire_proto::rr9036::{ReaderInfo, Reply, Status};

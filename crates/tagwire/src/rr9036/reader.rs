@@ -1,0 +1,149 @@
+//! The handle to one reader, and its own commands.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tagwire_proto::rr9036::{CloseRf, GetReaderInfo, OpenRf, Request, SetAddress, SetScanTime};
+use tagwire_proto::{Command, Ticks};
+
+use super::driver::{Driver, Turn};
+use super::{ReaderInfo, Reply};
+use crate::iso15693::Backend;
+use crate::link::Station;
+use crate::sync::lock;
+use crate::{IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
+
+/// Long enough for any tag to lose its state.
+const FIELD_OFF: Duration = Duration::from_millis(10);
+
+/// An RR9036. [`Tag`] has an example.
+///
+/// Clones share one link, and any number of tasks may call at once: they are served in order. The link
+/// reopens a lost port by itself, and ends when the last handle is dropped.
+///
+/// # Errors
+///
+/// Any call can fail with an error whose kind [is of the link](crate::ErrorKind::is_link). A command
+/// that is safe to repeat has then been tried twice.
+///
+/// # Cancel safety
+///
+/// Dropping a call never disturbs another. A command that is already on the wire runs to its end; one
+/// that is still waiting is not sent.
+#[derive(Clone)]
+pub struct Reader(Arc<Shared>);
+
+struct Shared {
+    station: Station<Driver>,
+    /// The longest that the reader may be set to.
+    scan_time: Mutex<Duration>,
+    /// Whether an inventory was dropped while it had the field switched off.
+    left_off: AtomicBool,
+}
+
+#[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
+impl Reader {
+    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
+    pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
+        Self::start(endpoint.into_endpoint()?.open(Protocol::Rr9036, Driver).await?).await
+    }
+
+    /// Opens another reader on the same RS485 line, and checks that it answers. Both need an address
+    /// of their own.
+    pub async fn neighbour(&self, address: u8) -> Result<Self> {
+        Self::start(self.0.station.neighbour(address.into())?).await
+    }
+
+    async fn start(station: Station<Driver>) -> Result<Self> {
+        let scan_time = station.greet(GetReaderInfo {}).await?.scan_time.into();
+        Ok(Self(Arc::new(Shared { station, scan_time, left_off: false.into() })))
+    }
+
+    /// Closes the link for all clones and neighbours, and returns when the port is free.
+    pub async fn close(self) {
+        self.0.station.link.close().await;
+    }
+
+    /// What errors call this reader.
+    pub fn id(&self) -> &ReaderId {
+        &self.0.station.id
+    }
+
+    /// A tag, by its [`Uid`](crate::Uid) or as the selected one. Nothing is sent yet.
+    pub fn tag(&self, target: impl Into<Target>) -> Tag {
+        Tag::new(Backend::Rr9036(self.clone()), target.into())
+    }
+
+    /// Asks for the reader's firmware, type and scan time.
+    pub async fn info(&self) -> Result<ReaderInfo> {
+        let turn = self.turn().await;
+        let info = turn.send(GetReaderInfo {}).await?;
+        *lock(&self.0.scan_time) = info.scan_time;
+        Ok(info)
+    }
+
+    /// Switches the field on or off. While it is off, the reader refuses commands to tags.
+    pub async fn set_rf(&self, rf: Rf) -> Result<()> {
+        let turn = self.0.station.turn().await;
+        self.0.left_off.store(false, Ordering::Relaxed);
+        match rf {
+            Rf::Off => turn.send(CloseRf {}).await,
+            Rf::On => turn.send(OpenRf {}).await,
+        }
+    }
+
+    /// Stores a new address in the reader, from 0 to 254. This handle follows it there.
+    pub async fn set_address(&self, address: u8) -> Result<()> {
+        self.turn().await.change_address(address.into(), SetAddress { address }).await
+    }
+
+    /// Stores how long the reader may search for one tag: from 300 ms to 25.5 s, rounded up to tenths.
+    pub async fn set_scan_time(&self, time: Duration) -> Result<()> {
+        let time = self.0.station.check(SetScanTime::NAME, Ticks::try_from(time))?;
+        let turn = self.turn().await;
+        // Until the reply has come, the reader may have either.
+        let longer = Duration::from(time).max(self.scan_time());
+        *lock(&self.0.scan_time) = longer;
+        turn.send(SetScanTime { time }).await?;
+        *lock(&self.0.scan_time) = time.into();
+        Ok(())
+    }
+
+    /// Sends a command that a related reader adds, once, and returns its reply whatever the status.
+    pub async fn raw(&self, command: u8, state: u8, data: &[u8]) -> Result<Reply> {
+        self.0.station.send(Request::new(command, state, data.to_vec())).await
+    }
+
+    /// Holds the reader, and first undoes what a dropped inventory has left.
+    pub(crate) async fn turn(&self) -> Turn<'_> {
+        let turn = self.0.station.turn().await;
+        // If this fails, so does the caller's own command, with the better message.
+        if self.0.left_off.load(Ordering::Relaxed) && turn.send(OpenRf {}).await.is_ok() {
+            self.0.left_off.store(false, Ordering::Relaxed);
+        }
+        turn
+    }
+
+    /// Switches the field off and on, which makes every tag ready, whether or not its chip has a command
+    /// for that.
+    pub(super) async fn cycle_field(&self, turn: &Turn<'_>) -> Result<()> {
+        self.0.left_off.store(true, Ordering::Relaxed);
+        turn.send(CloseRf {}).await?;
+        tokio::time::sleep(FIELD_OFF).await;
+        turn.send(OpenRf {}).await?;
+        self.0.left_off.store(false, Ordering::Relaxed);
+        Ok(())
+    }
+
+    pub(super) fn scan_time(&self) -> Duration {
+        *lock(&self.0.scan_time)
+    }
+}
+
+impl fmt::Debug for Reader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("rr9036::Reader").field(&self.id().as_str()).finish()
+    }
+}

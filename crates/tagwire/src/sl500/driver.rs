@@ -1,0 +1,49 @@
+//! The SL500's protocol, as the link needs to know it.
+
+use std::io;
+
+use bytes::Bytes;
+use tagwire_proto::sl500::{
+    ANY_READER, Call, GetModel, Reply, ReplyDecoder, Request, RequestEncoder, SetDeviceId, Sl500,
+};
+
+use crate::Result;
+use crate::link::{self, Address, Pace, Query, encoded};
+
+pub(super) struct Driver;
+
+impl link::Driver for Driver {
+    type Protocol = Sl500;
+    type Request = Request;
+    type Reply = Reply;
+    type Decoder = ReplyDecoder;
+
+    const PACE: Pace = Pace::UNSPECIFIED;
+    const ANY_READER: Address = ANY_READER;
+
+    fn decoder(&self) -> ReplyDecoder {
+        ReplyDecoder::new()
+    }
+
+    fn encode(&self, address: Address, request: &Request) -> io::Result<Bytes> {
+        encoded(RequestEncoder, &Request { address, ..request.clone() })
+    }
+
+    fn answers(query: &Query<Self>, reply: &Reply) -> bool {
+        let is_new_id = || {
+            Call::try_from(&query.request)
+                == Ok(Call::SetDeviceId(SetDeviceId { id: reply.address }))
+        };
+        reply.command == query.request.command
+            && (query.address == ANY_READER || query.address == reply.address || is_new_id())
+    }
+
+    fn probe(&self, address: Address) -> Result<Query<Self>> {
+        Query::new(self, address, GetModel {})
+    }
+
+    fn mimics_probe(request: &Request) -> bool {
+        Call::try_from(&Request::new(request.command, Bytes::new()))
+            == Ok(Call::GetModel(GetModel {}))
+    }
+}
