@@ -9,6 +9,7 @@ use tagwire_proto::tag::TagError;
 use tagwire_proto::{Cause, Failure, InvalidInput};
 
 use crate::ReaderId;
+use crate::feig::Diagnostics;
 
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -40,6 +41,7 @@ struct Details {
     failure: Option<Failure>,
     progress: Option<Progress>,
     io: Option<Arc<io::Error>>,
+    diagnostics: Option<Diagnostics>,
 }
 
 /// What kind of thing went wrong. The same fault is the same kind on every reader.
@@ -135,6 +137,11 @@ impl Error {
         self.0.progress.as_ref()
     }
 
+    /// What a FEIG reader found wrong with itself, if it failed the call with status `84`.
+    pub fn diagnostics(&self) -> Option<Diagnostics> {
+        self.0.diagnostics
+    }
+
     /// The operating system's error, if that was the cause. The message already includes its text.
     pub fn io_error(&self) -> Option<&io::Error> {
         self.0.io.as_deref()
@@ -150,6 +157,7 @@ impl Error {
             failure: None,
             progress: None,
             io: None,
+            diagnostics: None,
         }))
     }
 
@@ -174,6 +182,12 @@ impl Error {
 
     pub(crate) fn with_progress(mut self, progress: Progress) -> Self {
         self.0.progress = Some(progress);
+        self
+    }
+
+    pub(crate) fn with_diagnostics(mut self, diagnostics: Diagnostics) -> Self {
+        self.0.message = format!("{}: {diagnostics}", self.0.message);
+        self.0.diagnostics = Some(diagnostics);
         self
     }
 
