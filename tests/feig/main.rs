@@ -1,11 +1,14 @@
 //! The FEIG reader, through the SDK's public API.
 #![cfg(test)]
 
+mod config;
+mod control;
 mod host;
 mod late;
 mod listener;
 mod peers;
 mod reconnect;
+mod scan;
 mod subscribe;
 mod timing;
 mod transports;
@@ -15,6 +18,7 @@ use std::time::Duration;
 
 use futures::{FutureExt, Stream, StreamExt};
 use tagwire::feig::Reader;
+use tagwire::feig::settings::Changes;
 use tagwire::{Endpoint, Protocol, Timing};
 use tagwire_sim::feig::Mr102;
 
@@ -30,6 +34,13 @@ async fn pause(millis: u64) {
 async fn open(sim: &Mr102) -> Reader {
     let endpoint = Endpoint::stream(Protocol::Feig, sim.connect_serial()).timing(Timing::Strict);
     Reader::open(endpoint).await.unwrap()
+}
+
+/// Settings as `name=value`, with spaces between them.
+fn changes(text: &str) -> Changes {
+    let add =
+        |all: Changes, it: &str| it.split_once('=').map(|(name, value)| all.parse(name, value));
+    text.split_whitespace().fold(Changes::new(), |all, it| add(all, it).unwrap().unwrap())
 }
 
 /// The next item, which must come within a minute.

@@ -14,6 +14,8 @@ use crate::{next, ready};
 
 /// A real MR102's reply to `66` (captured; digibib/go-feig).
 pub(crate) const INFO: &str = "0200130066000206000B4D0009011802009596";
+/// A real MR102's interface page.
+pub(crate) const CFG1: &str = "00 00 08 01 00 00 01 2C 00 00 00 02 80 00";
 /// A gate reader's notification and keepalive (captured; janosch12345/gatealert).
 pub(crate) const GATE: &str = "0200400022001300010035030008E00401500A203FA300090432010421323131303336343300000000F70000004445444932352D45000000360000000004FE47";
 pub(crate) const KEEPALIVE: &str = "02000A006E0000004B69";
@@ -74,7 +76,7 @@ impl Wire {
     /// An open reader, and its wire.
     pub(crate) async fn open(set_up: fn(Endpoint) -> Endpoint) -> (Reader, Self) {
         let (opening, mut wire) = Self::opening(set_up);
-        wire.answer_probe().await;
+        wire.answer_opening().await;
         (opening.await.unwrap().unwrap(), wire)
     }
 
@@ -97,6 +99,12 @@ impl Wire {
 
     pub(crate) async fn answer_probe(&mut self) {
         self.answer(0x66, &bytes(INFO)).await;
+    }
+
+    /// Answers what a reader is asked when it is opened.
+    pub(crate) async fn answer_opening(&mut self) {
+        self.answer_probe().await;
+        self.answer(0x80, &frame(0x80, 0, CFG1)).await;
     }
 
     /// The requests that have come and were not yet looked at, as hex.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use tagwire::Uid;
 
-use crate::commands::Sim;
+use crate::commands::{Config, Control, ScanMode, Sim};
 use crate::parse;
 
 const URLS: &str = "\
@@ -55,6 +55,12 @@ pub(crate) enum Command {
     Write(Write),
     /// Receive FEIG notifications from any number of readers
     Listen(Listen),
+    /// Show, change, save or restore a FEIG reader's settings
+    Config(Config),
+    /// Reset, diagnose or signal with a FEIG reader, find its baud rate, or send raw frames
+    Control(Control),
+    /// Print the tags that a FEIG reader on a serial line reads by itself
+    ScanMode(ScanMode),
     /// Explain captured bytes, frame by frame
     Decode(Decode),
 }
@@ -76,7 +82,7 @@ pub(crate) struct ReaderUrl {
 pub(crate) struct TagChoice {
     #[command(flatten)]
     pub(crate) reader: ReaderUrl,
-    /// The tag; by default the only one in the field
+    /// The tag, or icode1:HEX for an I-Code 1 UID that ends in E0; by default the only one in the field
     #[arg(long, value_parser = parse::uid)]
     pub(crate) uid: Option<Uid>,
 }

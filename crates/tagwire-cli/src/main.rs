@@ -11,7 +11,7 @@ use clap::Parser;
 use tracing::level_filters::LevelFilter;
 
 use args::Cli;
-use output::{INTERRUPTED, Output, Quiet};
+use output::{INTERRUPTED, Output, Quiet, Usage};
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -36,5 +36,5 @@ fn report(error: &anyhow::Error) -> u8 {
         None => output::note(format_args!("error: {error:#}")),
     }
     let kind = error.downcast_ref::<tagwire::Error>().map(tagwire::Error::kind);
-    if kind == Some(tagwire::ErrorKind::InvalidInput) { 2 } else { 1 }
+    if kind == Some(tagwire::ErrorKind::InvalidInput) || error.is::<Usage>() { 2 } else { 1 }
 }

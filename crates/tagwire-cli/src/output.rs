@@ -18,6 +18,11 @@ pub(crate) enum Quiet {
     Interrupted,
 }
 
+/// A mistake in the arguments that clap cannot see.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Usage(pub(crate) String);
+
 /// The shell's status for a program that Ctrl-C has cut short.
 pub(crate) const INTERRUPTED: u8 = 130;
 

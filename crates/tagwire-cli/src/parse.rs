@@ -4,6 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use tagwire::Uid;
+use tagwire::feig::TimeOfDay;
 use tagwire_proto::hex;
 
 /// Hex that the shell may have split into words.
@@ -12,12 +13,16 @@ pub(crate) fn hex(words: &[String]) -> tagwire::Result<Vec<u8>> {
 }
 
 /// An ISO 15693 UID, `E0` first or, as other tools print it, last.
+///
+/// An I-Code 1 UID is any 8 bytes, and may end in `E0` by chance. So a UID is turned round only if a
+/// manufacturer's code stands beside that, and never after `icode1:`.
 pub(crate) fn uid(text: &str) -> Result<Uid, String> {
-    let bytes = hex::parse(text).map_err(|error| error.to_string())?;
+    let literal = text.strip_prefix("icode1:");
+    let bytes = hex::parse(literal.unwrap_or(text)).map_err(|error| error.to_string())?;
     let mut uid = <[u8; 8]>::try_from(bytes).map_err(|bytes| {
         format!("a UID has 8 bytes, such as E00401500A203FA3, and this has {}", bytes.len())
     })?;
-    if uid[0] != 0xE0 && uid[7] == 0xE0 {
+    if literal.is_none() && uid[0] != 0xE0 && matches!(uid, [.., 0x01..=0x7F, 0xE0]) {
         uid.reverse();
     }
     Ok(uid.into())
@@ -29,6 +34,14 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
     plain
         .or_else(|| humantime::parse_duration(text).ok())
         .ok_or_else(|| "give a number of seconds, such as 10 or 0.5".to_owned())
+}
+
+/// `HH:MM`, `HH:MM:SS` or `HH:MM:SS.mmm`.
+pub(crate) fn time_of_day(text: &str) -> Result<TimeOfDay, String> {
+    let seconds = if text.matches(':').count() == 1 { ":00" } else { "" };
+    let time = humantime::parse_rfc3339(&format!("1970-01-01T{text}{seconds}Z")).ok();
+    time.and_then(|time| TimeOfDay::new(time.duration_since(std::time::UNIX_EPOCH).ok()?).ok())
+        .ok_or_else(|| "give a time of day, such as 09:45 or 13:45:30.250".to_owned())
 }
 
 /// `HOST:PORT`. Of a name's addresses, IPv4 comes first: readers have no other.

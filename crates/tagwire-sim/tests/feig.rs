@@ -182,3 +182,42 @@ async fn it_sends_the_captured_keepalive_but_not_while_a_host_is_connected() {
     sim.set_diagnostics(Diagnostics::NOISE | Diagnostics::DC_POWER);
     assert!(receive(&mut line).await.starts_with("02000A006E000204"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn it_guards_its_pages_with_statuses_11_and_13_to_16() {
+    let mut line = Mr102::builder(&Field::new()).password([1, 2, 3, 4]).build().connect();
+    let zeros = "00".repeat(14);
+    for (command, data, reply) in [
+        (0x80, "01", "13"),
+        (0x83, "40", "13"),
+        (0xA0, "01020305", "14"),
+        (0xA0, "01020304", "00"),
+        (0x80, "80", &format!("00{zeros}")),
+        (0x81, &format!("80 {zeros}"), "13"),
+        (0x80, "07", "15"),
+        (0x81, &format!("87 {zeros}"), "16"),
+        (0x83, "07", "16"),
+        (0x81, &format!("01 {zeros}"), "11"),
+        (0xA0, "01020304", "00"),
+        (0x81, &format!("80 {zeros}"), "00"),
+        (0xA0, "00000000", "14"),
+        (0x80, "01", "13"),
+    ] {
+        assert_eq!(call(&mut line, command, data).await, reply, "{command:02X} {data}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_scans_as_in_the_manuals_fourth_example() {
+    let field = Field::new();
+    let sim = Mr102::builder(&field).address(3).scanning().build();
+    let mut network = sim.connect();
+    call(&mut network, 0x81, "0B 03 00 01 00 00 00 00 00 00 01 00 00 00 04").await;
+    let mut serial = sim.connect_serial();
+    field.insert(tag(0xE004_0150_0A20_3FA3).with_data(0, &[1, 2, 3, 4]));
+    field.insert(tag(0xE007_0000_0147_677E));
+    let cycle = b"03,E00401500A203FA3,04030201\r\nE00700000147677E,00000000\r\n";
+    assert_eq!(receive(&mut serial).await, hex::encode(cycle));
+    assert_eq!(call(&mut network, 0xB0, "01 00").await, "82");
+    assert_eq!(call(&mut network, 0xBF, "01 0038 0000 022000").await, "82");
+}

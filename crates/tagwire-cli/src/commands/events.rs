@@ -34,6 +34,16 @@ pub(super) struct Limit {
     pub(super) time: Option<Duration>,
 }
 
+impl Limit {
+    /// Waits until the time is up, or for Ctrl-C.
+    pub(super) async fn end(self, interrupted: impl Future<Output = ()>) {
+        tokio::select! {
+            () = interrupted => {}
+            () = tokio::time::sleep(self.time.unwrap_or_default()), if self.time.is_some() => {}
+        }
+    }
+}
+
 /// Prints events, and acknowledges each only once it is out.
 pub(super) async fn print(
     events: Notifications,
@@ -42,12 +52,7 @@ pub(super) async fn print(
     out: Output,
 ) -> Result<()> {
     let mut events = events.manual();
-    let mut end = pin!(async {
-        tokio::select! {
-            () = interrupted => {}
-            () = tokio::time::sleep(limit.time.unwrap_or_default()), if limit.time.is_some() => {}
-        }
-    });
+    let mut end = pin!(limit.end(interrupted));
     let (mut printed, mut closed) = (0, false);
     while limit.count != Some(printed) {
         tokio::select! {

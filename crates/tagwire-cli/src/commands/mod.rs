@@ -3,12 +3,16 @@
 mod decode;
 mod demo;
 mod events;
+mod feig;
 mod host;
 mod sim;
 
 use anyhow::Result;
 use futures::FutureExt;
 
+pub(crate) use feig::config::Config;
+pub(crate) use feig::control::Control;
+pub(crate) use feig::scan_mode::ScanMode;
 pub(crate) use sim::Sim;
 
 use crate::args::Command;
@@ -23,6 +27,9 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Read(args) => host::read(&args, out).await,
         Command::Write(args) => host::write(&args, out).await,
         Command::Listen(args) => events::listen(args, out).await,
+        Command::Config(args) => feig::config::run(&args, out).await,
+        Command::Control(args) => feig::control::run(&args, out).await,
+        Command::ScanMode(args) => feig::scan_mode::run(&args, out).await,
         Command::Decode(args) => decode::run(&args, out),
     }
 }

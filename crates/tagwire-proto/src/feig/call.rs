@@ -2,9 +2,10 @@
 
 use super::iso::{USER_BANK, mode, subcommand};
 use super::{
-    GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, ReadBlocks,
-    ReadConfig, Request, ResetToReady, Rf, Select, SetRf, Span, StayQuiet, WriteAfi, WriteBlocks,
-    WriteConfig, WriteDsfid, code, config,
+    GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, Login, ReadBlocks,
+    ReadConfig, Request, ResetConfig, ResetToReady, Rf, Select, SetOutputs, SetRf, SetTimer, Span,
+    StayQuiet, TimeOfDay, Transparent, WriteAfi, WriteBlocks, WriteConfig, WriteDsfid, code,
+    config,
 };
 use crate::Malformed;
 use crate::cursor::Cursor;
@@ -20,6 +21,7 @@ pub enum Call {
     InitializeBuffer,
     ForceNotify,
     DetectBaudRate,
+    StartFlashLoader,
     SoftwareReset,
     SystemReset,
     GetVersion,
@@ -27,8 +29,16 @@ pub enum Call {
     GetDeviceInfo,
     RfReset,
     SetRf(SetRf),
+    GetNoiseLevel,
+    GetDiagnostics,
+    SetOutputs(SetOutputs),
+    SetTimer(SetTimer),
+    GetTimer,
+    Login(Login),
     ReadConfig(ReadConfig),
     WriteConfig(WriteConfig),
+    ResetConfig(ResetConfig),
+    Transparent(Transparent),
     Inventory(Inventory),
     StayQuiet(StayQuiet),
     LockBlocks(LockBlocks),
@@ -89,6 +99,7 @@ fn reader(command: u8, data: &mut Cursor<'_>) -> Result<Call, CallError> {
         code::INITIALIZE_BUFFER => Call::InitializeBuffer,
         code::FORCE_NOTIFY => by_mode(&[(0, Call::ForceNotify)])?,
         code::DETECT_BAUD_RATE => by_mode(&[(0, Call::DetectBaudRate)])?,
+        code::FLASH_LOADER => Call::StartFlashLoader,
         code::SOFTWARE_RESET => Call::SoftwareReset,
         code::SYSTEM_RESET => by_mode(&[(0, Call::SystemReset)])?,
         code::VERSION => Call::GetVersion,
@@ -97,6 +108,17 @@ fn reader(command: u8, data: &mut Cursor<'_>) -> Result<Call, CallError> {
         code::SET_RF => {
             by_mode(&[(0, Call::SetRf(SetRf(Rf::Off))), (1, Call::SetRf(SetRf(Rf::On)))])?
         }
+        code::NOISE_LEVEL => Call::GetNoiseLevel,
+        code::DIAGNOSTICS => by_mode(&[(1, Call::GetDiagnostics)])?,
+        code::SET_OUTPUT => Call::SetOutputs(SetOutputs::read(data)?),
+        code::SET_TIMER => match TimeOfDay::read(data)? {
+            time if time.is_valid() => Call::SetTimer(SetTimer(time)),
+            _ => return Err(CallError::Range),
+        },
+        code::GET_TIMER => Call::GetTimer,
+        code::LOGIN => Call::Login(Login(data.array::<4>()?.into())),
+        code::RESET_CONFIG => Call::ResetConfig(ResetConfig::at(data.u8()?)),
+        code::TRANSPARENT => Call::Transparent(Transparent::read(data)?),
         code::READ_CONFIG => {
             let (page, storage) = config::locate(data.u8()?);
             Call::ReadConfig(ReadConfig { page, storage })

@@ -9,6 +9,12 @@ pub struct DetectBaudRate;
 
 plain_command!(DetectBaudRate, "detect baud rate", code::DETECT_BAUD_RATE, [0], Safe);
 
+/// `55`: hands the reader over to its firmware loader. It must be sent to the reader's own address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StartFlashLoader;
+
+plain_command!(StartFlashLoader, "start flash loader", code::FLASH_LOADER, [], Never);
+
 /// `63`: restarts the reader's CPU, which reloads the configuration. The interface stays up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SoftwareReset;

@@ -1,9 +1,11 @@
 //! Putting captured frames into words.
 
 use super::iso::{read_blocks, read_security};
+use super::settings::{self, Settings};
 use super::{
-    Call, CallError, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetReaderInfo, GetSystemInfo,
-    GetVersion, Inventory, Push, Record, Reply, Request, Span, Status, Storage, Version, code,
+    Call, CallError, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetNoiseLevel, GetReaderInfo,
+    GetSystemInfo, GetTimer, GetVersion, Inventory, Push, Record, Reply, Request, Span, Status,
+    Storage, Version, code,
 };
 use crate::hex::Hex;
 use crate::tag::{BlockSecurity, Blocks, Target};
@@ -14,6 +16,7 @@ impl Request {
     pub fn explain(&self) -> Explanation {
         let mut out = header(self.framing, self.address, self.command);
         match Call::try_from(self) {
+            _ if self.is_secret() => out.field("payload", "(secret)"),
             Ok(call) => out.call(&call),
             Err(CallError::Unknown) => out.payload(&self.data),
             Err(problem) => out.field("problem", problem).payload(&self.data),
@@ -52,8 +55,24 @@ impl Explanation {
             Call::SetRf(it) => self.field("rf", format!("{:?}", it.0).to_lowercase()),
             Call::ReadConfig(it) => self.page(it.page, it.storage),
             Call::WriteConfig(it) => {
-                self.page(it.page, it.storage).field("content", Hex(&it.content))
+                self.page(it.page, it.storage).field("content", Hex(&it.content));
+                let page = Settings::from_iter([(it.page, it.content)]);
+                let values = settings::ALL.iter().filter_map(|&it| Some((it, page.text(it)?)));
+                values.fold(self, |out, (it, text)| out.field("setting", format!("{it}={text}")))
             }
+            Call::ResetConfig(it) => {
+                self.page(it.page.map_or("all".to_owned(), |page| page.to_string()), it.storage)
+            }
+            Call::SetTimer(it) => self.field("timer", it.0),
+            Call::SetOutputs(it) => it.0.iter().fold(self, |out, signal| {
+                out.field("output", format_args!("{:?}", signal.output))
+                    .field("state", format_args!("{:?}", signal.state))
+                    .optional("time", signal.time.map(humantime::format_duration))
+            }),
+            Call::Transparent(it) => self
+                .field("listen", format_args!("{:?}", it.listen()))
+                .field("on_air", Hex(&it.on_air()))
+                .field("answer_size", it.answer_size()),
             Call::Inventory(it) => self.named(it).field("more", *it == Inventory::More),
             Call::StayQuiet(it) => self.named(it).target(it.0.into()),
             Call::Select(it) => self.named(it).target(it.0.into()),
@@ -98,6 +117,13 @@ impl Explanation {
                     let id = GetDeviceInfo.parse(reply).ok()?.device_id;
                     self.named(&GetDeviceInfo).field("device_id", format_args!("{id:08X}"))
                 }
+            }
+            code::GET_TIMER => self.field("timer", GetTimer.parse(reply).ok()?),
+            code::NOISE_LEVEL => {
+                let noise = GetNoiseLevel.parse(reply).ok()?;
+                self.field("min_mv", noise.min_mv)
+                    .field("average_mv", noise.average_mv)
+                    .field("max_mv", noise.max_mv)
             }
             code::BUFFER_INFO => {
                 let info = GetBufferInfo.parse(reply).ok()?;
@@ -187,7 +213,7 @@ impl Explanation {
             .field("data", blocks)
     }
 
-    fn page(&mut self, page: u8, storage: Storage) -> &mut Self {
+    fn page(&mut self, page: impl std::fmt::Display, storage: Storage) -> &mut Self {
         self.field("page", page).field("storage", format!("{storage:?}").to_uppercase())
     }
 

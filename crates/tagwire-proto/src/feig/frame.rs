@@ -1,8 +1,10 @@
 //! The fields of a frame (2.2).
 
+use std::fmt;
+
 use bytes::Bytes;
 
-use super::Status;
+use super::{Status, Transparent, config};
 use crate::cursor::Cursor;
 use crate::{Malformed, ReplyError};
 
@@ -92,8 +94,8 @@ impl Framing {
     }
 }
 
-/// A frame from the host.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A frame from the host. `Debug` leaves out data that may hold a password.
+#[derive(Clone, PartialEq, Eq)]
 pub struct Request {
     /// How the frame gives its length.
     pub framing: Framing,
@@ -109,6 +111,30 @@ impl Request {
     /// An advanced frame to any reader.
     pub fn new(command: u8, data: impl Into<Bytes>) -> Self {
         Self { framing: Framing::Advanced, address: ANY_READER, command, data: data.into() }
+    }
+
+    pub(super) fn is_secret(&self) -> bool {
+        match self.command {
+            code::LOGIN => true,
+            code::WRITE_CONFIG => self.data.first().is_some_and(|&it| config::locate(it).0 == 0),
+            code::TRANSPARENT => {
+                Transparent::read(&mut Cursor::new(&self.data)).is_ok_and(|it| it.is_secret())
+            }
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Debug for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut out = f.debug_struct("Request");
+        out.field("framing", &self.framing).field("address", &self.address);
+        out.field("command", &self.command);
+        if self.is_secret() {
+            out.finish_non_exhaustive()
+        } else {
+            out.field("data", &self.data).finish()
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use bytes::Bytes;
 
-use super::{CONTROL_TIME, Feig, Reply, Request, code, profile};
+use super::{CONTROL_TIME, Feig, Reply, Request, Status, TimeOfDay, code, profile};
 use crate::cursor::Cursor;
 use crate::{Command, InvalidInput, Malformed, Profile, Repeat, ReplyError};
 
@@ -177,6 +177,24 @@ impl DeviceInfo {
     }
 }
 
+/// The noise at the antenna, in millivolts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NoiseLevel {
+    /// The lowest.
+    pub min_mv: u16,
+    /// The average.
+    pub average_mv: u16,
+    /// The highest.
+    pub max_mv: u16,
+}
+
+impl NoiseLevel {
+    fn read(data: &mut Cursor<'_>) -> Result<Self, Malformed> {
+        Ok(Self { min_mv: data.u16_be()?, average_mv: data.u16_be()?, max_mv: data.u16_be()? })
+    }
+}
+
 /// Defines a command that changes nothing and returns a fixed number of bytes.
 macro_rules! query {
     ($(#[$meta:meta])* $command:ident, $name:literal, $code:expr, $data:expr, $output:ident, $len:literal) => {
@@ -193,6 +211,11 @@ macro_rules! query {
             }
 
             fn parse(&self, reply: &Reply) -> Result<$output, ReplyError> {
+                // A reader with an RF fault may say so beside a whole answer, not least when it is
+                // asked for that fault.
+                if reply.status == Status::RfWarning && reply.data.len() == $len {
+                    return Ok(Cursor::whole(&reply.data, $output::read)?);
+                }
                 reply.success($output::read)
             }
 
@@ -216,4 +239,19 @@ query! {
 query! {
     /// `66`, mode `80`: serial number and licences.
     GetDeviceInfo, "get device info", code::READER_INFO, [0x80], DeviceInfo, 16
+}
+
+query! {
+    /// `6D`: the noise at the antenna.
+    GetNoiseLevel, "get noise level", code::NOISE_LEVEL, [], NoiseLevel, 6
+}
+
+query! {
+    /// `6E`: the faults behind a status `84`.
+    GetDiagnostics, "diagnostics", code::DIAGNOSTICS, [0x01], Diagnostics, 2
+}
+
+query! {
+    /// `86`: the reader's timer.
+    GetTimer, "get system timer", code::GET_TIMER, [], TimeOfDay, 4
 }

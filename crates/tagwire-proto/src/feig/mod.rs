@@ -11,28 +11,41 @@ mod explain;
 mod frame;
 mod info;
 mod iso;
+mod login;
 mod notification;
+mod outputs;
+mod scan;
+pub mod settings;
 mod status;
+mod timer;
+mod transparent;
 
 use std::time::Duration;
 
 pub use buffer::{BufferInfo, ClearBuffer, ForceNotify, GetBufferInfo, InitializeBuffer};
 pub use call::{Call, CallError};
 pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
-pub use config::{Page, ReadConfig, Storage, WriteConfig};
-pub use control::{DetectBaudRate, Rf, RfReset, SetRf, SoftwareReset, SystemReset};
+pub use config::{Page, ReadConfig, ResetConfig, Storage, WriteConfig};
+pub use control::{
+    DetectBaudRate, Rf, RfReset, SetRf, SoftwareReset, StartFlashLoader, SystemReset,
+};
 pub use frame::{ANY_READER, Framing, Reply, Request, code};
 pub use info::{
-    DeviceInfo, Diagnostics, GetDeviceInfo, GetReaderInfo, GetVersion, ReaderInfo, TagTypes,
-    Version,
+    DeviceInfo, Diagnostics, GetDeviceInfo, GetDiagnostics, GetNoiseLevel, GetReaderInfo, GetTimer,
+    GetVersion, NoiseLevel, ReaderInfo, TagTypes, Version,
 };
 pub use iso::{
     GetSecurityStatus, GetSystemInfo, Inventory, InventoryEnd, InventoryEntry, InventoryPage,
     LockAfi, LockBlocks, LockDsfid, ReadBlocks, ReadReply, ResetToReady, Select, Span, StayQuiet,
     TagType, WriteAfi, WriteBlocks, WriteDsfid,
 };
-pub use notification::{Notification, Push, Record, TimeOfDay};
+pub use login::{Login, Password};
+pub use notification::{Notification, Push, Record};
+pub use outputs::{Output, OutputState, SetOutputs, Signal};
+pub use scan::{ScanDecoder, ScanLayout};
 pub use status::Status;
+pub use timer::{SetTimer, TimeOfDay};
+pub use transparent::{Listen, Transparent, TransparentReply};
 
 use crate::{Profile, Protocol, Repeat};
 

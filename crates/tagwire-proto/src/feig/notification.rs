@@ -7,12 +7,9 @@
 //! 02 LEN(2) ADR 22 STATUS TR-DATA1 [TR-DATA2] DATA-SETS(2) record... CRC(2)
 //! ```
 
-use std::fmt;
-use std::time::Duration;
-
 use bytes::Bytes;
 
-use super::{Diagnostics, Reply, Status, TagType, code};
+use super::{Diagnostics, Reply, Status, TagType, TimeOfDay, code};
 use crate::Malformed;
 use crate::cursor::{Cursor, TOO_SHORT};
 use crate::tag::{BlockSize, Blocks, Uid};
@@ -128,6 +125,8 @@ pub struct Record {
     pub antenna: Option<u8>,
     /// The reader's Ethernet address.
     pub mac: Option<[u8; 6]>,
+    /// The reader's bus address, where scan mode put it before this record.
+    pub address: Option<u8>,
     /// Fields of other models, after the last one that could be placed.
     pub tail: Bytes,
     /// The whole record as it was sent.
@@ -174,31 +173,4 @@ fn read_blocks(fields: &mut Cursor<'_>, layout: Layout) -> Result<Option<Blocks>
     } else {
         Blocks::from_reversed(size, data.chunks_exact(size.get()))
     }))
-}
-
-/// A reading of the reader's own timer, which starts at midnight when the reader does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TimeOfDay {
-    hour: u8,
-    minute: u8,
-    millis: u16,
-}
-
-impl TimeOfDay {
-    fn read(fields: &mut Cursor<'_>) -> Result<Self, Malformed> {
-        Ok(Self { hour: fields.u8()?, minute: fields.u8()?, millis: fields.u16_be()? })
-    }
-
-    /// The time since the timer's midnight.
-    pub fn since_midnight(self) -> Duration {
-        let minutes = u64::from(self.hour) * 60 + u64::from(self.minute);
-        Duration::from_millis(minutes * 60_000 + u64::from(self.millis))
-    }
-}
-
-impl fmt::Display for TimeOfDay {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { hour, minute, millis } = self;
-        write!(f, "{hour:02}:{minute:02}:{:02}.{:03}", millis / 1000, millis % 1000)
-    }
 }

@@ -1,9 +1,12 @@
 //! The FEIG protocol, held to bytes that this project did not make.
 #![cfg(test)]
 
+mod control;
 mod manual;
 mod properties;
 mod published;
+mod scan;
+mod settings;
 
 use bytes::BytesMut;
 use tagwire_proto::feig::{Framing, Reply, ReplyEncoder, Request, RequestEncoder};

@@ -4,7 +4,9 @@ use std::net::SocketAddrV4;
 use std::time::Duration;
 
 use super::Mr102;
-use super::config::{CHANNEL, Config, FILTER, INTERFACE, NOTIFICATION_MODE, READ_MODE};
+use super::config::{
+    CHANNEL, Config, FILTER, INTERFACE, NOTIFICATION_MODE, RATES, READ_MODE, SCAN_MODE,
+};
 use super::device::Device;
 use crate::Field;
 
@@ -30,6 +32,10 @@ pub(super) struct Model {
     pub(super) dials_anywhere: bool,
     pub(super) rx_buffer: u16,
     pub(super) tx_buffer: u16,
+    pub(super) checks_baud: bool,
+    pub(super) prefixes_each_record: bool,
+    pub(super) air_time: Duration,
+    pub(super) boot_time: Duration,
 }
 
 /// Options for an [`Mr102`]. Its settings go into the EEPROM, so they outlast a restart.
@@ -65,6 +71,10 @@ impl Builder {
             dials_anywhere: false,
             rx_buffer: 280,
             tx_buffer: 512,
+            checks_baud: false,
+            prefixes_each_record: false,
+            air_time: Duration::ZERO,
+            boot_time: Duration::ZERO,
         };
         Self { field, config: Config::default(), model }
     }
@@ -77,6 +87,55 @@ impl Builder {
     /// Makes it answer standard frames too. By default it ignores them.
     pub fn standard_frames(self) -> Self {
         self.set(INTERFACE, 10, &[1])
+    }
+
+    /// Sets its baud rate, and makes it ignore a client whose side of the pty has another than the rate
+    /// that it last started with. By default it answers at any. A pty does not show the parity.
+    ///
+    /// # Panics
+    /// If an MR102 does not have that rate.
+    #[expect(clippy::expect_used, reason = "a mistake in a test's own setup")]
+    pub fn baud(mut self, baud: u32) -> Self {
+        let (code, _) = (5..).zip(RATES).find(|it| it.1 == baud).expect("a rate of the MR102");
+        self.model.checks_baud = true;
+        self.set(INTERFACE, 2, &[code])
+    }
+
+    /// Gives it a password, which all pages need.
+    pub fn password(self, password: [u8; 4]) -> Self {
+        self.set(0, 0, &password).set(0, 8, &[0xFF; 4])
+    }
+
+    /// Makes it a model without LAN, whose pages 40, 41 and 49 are reserved.
+    pub fn without_lan(mut self) -> Self {
+        for page in [40, 41, CHANNEL] {
+            self.config.remove(page);
+        }
+        self
+    }
+
+    /// Makes each command to a tag take this long. At its TR-RESPONSE-TIME it gives up, with status `83`.
+    pub fn air_time(mut self, time: Duration) -> Self {
+        self.model.air_time = time;
+        self
+    }
+
+    /// Makes it deaf for this long, up to an hour, after each reset.
+    pub fn boot_time(mut self, time: Duration) -> Self {
+        self.model.boot_time = time.min(Duration::from_secs(3600));
+        self
+    }
+
+    /// Starts it in scan mode, writing to its serial connections.
+    pub fn scanning(self) -> Self {
+        self.set(INTERFACE, 13, &[SCAN_MODE])
+    }
+
+    /// Makes scan mode's address prefix come before each record. By default it comes only before the
+    /// first of those that are read together. The manual says both.
+    pub fn prefix_each_record(mut self) -> Self {
+        self.model.prefixes_each_record = true;
+        self
     }
 
     /// Starts it in notification mode, connecting to `host`.

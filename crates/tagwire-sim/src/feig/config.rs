@@ -5,16 +5,22 @@ use std::net::SocketAddrV4;
 use std::ops::Range;
 use std::time::Duration;
 
-use tagwire_proto::feig::{Page, Status, Storage, WriteConfig};
+use tagwire_proto::feig::{Page, ResetConfig, Status, Storage, WriteConfig};
 use tagwire_proto::tag::{Afi, Target};
 
 pub(super) const INTERFACE: u8 = 1;
+const DRIVERS: u8 = 3;
 const TRANSPONDER: u8 = 4;
+const ANTICOLLISION: u8 = 5;
 pub(super) const READ_MODE: u8 = 11;
 pub(super) const FILTER: u8 = 12;
+pub(super) const SCAN_FORMAT: u8 = 13;
 const PERSISTENCE: u8 = 16;
 pub(super) const CHANNEL: u8 = 49;
 
+pub(super) const SCAN_MODE: u8 = 0x01;
+/// By BAUD, from 5 on.
+pub(super) const RATES: [u32; 6] = [4800, 9600, 19_200, 38_400, 57_600, 115_200];
 pub(super) const NOTIFICATION_MODE: u8 = 0xC0;
 
 /// As read from an MR102 with firmware 2.06. Pages 0, 6 and 63 were not read; they are the manual's.
@@ -43,7 +49,7 @@ type Pages = BTreeMap<u8, Page>;
 pub(super) struct Config {
     ram: Pages,
     eeprom: Pages,
-    /// The EEPROM as it was at the last start, for the settings that wait for one.
+    /// The EEPROM as it was at the last system reset, for the settings that wait for one.
     started_with: Pages,
 }
 
@@ -70,38 +76,66 @@ impl Config {
         if storage == Storage::Ram { &self.ram } else { &self.eeprom }.get(&number).copied()
     }
 
-    pub(super) fn write(&mut self, write: WriteConfig, most_blocks: u16) -> Result<(), Status> {
+    pub(super) fn write(&mut self, write: WriteConfig, most_blocks: u16) -> Status {
         let WriteConfig { page, storage, content } = write;
         let in_range = match page {
             INTERFACE => (5..=10).contains(&content[2]) && content[3] <= 2,
+            DRIVERS => number(content[0], content[1]) & !0x0009 == 0,
+            ANTICOLLISION => content[0] >> 4 <= 3 && content[0] & 0x0F <= content[0] >> 4,
             READ_MODE => {
                 content[4] == 0 && (1..=most_blocks).contains(&number(content[8], content[9]))
             }
             _ => true,
         };
-        if !in_range {
-            return Err(Status::ParameterOutOfRange);
+        match self.ram.get_mut(&page) {
+            None => return Status::WriteProtected,
+            Some(_) if !in_range => return Status::ParameterOutOfRange,
+            Some(ram) => *ram = content,
         }
-        *self.ram.get_mut(&page).ok_or(Status::WriteProtected)? = content;
         if storage == Storage::Eeprom {
             self.eeprom.insert(page, content);
         }
-        Ok(())
+        Status::Ok
+    }
+
+    /// The real unit's pages stand in for the factory's.
+    pub(super) fn reset(&mut self, reset: ResetConfig) -> Status {
+        let mut status = Status::WriteProtected;
+        for (page, content) in REAL_UNIT {
+            if page != 0 && self.ram.contains_key(&page) && reset.page.is_none_or(|it| it == page) {
+                status = self.write(WriteConfig { page, storage: reset.storage, content }, 1);
+            }
+        }
+        status
+    }
+
+    /// Makes a page reserved, as on a model without the function.
+    pub(super) fn remove(&mut self, page: u8) {
+        self.eeprom.remove(&page);
+        self.start();
     }
 
     /// Changes bytes as if that had been done before the reader was started.
     pub(super) fn preset(&mut self, page: u8, first: usize, bytes: &[u8]) {
         let old = self.eeprom.entry(page).or_default().iter_mut().skip(first);
         old.zip(bytes).for_each(|(old, new)| *old = *new);
-        self.reload();
+        self.start();
     }
 
     pub(super) fn reload(&mut self) {
         self.ram.clone_from(&self.eeprom);
+    }
+
+    pub(super) fn start(&mut self) {
+        self.reload();
         self.started_with.clone_from(&self.eeprom);
     }
 
-    fn ram(&self, page: u8) -> Page {
+    pub(super) fn started_with(&self, page: u8) -> Page {
+        self.started_with.get(&page).copied().unwrap_or_default()
+    }
+
+    pub(super) fn ram(&self, page: u8) -> Page {
         self.page(page, Storage::Ram).unwrap_or_default()
     }
 
@@ -119,6 +153,31 @@ impl Config {
 
     pub(super) fn is_notifying(&self) -> bool {
         self.ram(INTERFACE)[13] == NOTIFICATION_MODE
+    }
+
+    pub(super) fn is_scanning(&self) -> bool {
+        self.ram(INTERFACE)[13] == SCAN_MODE
+    }
+
+    pub(super) fn baud(&self) -> Option<u32> {
+        RATES.get(usize::from(self.started_with(INTERFACE)[2].checked_sub(5)?)).copied()
+    }
+
+    pub(super) fn response_time(&self) -> Duration {
+        let page = self.ram(INTERFACE);
+        Duration::from_millis(5) * number(page[6], page[7]).into()
+    }
+
+    pub(super) fn reads_icode1(&self) -> bool {
+        self.ram(DRIVERS)[1] & 0x01 != 0
+    }
+
+    pub(super) fn reads_iso15693(&self) -> bool {
+        self.ram(DRIVERS)[1] & 0x08 != 0
+    }
+
+    pub(super) fn has_anticollision(&self) -> bool {
+        self.ram(ANTICOLLISION)[11] & 0x04 != 0
     }
 
     /// The AFI that inventories ask for. Zero means all tags.
@@ -162,7 +221,7 @@ impl Config {
     }
 
     pub(super) fn valid_time(&self) -> Duration {
-        let page = self.started_with.get(&FILTER).copied().unwrap_or_default();
+        let page = self.started_with(FILTER);
         Duration::from_millis(100) * number(page[0], page[1]).into()
     }
 

@@ -1,26 +1,33 @@
 //! The reader's state, and its answer to each request.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
+use std::time::Duration;
 
 use bytes::{BufMut, Bytes, BytesMut};
 use tagwire_proto::feig::{
-    ANY_READER, Call, CallError, Diagnostics, Framing, Reply, ReplyEncoder, Request, Rf, SetRf,
-    Status,
+    ANY_READER, Call, CallError, Diagnostics, Framing, Output, OutputState, Reply, ReplyEncoder,
+    Request, Rf, SetOutputs, SetRf, SetTimer, Status, code,
 };
 use tokio::io::DuplexStream;
-use tokio::sync::mpsc;
+use tokio::sync::{broadcast, mpsc};
+use tokio::time::Instant;
 use tokio_util::codec::Encoder;
 use tokio_util::sync::CancellationToken;
 
+use super::access::Access;
 use super::builder::Model;
 use super::config::Config;
 use super::iso::Antenna;
 use super::outbox::Outbox;
+use super::scan;
 use crate::Field;
 
 const LOG_LEN: usize = 1024;
 /// SW-REV, D-REV, HW-TYPE, SW-TYPE and TR-TYPE of a real unit.
 const VERSION: [u8; 7] = [0x02, 0x06, 0x00, 0x0B, 0x4D, 0x00, 0x09];
+/// Made-up levels of noise in millivolts: the lowest, the average and the highest.
+const QUIET: [u16; 3] = [18, 24, 35];
+const LOUD: [u16; 3] = [410, 1250, 2900];
 
 /// A reply's status and data.
 pub(super) struct Answer(pub(super) Status, pub(super) Vec<u8>);
@@ -51,6 +58,13 @@ pub(super) struct Device {
     pub(super) host: Option<mpsc::Sender<Bytes>>,
     pub(super) dial_in_memory: Option<mpsc::Sender<DuplexStream>>,
     pub(super) log: VecDeque<Request>,
+    /// What scan mode writes to the serial line.
+    pub(super) serial: broadcast::Sender<Bytes>,
+    /// The outputs that the host has set, and until when.
+    pub(super) outputs: HashMap<Output, (OutputState, Option<Instant>)>,
+    access: Access,
+    /// When it will have started.
+    ready_at: Instant,
 }
 
 impl Device {
@@ -66,6 +80,10 @@ impl Device {
             host: None,
             dial_in_memory: None,
             log: VecDeque::new(),
+            serial: broadcast::Sender::new(256),
+            outputs: HashMap::new(),
+            access: Access::default(),
+            ready_at: Instant::now(),
         }
     }
 
@@ -77,6 +95,8 @@ impl Device {
     pub(super) fn restart(&mut self) {
         self.power_off();
         self.powered = true;
+        self.config.start();
+        self.access = Access::default();
         self.reset_cpu();
     }
 
@@ -85,6 +105,44 @@ impl Device {
         self.antenna.reset();
         self.antenna.switch(Rf::On);
         self.outbox = Outbox::new(self.model.buffer);
+        self.outputs.clear();
+        self.ready_at = Instant::now() + self.model.boot_time;
+    }
+
+    /// Reports the tags that are due, if its mode has it do so. Returns when the next will be.
+    pub(super) fn read_unasked(&mut self) -> Option<Instant> {
+        let Self { config, outbox, model, .. } = self;
+        if !self.powered || !(config.is_notifying() || config.is_scanning()) {
+            return None;
+        }
+        let tags = self.antenna.passing(config);
+        if config.is_notifying() {
+            return outbox.offer(&tags, config, |outbox, tag| outbox.keep(tag, config));
+        }
+        let mut cycle = Vec::new();
+        let next = outbox.offer(&tags, config, |outbox, tag| {
+            let has_prefix = cycle.is_empty() || model.prefixes_each_record;
+            let record = scan::record(tag, config, outbox.timer(), has_prefix);
+            record.map(|record| cycle.extend(record)).is_some()
+        });
+        if !cycle.is_empty() {
+            // With nobody on the line, the records are gone.
+            let _ = self.serial.send(cycle.into());
+        }
+        next
+    }
+
+    /// Whether it understands a host that sends at this rate, if the line has one.
+    pub(super) fn is_tuned_to(&self, baud: Option<u32>) -> bool {
+        !self.model.checks_baud || baud.is_none() || baud == self.config.baud()
+    }
+
+    /// How long it works on a request before it answers.
+    pub(super) fn time_for(&self, request: &Request) -> Duration {
+        match request.command {
+            code::ISO | code::TRANSPARENT => self.model.air_time.min(self.config.response_time()),
+            _ => Duration::ZERO,
+        }
     }
 
     pub(super) fn is_notifying(&self) -> bool {
@@ -100,13 +158,15 @@ impl Device {
         let Request { framing, address, command, .. } = request;
         let own_address = self.config.address();
         let understood = framing == Framing::Advanced || self.config.takes_standard_frames();
-        if !(self.powered && understood && (address == ANY_READER || address == own_address)) {
+        let is_up = self.powered && self.ready_at <= Instant::now();
+        if !(is_up && understood && (address == ANY_READER || address == own_address)) {
             return None;
         }
         let Answer(status, data) = match Call::try_from(&request) {
             _ if framing.request_overhead() + request.data.len() > self.model.rx_buffer.into() => {
                 Status::WrongLength.into()
             }
+            Ok(Call::StartFlashLoader) if address == ANY_READER => Status::Unavailable.into(),
             Ok(call) => self.run(call, framing),
             Err(CallError::Unknown) => Status::UnknownCommand.into(),
             Err(CallError::Length) => Status::WrongLength.into(),
@@ -125,6 +185,9 @@ impl Device {
     }
 
     fn run(&mut self, call: Call, framing: Framing) -> Answer {
+        if let Some(answer) = self.access.run(&call, &mut self.config, self.model.most_blocks) {
+            return answer;
+        }
         match call {
             Call::GetVersion => return VERSION.to_vec().into(),
             Call::GetReaderInfo => {
@@ -140,18 +203,22 @@ impl Device {
             Call::SystemReset => self.restart(),
             Call::RfReset => self.antenna.reset(),
             Call::SetRf(SetRf(rf)) => self.antenna.switch(rf),
-            Call::ReadConfig(read) => {
-                let page = self.config.page(read.page, read.storage);
-                return page.map_or(Status::ReadProtected.into(), |page| page.to_vec().into());
+            Call::StartFlashLoader => self.power_off(),
+            Call::GetNoiseLevel => {
+                let noisy = self.diagnostics.contains(Diagnostics::NOISE);
+                return if noisy { LOUD } else { QUIET }.map(u16::to_be_bytes).concat().into();
             }
-            Call::WriteConfig(write) => {
-                return self
-                    .config
-                    .write(write, self.model.most_blocks)
-                    .err()
-                    .unwrap_or(Status::Ok)
-                    .into();
+            Call::GetDiagnostics => return self.diagnostics.bits().to_be_bytes().to_vec().into(),
+            Call::SetOutputs(SetOutputs(signals)) => {
+                let now = Instant::now();
+                // 5.11: a time of zero leaves the output as it is.
+                for signal in signals.into_iter().filter(|it| it.time != Some(Duration::ZERO)) {
+                    let end = signal.time.map(|time| now + time);
+                    self.outputs.insert(signal.output, (signal.state, end));
+                }
             }
+            Call::SetTimer(SetTimer(time)) => self.outbox.set_timer(time.since_midnight()),
+            Call::GetTimer => return self.outbox.timer().to_vec().into(),
             Call::GetBufferInfo
             | Call::ClearBuffer
             | Call::InitializeBuffer
@@ -165,6 +232,10 @@ impl Device {
             Call::InitializeBuffer => self.outbox.initialize(),
             Call::ForceNotify => self.outbox.force(),
             _ if !self.config.is_host_mode() => return Status::Unavailable.into(),
+            _ if !self.diagnostics.is_empty() => return Status::RfWarning.into(),
+            _ if self.model.air_time > self.config.response_time() => {
+                return Status::RfError.into();
+            }
             _ => {
                 let room = self.room(framing);
                 return self.antenna.run(call, &self.config, room);

@@ -7,16 +7,20 @@ use tagwire_proto::feig::{
     Call, GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, ReadBlocks,
     ResetToReady, Rf, Select, Span, Status, StayQuiet, WriteAfi, WriteBlocks, WriteDsfid,
 };
-use tagwire_proto::tag::{Dsfid, TagError, Target, Uid};
+use tagwire_proto::tag::{BlockSize, Dsfid, TagError, Target, Uid};
 use tokio::time::Instant;
 
 use super::config::Config;
 use super::device::Answer;
+use super::icode1::{self, ICode1Tag};
+use super::outbox::Passing;
+use super::transparent;
 use crate::field::AirError;
 use crate::iso15693::Cell;
 use crate::{Field, Iso15693Tag, TagState};
 
-pub(super) const ISO_15693: u8 = 0x03;
+const I_CODE_1: u8 = 0x01;
+const ISO_15693: u8 = 0x03;
 /// The manual's figure. The real unit's transmit buffer holds only 50.
 const TAGS_PER_PAGE: usize = 55;
 
@@ -24,9 +28,10 @@ const TAGS_PER_PAGE: usize = 55;
 #[derive(Debug)]
 pub(super) struct Antenna {
     field: Field,
+    pub(super) icode1: Vec<ICode1Tag>,
     rf: Rf,
     /// Tags of the last inventory that did not fit its reply.
-    unreported: VecDeque<(Dsfid, Uid)>,
+    unreported: VecDeque<(u8, Dsfid, Uid)>,
     persistence_reset: Option<Instant>,
     /// How many inventories are to break off, and after how many tags.
     pub(super) disturbance: (u32, usize),
@@ -42,7 +47,7 @@ impl From<AirError> for Answer {
     }
 }
 
-fn blocks(span: Span) -> Range<usize> {
+pub(super) fn blocks(span: Span) -> Range<usize> {
     let first = usize::from(span.first);
     first..first + usize::from(span.count)
 }
@@ -51,6 +56,7 @@ impl Antenna {
     pub(super) fn new(field: Field) -> Self {
         Self {
             field,
+            icode1: Vec::new(),
             rf: Rf::On,
             unreported: VecDeque::new(),
             persistence_reset: None,
@@ -58,9 +64,40 @@ impl Antenna {
         }
     }
 
-    /// The field, if it is powered.
-    pub(super) fn field(&self) -> Option<&Field> {
-        (self.rf == Rf::On).then_some(&self.field)
+    /// The tags that the reader finds when it looks by itself.
+    pub(super) fn passing(&self, config: &Config) -> Vec<Passing> {
+        let passing = |tag_type, uid, block_size, memory: &[u8]| Passing {
+            tag_type,
+            uid,
+            block_size,
+            memory: memory.to_vec(),
+        };
+        let tags = self.field.tags();
+        let iso = tags.iter().filter(|it| config.reads_iso15693() && it.belongs_to(config.afi()));
+        let icode1 = self.icode1.iter().filter(|_| config.reads_icode1());
+        iso.map(|it| passing(ISO_15693, it.uid(), it.block_size(), it.memory()))
+            .chain(icode1.map(|it| passing(I_CODE_1, it.uid(), BlockSize::FOUR, it.memory())))
+            .filter(|_| self.rf == Rf::On)
+            .collect()
+    }
+
+    fn wake_icode1(&mut self) {
+        self.icode1.iter_mut().for_each(|tag| tag.quiet = false);
+    }
+
+    /// The answer, if the call is for an I-Code 1 tag. ISO 15693 tags are asked first.
+    fn ask_icode1(&mut self, call: &Call, config: &Config) -> Option<Answer> {
+        let target = icode1::target(call).filter(|_| config.reads_icode1())?;
+        if config.reads_iso15693() && self.field.tags().iter().any(|tag| tag.hears(target)) {
+            return None;
+        }
+        let mut hearing = self.icode1.iter_mut().filter(|tag| match target {
+            Target::Uid(uid) => uid == tag.uid(),
+            Target::Selected => false,
+            Target::Any => !tag.quiet,
+        });
+        let tag = hearing.next()?;
+        Some(if hearing.next().is_some() { Status::RfError.into() } else { tag.obey(call) })
     }
 
     pub(super) fn arrivals(&self) -> tokio::sync::watch::Receiver<()> {
@@ -69,6 +106,7 @@ impl Antenna {
 
     pub(super) fn reset(&mut self) {
         self.field.power_cycle();
+        self.wake_icode1();
         self.unreported.clear();
         self.persistence_reset = None;
     }
@@ -87,12 +125,18 @@ impl Antenna {
         }
         if self.persistence_reset.take_if(|due| *due <= Instant::now()).is_some() {
             self.field.release(TagState::Quiet);
+            self.wake_icode1();
+        }
+        if let Some(answer) = self.ask_icode1(&call, config) {
+            return answer;
         }
         let write =
             |to, cell, byte| self.done(to, |tag| tag.write(cell, &[byte], config.option_flag(to)));
         let lock = |to, cell| self.done(to, |tag| tag.lock(cell, config.option_flag(to)));
         match call {
             Call::Inventory(which) => self.inventory(which, config, room),
+            _ if !config.reads_iso15693() => Status::NoTag.into(),
+            Call::Transparent(command) => transparent::run(&self.field, &command, room),
             Call::StayQuiet(StayQuiet(uid)) => {
                 // No tag answers this, so the reader cannot tell whether one heard it.
                 self.enter(uid.into(), TagState::Quiet);
@@ -176,14 +220,10 @@ impl Antenna {
                 *times -= 1;
                 (status, most) = (Status::RfError, *tags);
             }
-            let mut tags = self.field.tags();
-            let awake = tags
-                .iter_mut()
-                .filter(|tag| tag.hears(Target::Any) && tag.belongs_to(config.afi()));
-            self.unreported.clear();
-            for tag in awake.take(most) {
-                tag.state = TagState::Quiet;
-                self.unreported.push_back((tag.dsfid(), tag.uid()));
+            self.list(config, most);
+            if self.unreported.len() > 1 && !config.has_anticollision() {
+                self.unreported.clear();
+                status = Status::RfError;
             }
         }
         if self.unreported.is_empty() {
@@ -194,12 +234,32 @@ impl Antenna {
         }
         let count = self.unreported.len().min(TAGS_PER_PAGE).min((room - 1) / 10);
         let mut data = vec![count.to_le_bytes()[0]];
-        for (dsfid, uid) in self.unreported.drain(..count) {
-            data.extend([ISO_15693, dsfid.0]);
+        for (tag_type, dsfid, uid) in self.unreported.drain(..count) {
+            data.extend([tag_type, dsfid.0]);
             data.extend(uid.as_bytes());
         }
         let has_more = status == Status::Ok && !self.unreported.is_empty();
         Answer(if has_more { Status::MoreData } else { status }, data)
+    }
+
+    /// Notes up to `most` tags that are awake. Anticollision makes them quiet.
+    fn list(&mut self, config: &Config, most: usize) {
+        self.unreported.clear();
+        let mut tags = self.field.tags();
+        let awake = tags.iter_mut().filter(|tag| {
+            config.reads_iso15693() && tag.hears(Target::Any) && tag.belongs_to(config.afi())
+        });
+        for tag in awake.take(most) {
+            if config.has_anticollision() {
+                tag.state = TagState::Quiet;
+            }
+            self.unreported.push_back((ISO_15693, tag.dsfid(), tag.uid()));
+        }
+        let awake = self.icode1.iter_mut().filter(|tag| config.reads_icode1() && !tag.quiet);
+        for tag in awake.take(most - self.unreported.len()) {
+            tag.quiet = config.has_anticollision();
+            self.unreported.push_back((I_CODE_1, Dsfid(0), tag.uid()));
+        }
     }
 
     fn read(&self, read: ReadBlocks, config: &Config, room: usize) -> Answer {

@@ -1,12 +1,16 @@
 //! A simulated FEIG ID ISC.MR102.
 
+mod access;
 mod builder;
 mod config;
 mod device;
+mod icode1;
 mod iso;
 mod notifier;
 mod outbox;
 mod port;
+mod scan;
+mod transparent;
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr};
@@ -16,21 +20,23 @@ use futures::Stream;
 use tokio::io::DuplexStream;
 use tokio::net::ToSocketAddrs;
 use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
 pub use builder::{Builder, Route};
 use device::Device;
+pub use icode1::ICode1Tag;
 use port::Interface;
-pub use tagwire_proto::feig::{Diagnostics, Page, Request, Storage};
+pub use tagwire_proto::feig::{Diagnostics, Output, OutputState, Page, Request, Storage};
 
-use crate::{Field, Server, lock};
+use crate::{Field, Server, Uid, lock};
 
 /// The room in each direction of a connection in memory.
 const DUPLEX_SIZE: usize = 4096;
 
 /// A simulated MR102, with the buffers and configuration of a real unit with firmware 2.06.
 ///
-/// It has host mode and notification mode. Clones are the same reader, which runs until they and all
+/// It has host mode, notification mode and scan mode. Clones are the same reader, which runs until they and all
 /// its connections and servers are gone.
 #[derive(Clone, Debug)]
 pub struct Mr102 {
@@ -93,7 +99,7 @@ impl Mr102 {
 
     fn in_memory(&self, interface: Interface) -> DuplexStream {
         let (near, far) = tokio::io::duplex(DUPLEX_SIZE);
-        tokio::spawn(port::serve(self.clone(), far, interface));
+        tokio::spawn(port::serve(self.clone(), far, interface, |_| None));
         near
     }
 
@@ -104,7 +110,7 @@ impl Mr102 {
     pub async fn serve_tcp(&self, address: impl ToSocketAddrs) -> io::Result<Server> {
         let reader = self.clone();
         Server::tcp("feig", address, move |stream| {
-            port::serve(reader.clone(), stream, Interface::Network)
+            port::serve(reader.clone(), stream, Interface::Network, |_| None)
         })
         .await
     }
@@ -115,7 +121,11 @@ impl Mr102 {
     /// If the system has no pty to give.
     #[cfg(unix)]
     pub fn serve_pty(&self) -> io::Result<Server> {
-        Server::pty("feig", |master| port::serve(self.clone(), master, Interface::Serial))
+        use tokio_serial::SerialPort;
+
+        Server::pty("feig", |master| {
+            port::serve(self.clone(), master, Interface::Serial, |it| it.baud_rate().ok())
+        })
     }
 
     /// Makes notification mode connect in memory, wherever it is set to connect to, and gives those
@@ -142,7 +152,8 @@ impl Mr102 {
         self.shared.change(Device::restart);
     }
 
-    /// Sets the faults that the reader finds with itself, and reports in its keepalives.
+    /// Sets the faults that the reader finds with itself. It reports them in its keepalives, and fails
+    /// commands to tags with status `84`.
     pub fn set_diagnostics(&self, flags: Diagnostics) {
         self.shared.change(|device| device.diagnostics = flags);
     }
@@ -150,6 +161,27 @@ impl Mr102 {
     /// Makes the next `times` inventories break off, with status `83`, after at most `tags` tags.
     pub fn disturb_inventories(&self, times: u32, tags: usize) {
         self.shared.change(|device| device.antenna.disturbance = (times, tags));
+    }
+
+    /// Brings an I-Code 1 tag in, in place of any with the same UID, and returns its UID.
+    pub fn insert(&self, mut tag: ICode1Tag) -> Uid {
+        let uid = tag.uid();
+        tag.quiet = false;
+        let _replaced = self.remove(uid);
+        self.shared.change(|device| device.antenna.icode1.push(tag));
+        uid
+    }
+
+    /// Takes an I-Code 1 tag out, with all that has been written to it.
+    pub fn remove(&self, uid: Uid) -> Option<ICode1Tag> {
+        let tags = &mut self.shared.device().antenna.icode1;
+        Some(tags.remove(tags.iter().position(|tag| tag.uid() == uid)?))
+    }
+
+    /// The state in which a host's signal holds an output now, if one does.
+    pub fn output(&self, output: Output) -> Option<OutputState> {
+        let (state, end) = *self.shared.device().outputs.get(&output)?;
+        end.is_none_or(|end| Instant::now() < end).then_some(state)
     }
 
     /// A page of its configuration, unless that page is reserved.

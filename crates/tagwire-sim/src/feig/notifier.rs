@@ -34,15 +34,14 @@ pub(super) async fn run(shared: Arc<Shared>) {
     tokio::join!(scan(&shared), sending);
 }
 
-/// Fills the buffer, however the sending fares.
+/// Reads tags in notification mode and in scan mode, however the sending fares.
 async fn scan(shared: &Shared) {
     let (mut changed, mut arrivals) =
         (shared.changed.subscribe(), shared.device().antenna.arrivals());
     loop {
         let next = {
             let device: &mut Device = &mut shared.device();
-            let field = device.antenna.field().filter(|_| device.is_notifying());
-            let next = field.and_then(|field| device.outbox.scan(field, &device.config));
+            let next = device.read_unasked();
             // Under the lock, so that this wakes the sender, and no other change is overlooked.
             shared.changed.send_replace(());
             changed.mark_unchanged();
@@ -139,7 +138,7 @@ impl Sender<'_> {
         }
         let mut port = match self.connection.take() {
             Some(connection) => connection.port,
-            None => Port::new(dial(self.shared).await?, Interface::Network),
+            None => Port::new(dial(self.shared).await?, Interface::Network, |_| None),
         };
         port.io.write_all(&self.frame()).await?;
         self.connection = Some(Connection {

@@ -1,28 +1,47 @@
 //! The reader's buffer of records: what goes into it, and when it is due to be sent (chapter 7).
 
 use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
 use bytes::BufMut;
 use tagwire_proto::feig::Status;
-use tagwire_proto::tag::Uid;
+use tagwire_proto::tag::{BlockSize, Uid};
 use tokio::time::Instant;
 
 use super::config::Config;
 use super::device::Answer;
-use super::iso::ISO_15693;
-use crate::{Field, Iso15693Tag};
 
 const RESEND_AFTER: Duration = Duration::from_secs(5);
 /// How often a tag is read when the valid time is zero. A guess.
 const SCAN_TIME: Duration = Duration::from_millis(20);
 
 // The bits of TR-DATA.
-const UID: u8 = 0x01;
-const BLOCKS: u8 = 0x02;
-const TAG_ORDER: u8 = 0x08;
+pub(super) const UID: u8 = 0x01;
+pub(super) const BLOCKS: u8 = 0x02;
+pub(super) const TAG_ORDER: u8 = 0x08;
 const ANTENNA: u8 = 0x10;
-const TIMER: u8 = 0x20;
+pub(super) const TIMER: u8 = 0x20;
+
+/// A tag of either kind, as a reader that reads by itself finds it.
+pub(super) struct Passing {
+    pub(super) tag_type: u8,
+    pub(super) uid: Uid,
+    pub(super) block_size: BlockSize,
+    pub(super) memory: Vec<u8>,
+}
+
+impl Passing {
+    /// Some blocks, each reversed unless `order` is [`TAG_ORDER`].
+    pub(super) fn blocks(&self, blocks: Range<usize>, order: u8) -> Option<Vec<u8>> {
+        let size = self.block_size.get();
+        let mut data = self.memory.get(blocks.start * size..blocks.end * size)?.to_vec();
+        if order != TAG_ORDER {
+            data.chunks_mut(size).for_each(<[u8]>::reverse);
+        }
+        Some(data)
+    }
+}
 
 #[derive(Debug)]
 struct Record {
@@ -43,6 +62,8 @@ pub(super) struct Outbox {
     /// When each tag may be reported again.
     valid_until: HashMap<Uid, Instant>,
     started: Instant,
+    /// When the timer was set, and to what.
+    timer: (Instant, Duration),
 }
 
 impl Outbox {
@@ -56,6 +77,7 @@ impl Outbox {
             resend_at: None,
             valid_until: HashMap::new(),
             started: Instant::now(),
+            timer: (Instant::now(), Duration::ZERO),
         }
     }
 
@@ -63,19 +85,39 @@ impl Outbox {
         self.records.len()
     }
 
-    /// Makes a record of each tag that is due. Returns when the next one will be.
-    pub(super) fn scan(&mut self, field: &Field, config: &Config) -> Option<Instant> {
+    pub(super) fn set_timer(&mut self, time: Duration) {
+        self.timer = (Instant::now(), time);
+    }
+
+    /// Hour, minute and milliseconds.
+    pub(super) fn timer(&self) -> [u8; 4] {
+        let millis = (self.timer.0.elapsed() + self.timer.1).as_millis();
+        let [low, high, ..] = (millis % 60_000).to_le_bytes();
+        let byte = |number: u128| number.to_le_bytes()[0];
+        [byte(millis / 3_600_000 % 24), byte(millis / 60_000 % 60), high, low]
+    }
+
+    /// Offers each tag that is due to `report`, which says whether it could be read. Returns when the
+    /// next one will be due.
+    pub(super) fn offer(
+        &mut self,
+        tags: &[Passing],
+        config: &Config,
+        mut report: impl FnMut(&mut Self, &Passing) -> bool,
+    ) -> Option<Instant> {
         let now = Instant::now();
         self.valid_until.retain(|_, until| *until > now);
-        for tag in field.tags().iter().filter(|tag| tag.belongs_to(config.afi())) {
-            if !self.valid_until.contains_key(&tag.uid())
-                && let Some(record) = record(tag, config, now - self.started)
-            {
-                self.valid_until.insert(tag.uid(), now + config.valid_time().max(SCAN_TIME));
-                self.add(record);
+        for tag in tags {
+            if !self.valid_until.contains_key(&tag.uid) && report(self, tag) {
+                self.valid_until.insert(tag.uid, now + config.valid_time().max(SCAN_TIME));
             }
         }
         self.valid_until.values().min().copied()
+    }
+
+    /// Makes a tag's record for a notification, unless it lacks the blocks that are wanted.
+    pub(super) fn keep(&mut self, tag: &Passing, config: &Config) -> bool {
+        record(tag, config, self.timer()).map(|record| self.add(record)).is_some()
     }
 
     fn add(&mut self, record: Record) {
@@ -140,31 +182,20 @@ impl Outbox {
     }
 }
 
-/// The record of a tag, unless it lacks the blocks that are wanted.
-fn record(tag: &Iso15693Tag, config: &Config, uptime: Duration) -> Option<Record> {
+fn record(tag: &Passing, config: &Config, timer: [u8; 4]) -> Option<Record> {
     let layout = config.layout() & (UID | BLOCKS | TAG_ORDER | ANTENNA | TIMER);
     let mut fields = Vec::new();
     if layout & UID != 0 {
-        let uid = tag.uid();
-        fields.extend([ISO_15693, 0, u8::try_from(uid.as_bytes().len()).ok()?]);
-        fields.extend(uid.as_bytes());
+        fields.extend([tag.tag_type, 0, u8::try_from(tag.uid.as_bytes().len()).ok()?]);
+        fields.extend(tag.uid.as_bytes());
     }
     if layout & BLOCKS != 0 {
         fields.put_u16(config.blocks().len().try_into().ok()?);
-        fields.push(tag.block_size().into());
-        for block in config.blocks() {
-            let data = tag.read(block).ok()?;
-            if layout & TAG_ORDER == 0 {
-                fields.extend(data.iter().rev())
-            } else {
-                fields.extend(data)
-            }
-        }
+        fields.push(tag.block_size.into());
+        fields.extend(tag.blocks(config.blocks(), layout & TAG_ORDER)?);
     }
     if layout & TIMER != 0 {
-        let minutes = uptime.as_secs() / 60;
-        fields.extend([u8::try_from(minutes / 60 % 24).ok()?, u8::try_from(minutes % 60).ok()?]);
-        fields.put_u16((uptime.as_millis() % 60_000).try_into().ok()?);
+        fields.extend(timer);
     }
     if layout & ANTENNA != 0 {
         fields.push(1);

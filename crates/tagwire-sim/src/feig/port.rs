@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
 use tagwire_proto::feig::RequestDecoder;
 use tagwire_proto::{Decoded, Resync};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::sync::mpsc;
+use tokio::sync::{broadcast, mpsc};
 use tokio::time::{Instant, sleep};
 use tokio_util::codec::Decoder;
 use tokio_util::sync::CancellationToken;
@@ -25,10 +25,26 @@ pub(super) enum Interface {
     StrictSerial,
 }
 
-pub(super) async fn serve(
+/// The rate at which the host sends, if the connection has one.
+type Baud<S> = fn(&S) -> Option<u32>;
+
+/// Hears scan mode's records from this call on, not only from the first poll.
+pub(super) fn serve<S: AsyncRead + AsyncWrite + Unpin>(
     reader: Mr102,
-    io: impl AsyncRead + AsyncWrite + Unpin,
+    io: S,
     interface: Interface,
+    baud: Baud<S>,
+) -> impl Future<Output = ()> {
+    let scans = reader.shared.device().serial.subscribe();
+    run(reader, io, interface, baud, scans)
+}
+
+async fn run<S: AsyncRead + AsyncWrite + Unpin>(
+    reader: Mr102,
+    io: S,
+    interface: Interface,
+    baud: Baud<S>,
+    mut scans: broadcast::Receiver<Bytes>,
 ) {
     let (host, mut pushes) = mpsc::channel(1);
     let down = reader.shared.change(|device| match interface {
@@ -38,12 +54,15 @@ pub(super) async fn serve(
         }
         _ => CancellationToken::new(),
     });
-    let mut port = Port::new(io, interface);
+    let mut port = Port::new(io, interface, baud);
     loop {
         let result = tokio::select! {
             biased;
             () = down.cancelled() => break,
             Some(frame) = pushes.recv() => port.io.write_all(&frame).await,
+            Ok(records) = scans.recv(), if interface != Interface::Network => {
+                port.io.write_all(&records).await
+            }
             read = port.read() => match read {
                 Ok(()) => port.answer(&reader.shared).await,
                 Err(cause) => Err(cause),
@@ -62,6 +81,7 @@ pub(super) async fn serve(
 pub(super) struct Port<S> {
     pub(super) io: S,
     interface: Interface,
+    baud: Baud<S>,
     decoder: RequestDecoder,
     buffer: BytesMut,
     /// Until then, the reader does not listen.
@@ -69,10 +89,11 @@ pub(super) struct Port<S> {
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
-    pub(super) fn new(io: S, interface: Interface) -> Self {
+    pub(super) fn new(io: S, interface: Interface, baud: Baud<S>) -> Self {
         Self {
             io,
             interface,
+            baud,
             decoder: RequestDecoder::new(),
             buffer: BytesMut::new(),
             deaf_until: None,
@@ -107,7 +128,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
     pub(super) async fn answer(&mut self, shared: &Shared) -> io::Result<()> {
         while let Some(item) = self.decoder.decode(&mut self.buffer)? {
             let Decoded::Frame(request) = item else { continue };
+            if !shared.device().is_tuned_to((self.baud)(&self.io)) {
+                continue;
+            }
+            let time = shared.device().time_for(&request);
             if let Some(reply) = shared.change(|device| device.answer(request)) {
+                if !time.is_zero() {
+                    sleep(time).await;
+                }
                 self.io.write_all(&reply).await?;
                 if self.interface == Interface::StrictSerial {
                     self.deaf_until = Some(Instant::now() + STARTING_DELAY);

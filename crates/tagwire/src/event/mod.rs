@@ -28,7 +28,7 @@ pub enum EventKind {
     Read(Sighting),
     /// The reader is heard from, for the first time or after it was offline.
     Online,
-    /// The reader has missed its keepalives.
+    /// The reader has missed its keepalives, or cannot be reached.
     Offline,
     /// Something needs attention, but nothing is lost.
     Warning(Warning),
@@ -46,7 +46,7 @@ pub struct Sighting {
     pub data: Option<Blocks>,
     /// The antenna, as the reader numbers them.
     pub antenna: Option<u8>,
-    /// The record of a FEIG notification, for its timer, MAC address and other fields.
+    /// The record of a FEIG notification or scan, for its timer, MAC address and other fields.
     pub record: Option<Box<feig::Record>>,
 }
 
@@ -81,6 +81,8 @@ pub enum Loss {
     TooManyConnections,
     /// So many frames on the command connection were damaged, or came faster than they were taken.
     Missed(u32),
+    /// A reader in scan mode sent records faster than they were taken.
+    Overrun,
     /// The stream was closed while the reader was sending.
     Closed,
 }
@@ -164,6 +166,7 @@ impl fmt::Display for Loss {
             Self::Damaged(damage) => write!(f, "the reader sent {damage}"),
             Self::TooManyConnections => f.write_str("the listener has too many connections"),
             Self::Missed(frames) => write!(f, "frames missed on the command connection: {frames}"),
+            Self::Overrun => f.write_str("records came faster than they were taken"),
             Self::Closed => f.write_str("the stream was closed while the reader was sending"),
         }
     }

@@ -11,7 +11,7 @@ use super::{EventKind, Loss, Sighting, TagEvent, Warning};
 const LATEST: Duration = Duration::from_secs(253_402_300_799);
 
 /// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `antenna`,
-/// `timer` and `mac` for a tag; `reason` and `message` for a warning or a loss.
+/// `timer`, `address` and `mac` for a tag; `reason` and `message` for a warning or a loss.
 impl Serialize for TagEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let time = self.time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
@@ -36,6 +36,7 @@ fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Erro
     optional(map, "block_size", seen.data.as_ref().map(|data| data.block_size().get()))?;
     optional(map, "antenna", seen.antenna)?;
     optional(map, "timer", record.and_then(|it| it.timer).map(|timer| timer.to_string()))?;
+    optional(map, "address", record.and_then(|it| it.address))?;
     optional(map, "mac", record.and_then(|it| it.mac).map(|mac| hex::encode(&mac)))
 }
 
@@ -76,6 +77,7 @@ impl Loss {
             Self::Damaged(_) => "damaged",
             Self::TooManyConnections => "too-many-connections",
             Self::Missed(_) => "missed",
+            Self::Overrun => "overrun",
             Self::Closed => "closed",
         }
     }

@@ -12,8 +12,6 @@ use tokio_util::codec::Encoder;
 use crate::Result;
 use crate::link::{self, Address, Pace, Query, Role};
 
-pub(super) type Turn<'a> = link::Turn<'a, Driver>;
-
 pub(super) struct Driver {
     pub(super) framing: Framing,
 }

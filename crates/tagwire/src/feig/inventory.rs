@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use tagwire_proto::feig::{self as proto, InventoryEnd, InventoryEntry, RfReset, TagType};
 
 use super::Reader;
-use super::driver::Turn;
+use super::turn::Turn;
 use crate::{ErrorKind, Inventory, Result, Seen, TagKind, Uid};
 
 /// At 55 tags a page, far more than any field holds. It stops a reader that always has more.
@@ -24,7 +24,7 @@ impl Reader {
     /// After a fault of the link it starts again, once. If that fails too, the result is an incomplete
     /// inventory, or the error if no tag had been found.
     pub async fn inventory(&self) -> Result<Inventory> {
-        let turn = self.0.station.turn().await;
+        let turn = self.turn().await;
         let mut found = Found::default();
         turn.send(RfReset).await?;
         let result = match found.collect(&turn).await {
@@ -48,7 +48,7 @@ impl Reader {
     /// the error if no tag had been found.
     pub async fn inventory_awake(&self) -> Result<Inventory> {
         let mut found = Found::default();
-        let result = found.collect(&self.0.station.turn().await).await;
+        let result = found.collect(&self.turn().await).await;
         found.finish(self, result)
     }
 }

@@ -2,20 +2,32 @@
 //!
 //! In *host mode* the reader waits for commands: see [`Reader`] and [`Tag`]. In *notification mode* it
 //! reads tags by itself, connects to a host and pushes what it found: see [`Reader::subscribe`] for
-//! one reader, and [`Listener`] for many that are already set up.
+//! one reader, and [`Listener`] for many that are already set up. In *scan mode* it writes them to its
+//! serial line: see [`Reader::scan`]. [`Reader::configure`] changes its [`settings`].
 
+mod configure;
+mod control;
+mod detect;
 mod driver;
 mod inventory;
 mod notify;
 mod reader;
+mod restart;
+mod scan;
+mod slot;
 mod tag;
+mod turn;
 
+pub use configure::{Applied, Effect};
+pub use detect::LineSettings;
 pub use notify::{
     Ack, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications, Subscription,
 };
 pub use reader::Reader;
+pub use scan::{Scan, Scans};
 pub use tag::Tag;
 pub use tagwire_proto::feig::{
-    BufferInfo, Diagnostics, Framing, Notification, ReaderInfo, Record, Rf, Status, Storage,
-    TagType, TagTypes, TimeOfDay, Version,
+    BufferInfo, DeviceInfo, Diagnostics, Framing, Listen, NoiseLevel, Notification, Output,
+    OutputState, Password, ReaderInfo, Record, Rf, ScanLayout, Signal, Status, Storage, TagType,
+    TagTypes, TimeOfDay, Transparent, TransparentReply, Version, settings,
 };

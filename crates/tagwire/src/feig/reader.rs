@@ -9,7 +9,8 @@ use tagwire_proto::feig::{
 };
 
 use super::driver::Driver;
-use super::notify::Slot;
+use super::slot::Slot;
+use super::turn::Knowledge;
 use super::{BufferInfo, Framing, Notification, ReaderInfo, Rf, Tag};
 use crate::link::Station;
 use crate::{IntoEndpoint, Permanently, Protocol, ReaderId, Result, Target};
@@ -50,7 +51,8 @@ pub(super) struct Shared {
     pub(super) framing: Framing,
     /// As read on opening, for the size of the buffers.
     pub(super) info: ReaderInfo,
-    pub(super) subscription: Slot,
+    pub(super) known: Knowledge,
+    pub(super) stream: Slot,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
@@ -70,7 +72,10 @@ impl Reader {
 
     async fn start(framing: Framing, station: Station<Driver>) -> Result<Self> {
         let info = station.greet(GetReaderInfo).await?;
-        Ok(Self(Arc::new(Shared { station, framing, info, subscription: Slot::default() })))
+        let (known, stream) = (Knowledge::default(), Slot::default());
+        let reader = Self(Arc::new(Shared { station, framing, info, known, stream }));
+        reader.turn().await.learn_response_time().await;
+        Ok(reader)
     }
 
     /// Opens the reader at `HOST` or `HOST:PORT` on the network. The port is 10001 by default.
@@ -82,11 +87,11 @@ impl Reader {
         Self::open(url).await
     }
 
-    /// Ends any subscription, closes the link for all clones and neighbours, and returns when the port is free.
+    /// Ends any stream, closes the link for all clones and neighbours, and returns when the port is free.
     ///
     /// Dropping every handle does the same a moment later.
     pub async fn close(self) {
-        self.0.subscription.stop().await;
+        self.0.stream.stop().await;
         self.0.station.link.close().await;
     }
 
@@ -102,22 +107,22 @@ impl Reader {
 
     /// Asks for the reader's model, firmware and buffer sizes.
     pub async fn info(&self) -> Result<ReaderInfo> {
-        self.0.station.send(GetReaderInfo).await
+        self.send(GetReaderInfo).await
     }
 
     /// Drops the field for 15 ms. No tag is quiet or selected afterwards.
     pub async fn reset_rf(&self) -> Result<()> {
-        self.0.station.send(RfReset).await
+        self.send(RfReset).await
     }
 
     /// Switches the field on or off.
     pub async fn set_rf(&self, rf: Rf) -> Result<()> {
-        self.0.station.send(SetRf(rf)).await
+        self.send(SetRf(rf)).await
     }
 
     /// Asks how many records wait in the buffer of a reader in notification mode.
     pub async fn buffer_info(&self) -> Result<BufferInfo> {
-        self.0.station.send(GetBufferInfo).await
+        self.send(GetBufferInfo).await
     }
 
     /// Makes a reader in notification mode send its records now.
@@ -125,19 +130,19 @@ impl Reader {
     /// A reader may send them as a notification, or in its reply. The result holds those in the reply,
     /// which a running subscription receives as well.
     pub async fn force_notify(&self) -> Result<Notification> {
-        self.0.station.send(ForceNotify).await
+        self.send(ForceNotify).await
     }
 
     /// Acknowledges every record that the reader has sent, so that it forgets them.
     ///
     /// A stream does this by itself, and only once its consumer has the events.
     pub async fn clear_buffer(&self) -> Result<()> {
-        self.0.station.send(ClearBuffer).await
+        self.send(ClearBuffer).await
     }
 
     /// Discards every record in the reader's buffer, including those that it never sent.
     pub async fn initialize_buffer(&self, _: Permanently) -> Result<()> {
-        self.0.station.send(InitializeBuffer).await
+        self.send(InitializeBuffer).await
     }
 }
 

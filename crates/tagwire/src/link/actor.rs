@@ -18,7 +18,9 @@ use super::fault::{Failed, Fault};
 use super::line::{Heard, Line};
 use super::pushes::PushSender;
 use super::reopen::reopen;
-use super::{Address, Connection, Driver, Job, Query, Role, Settings, Sockets, Transport, Wishes};
+use super::{
+    Address, Connection, Driver, Job, Query, Raw, Role, Settings, Sockets, Transport, Wishes,
+};
 use crate::Outcome;
 
 /// After so many exchanges in a row without a single byte, a network connection is taken for dead.
@@ -54,6 +56,12 @@ impl<D: Driver> Inbox<D> {
             }
             Heard::Frame { .. } => debug!("discard a frame that answers no pending request"),
             Heard::Damage(_) => self.wishes.borrow().pushes.iter().for_each(PushSender::miss),
+        }
+    }
+
+    fn tell_tap(&self, raw: Raw) {
+        if let Some(tap) = &self.wishes.borrow().tap {
+            tap.send(raw);
         }
     }
 
@@ -106,7 +114,10 @@ impl<D: Driver> Actor<D> {
             match end {
                 End::Stopped => break,
                 End::Released => debug!("released"),
-                End::Lost(cause) => warn!(%cause, "connection lost"),
+                End::Lost(cause) => {
+                    warn!(%cause, "connection lost");
+                    self.inbox.tell_tap(Raw::Lost);
+                }
             }
             if opened.elapsed() >= STABLE {
                 self.backoff.reset();
@@ -117,6 +128,7 @@ impl<D: Driver> Actor<D> {
             }
             self.arrears.values_mut().for_each(Arrears::doubt);
             self.mute = 0;
+            self.inbox.tell_tap(Raw::Reopened);
             self.connected.send_replace(connection.sockets);
         }
         debug!("closed");
@@ -131,6 +143,7 @@ impl<D: Driver> Actor<D> {
     ) -> End {
         let mut idle_since = Instant::now();
         loop {
+            line.tap.clone_from(&self.inbox.wishes.borrow().tap);
             if let Some(job) = job.take() {
                 if let Err(cause) = self.run_job(line, job).await {
                     return End::Lost(cause);

@@ -5,7 +5,7 @@ use std::fmt;
 use std::io;
 use std::time::Duration;
 
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
 use futures::FutureExt;
 use tagwire_proto::hex::Hex;
 use tagwire_proto::{Damage, Decoded, Resync};
@@ -15,7 +15,8 @@ use tokio_util::codec::Decoder;
 use tracing::{debug, trace};
 
 use super::echo::EchoFilter;
-use super::{Connection, Driver, Query, Settings, Timing};
+use super::tap::TapSender;
+use super::{Connection, Driver, Query, Raw, Settings, Timing};
 
 /// How much longer than the protocol's timeout an unfinished frame is kept. FTDI adapters deliver
 /// every 16 ms, and this outlasts one batch that a busy host misses.
@@ -54,6 +55,9 @@ pub(super) struct Line<D: Driver> {
     hushed: bool,
     /// When something last went wrong, until a request has been answered again.
     disturbed: Option<Instant>,
+    pub(super) tap: Option<TapSender>,
+    /// Whether a request waits for its reply.
+    asking: bool,
 }
 
 impl<D: Driver> Line<D> {
@@ -73,6 +77,8 @@ impl<D: Driver> Line<D> {
             expired: false,
             hushed: false,
             disturbed: None,
+            tap: None,
+            asking: false,
         }
     }
 
@@ -97,12 +103,12 @@ impl<D: Driver> Line<D> {
 
     /// Notes bytes that nobody asked for, or a request that got no reply.
     pub(super) fn disturb(&mut self) {
-        self.disturbed = Some(Instant::now());
+        (self.disturbed, self.asking) = (Some(Instant::now()), false);
     }
 
     /// Notes that a request has been answered.
     pub(super) fn settle(&mut self) {
-        (self.hushed, self.disturbed) = (false, None);
+        (self.hushed, self.disturbed, self.asking) = (false, None, false);
     }
 
     fn show<'a>(&self, bytes: &'a [u8]) -> Shown<'a> {
@@ -113,6 +119,7 @@ impl<D: Driver> Line<D> {
         let request = &query.bytes;
         self.hushed |= query.profile.secret;
         debug!(frame = %self.show(request), "send");
+        self.asking = true;
         self.mark();
         self.request_sent_at = self.received;
         self.echo.sent(request.clone());
@@ -215,6 +222,14 @@ impl<D: Driver> Line<D> {
     }
 
     fn decode(&mut self) -> io::Result<Option<Heard<D::Reply>>> {
+        // Text looks like the start of a frame often enough that a decoder would hold it back.
+        if !self.asking && self.is_mid_frame() && self.tap.as_ref().is_some_and(TapSender::is_open)
+        {
+            let bytes = self.buffer.split().freeze();
+            debug!(bytes = %self.show(&bytes), "receive");
+            self.decoder.reset();
+            self.pass_on(bytes);
+        }
         let front = self.received - self.buffer.len() as u64;
         // The decoder takes its bytes out of the buffer, so the log needs a copy.
         let shown = tracing::enabled!(tracing::Level::DEBUG).then(|| self.buffer.clone());
@@ -230,6 +245,7 @@ impl<D: Driver> Line<D> {
             }
             Some(Decoded::Corrupt(corrupt)) => {
                 debug!(bytes = %self.show(&corrupt.bytes), "discard {}", corrupt.damage);
+                self.pass_on(corrupt.bytes);
                 return Ok(Some(Heard::Damage(corrupt.damage)));
             }
             None => {}
@@ -261,6 +277,13 @@ impl<D: Driver> Line<D> {
         let skipped = self.buffer.split_to(len);
         debug!(bytes = %self.show(&skipped), "discard {}", Damage::Truncated);
         self.decoder.reset();
+        self.pass_on(skipped.freeze());
+    }
+
+    fn pass_on(&self, bytes: Bytes) {
+        if let Some(tap) = &self.tap {
+            tap.send(Raw::Bytes(bytes, self.last_byte));
+        }
     }
 }
 

@@ -20,6 +20,7 @@ mod pushes;
 mod reopen;
 mod settings;
 mod station;
+mod tap;
 mod transport;
 
 use std::collections::HashSet;
@@ -36,6 +37,7 @@ pub(crate) use pushes::Pushes;
 pub(crate) use settings::Settings;
 pub use settings::{Echo, Parity, Timing};
 pub(crate) use station::{Station, Turn};
+pub(crate) use tap::{Raw, Tap};
 pub(crate) use transport::{Connection, Sockets, Transport};
 
 use crate::Error;
@@ -63,6 +65,8 @@ impl<D: Driver> Job<D> {
 struct Wishes<D: Driver> {
     /// Where frames go that a reader sends unasked.
     pushes: Option<pushes::PushSender<D::Reply>>,
+    /// Where the bytes go that are no reply.
+    tap: Option<tap::TapSender>,
     /// Close the connection once it has been idle this long, and reopen it only for a call.
     release_after: Option<Duration>,
     settings: Settings,
@@ -97,7 +101,7 @@ impl<D: Driver> Link<D> {
         let driver = Arc::new(driver);
         let (jobs, queue) = mpsc::channel(QUEUE);
         let (wishes, watched) =
-            watch::channel(Wishes { pushes: None, release_after: None, settings });
+            watch::channel(Wishes { pushes: None, tap: None, release_after: None, settings });
         let (connected, sockets) = watch::channel(connection.sockets);
         let stop = CancellationToken::new();
         let inbox = actor::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
@@ -122,7 +126,7 @@ impl<D: Driver> Link<D> {
         self.wishes.borrow().settings
     }
 
-    fn is_shared(&self) -> bool {
+    pub(crate) fn is_shared(&self) -> bool {
         lock(&self.addresses).len() > 1
     }
 
@@ -176,6 +180,14 @@ impl<D: Driver> Link<D> {
         let (sender, pushes) = pushes::channel();
         self.wishes.send_modify(|wishes| wishes.pushes = Some(sender));
         pushes
+    }
+
+    /// Starts collecting the bytes that are no reply, in place of any earlier collector. Until it is
+    /// dropped, frames are looked for only during an exchange.
+    pub(crate) fn tap(&self) -> Tap {
+        let (sender, tap) = tap::channel();
+        self.wishes.send_modify(|wishes| wishes.tap = Some(sender));
+        tap
     }
 
     /// Closes the connection whenever it has been idle for so long, if it can be reopened.

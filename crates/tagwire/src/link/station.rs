@@ -127,6 +127,18 @@ impl<D: Driver> Turn<'_, D> {
         self.follow(command, || go(new), || go(old)).await
     }
 
+    /// Takes the reader to be at another address from now on. Nothing is sent.
+    pub(crate) fn move_to(&self, new: Address) -> Result<()> {
+        let Station { link, address, id, .. } = self.station;
+        let old = self.station.address();
+        if old != new {
+            link.claim_instead(old, new).map_err(|error| error.at(id))?;
+            address.store(new, Ordering::Relaxed);
+            link.release(old);
+        }
+        Ok(())
+    }
+
     /// Sends a command that changes the reader's baud rate at once, and follows it.
     pub(crate) async fn change_baud<C: Command<D::Protocol>>(
         &self,

@@ -5,33 +5,16 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::mpsc;
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
 use super::ledger::{Ledger, Receipt};
 use super::presence::Presence;
 use super::{Ack, Delivery, Listener, Notifications, lock};
+use crate::feig::slot::Tasks;
 use crate::{EventKind, Loss, ReaderId, TagEvent, Warning};
 
 /// Events that arise while the stream closes. They come last, and need no room in the queue.
 pub(super) type Epilogue = Arc<Mutex<VecDeque<TagEvent>>>;
-
-/// The tasks behind a stream.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Tasks {
-    pub(super) stop: CancellationToken,
-    tracker: TaskTracker,
-}
-
-impl Tasks {
-    /// Stops them, and waits until they have ended. None of them waits for the consumer to do so.
-    pub(super) async fn finish(&self) {
-        self.stop.cancel();
-        self.tracker.close();
-        self.tracker.wait().await;
-    }
-}
 
 pub(super) struct Hub {
     pub(super) options: Listener,

@@ -27,7 +27,6 @@ use std::time::Duration;
 use crate::sync::lock;
 pub use listener::{Ack, Limits, Listener};
 pub use stream::{Deliveries, Delivery, Notifications};
-pub(super) use subscribe::Slot;
 pub use subscription::{CommandConnection, Subscription};
 
 /// How long a reader waits for an acknowledgement before it sends again (7.1).

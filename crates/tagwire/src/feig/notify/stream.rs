@@ -8,9 +8,10 @@ use futures::Stream;
 use tokio::net::ToSocketAddrs;
 use tokio::sync::mpsc;
 
-use super::hub::{Epilogue, Tasks};
+use super::hub::Epilogue;
 use super::ledger::Receipt;
 use super::{Listener, lock};
+use crate::feig::slot::Tasks;
 use crate::{Result, TagEvent};
 
 /// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)

@@ -1,42 +1,15 @@
 //! Starting and ending a subscription.
 
 use std::net::{IpAddr, SocketAddr, SocketAddrV4};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::hub::{Hub, Tasks};
-use super::settings::Wanted;
-use super::{Listener, Notifications, Subscription, lock, supervise};
+use super::hub::Hub;
+use super::settings::{establish, notifying};
+use super::{Listener, Notifications, Subscription, supervise};
+use crate::feig::settings::{Changes, READER_MODE, ReaderMode};
 use crate::feig::{Reader, Storage};
 use crate::link::Sockets;
 use crate::{Error, Result};
-
-/// A reader's one subscription.
-#[derive(Default)]
-pub(in crate::feig) struct Slot {
-    running: Mutex<Option<Tasks>>,
-    /// Held while a subscription starts or ends.
-    changing: tokio::sync::Mutex<()>,
-}
-
-impl Slot {
-    pub(in crate::feig) async fn stop(&self) {
-        let running = lock(&self.running).clone();
-        if let Some(tasks) = running {
-            tasks.finish().await;
-        }
-    }
-
-    /// Makes sure that there is none. One whose stream was dropped may still be winding down.
-    async fn vacate(&self) -> Result<()> {
-        if lock(&self.running).as_ref().is_some_and(|tasks| !tasks.stop.is_cancelled()) {
-            return Err(Error::invalid(
-                "the reader already has a subscription; close or drop its stream",
-            ));
-        }
-        self.stop().await;
-        Ok(())
-    }
-}
 
 impl Reader {
     /// Listens, points the reader at this host, switches it to notification mode, reads the settings
@@ -57,8 +30,7 @@ impl Reader {
     /// Subscribing again or unsubscribing mends that.
     pub async fn subscribe(&self, options: Subscription) -> Result<Notifications> {
         let context = |error: Error| error.during("subscribe").at(self.id());
-        let _changing = self.0.subscription.changing.lock().await;
-        self.0.subscription.vacate().await.map_err(context)?;
+        let _reserved = self.0.stream.reserve().await.map_err(context)?;
 
         let sockets = *self.0.station.link.sockets().borrow();
         let listen = options.listen_address(sockets).map_err(context)?;
@@ -81,10 +53,9 @@ impl Reader {
     /// # Errors
     /// If the reader does not answer or does not take the setting. The stream has ended all the same.
     pub async fn unsubscribe(&self, storage: Storage) -> Result<()> {
-        let _changing = self.0.subscription.changing.lock().await;
-        self.0.subscription.stop().await;
-        let turn = self.0.station.turn().await;
-        Wanted::host_mode().establish(&turn, storage).await.map_err(|error| error.at(self.id()))
+        let _empty = self.0.stream.empty().await;
+        let host_mode = Changes::new().set(READER_MODE, ReaderMode::Host)?;
+        establish(&self.turn().await, &host_mode, storage).await
     }
 
     fn listener(&self, options: &Subscription) -> Listener {
@@ -101,13 +72,12 @@ impl Reader {
         mut events: Notifications,
         hub: Arc<Hub>,
     ) -> Result<Notifications> {
-        *lock(&self.0.subscription.running) = Some(hub.tasks.clone());
+        self.0.stream.fill(hub.tasks.clone());
         // From before the mode is switched, as the first record may follow at once.
         let pushes = self.0.station.link.pushes();
         let established = async {
-            let wanted =
-                Wanted::notifying(options, destination).map_err(|it| it.during("subscribe"))?;
-            wanted.establish(&self.0.station.turn().await, options.storage).await?;
+            let wanted = notifying(options, destination).map_err(|it| it.during("subscribe"))?;
+            establish(&self.turn().await, &wanted, options.storage).await?;
             Ok::<_, Error>(wanted)
         };
         match established.await {

@@ -11,9 +11,11 @@ use super::hub::Hub;
 use super::intake::Intake;
 use super::ledger::Standing;
 use super::presence::MISSED_INTERVALS;
-use super::settings::{self, Wanted};
+use super::settings::establish;
 use super::{CommandConnection, Subscription};
 use crate::feig::Reader;
+use crate::feig::configure::Plan;
+use crate::feig::settings::Changes;
 use crate::link::Pushes;
 use crate::{EventKind, Loss, Result, Warning};
 
@@ -63,7 +65,7 @@ async fn acknowledge(reader: &Reader, intake: &mut Intake) {
 pub(super) fn guard(
     reader: Reader,
     hub: Arc<Hub>,
-    wanted: Wanted,
+    wanted: Changes,
     options: &Subscription,
 ) -> impl Future<Output = ()> + use<> {
     let (connection, keepalive) = (options.connection, options.keepalive);
@@ -89,7 +91,7 @@ pub(super) fn guard(
 struct Guard {
     reader: Reader,
     hub: Arc<Hub>,
-    wanted: Wanted,
+    wanted: Changes,
     keepalive: Duration,
 }
 
@@ -132,9 +134,7 @@ impl Guard {
     }
 
     async fn check(&self, reported: &mut Reported) -> Result<()> {
-        let station = &self.reader.0.station;
-        let changes = self.wanted.compare(&station.turn().await, Storage::Ram).await?;
-        if changes.is_empty() {
+        if Plan::new(&self.reader.turn().await, &self.wanted, Storage::Ram).await?.is_empty() {
             return Ok(());
         }
         // First, so that it comes before the new records, and without the reader's turn, which the
@@ -143,7 +143,6 @@ impl Guard {
             self.hub.report(self.reader.id(), EventKind::Lost(Loss::Restarted)).await;
         }
         info!(reader = %self.reader.id(), "put the notification settings back");
-        let turn = station.turn().await;
-        settings::write(&turn, &self.wanted.compare(&turn, Storage::Ram).await?, Storage::Ram).await
+        establish(&self.reader.turn().await, &self.wanted, Storage::Ram).await
     }
 }

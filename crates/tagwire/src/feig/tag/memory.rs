@@ -7,22 +7,26 @@ use tagwire_proto::feig::{
 };
 
 use super::Tag;
-use crate::feig::driver::Turn;
+use crate::feig::Status;
+use crate::feig::turn::{Turn, has_status};
 use crate::range::BlockRange;
 use crate::{
-    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Permanently, Progress, Result,
-    TagError,
+    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Permanently, Progress,
+    Result, TagError,
 };
 
 /// The first block that needs an extended address.
 const EXTENDED: usize = 0x100;
+/// The reader's only other kind of tag, which has no system information. The manuals of the MR101 and
+/// LR200 give these blocks as the user's.
+const I_CODE_1: MemorySize = MemorySize { blocks: 12, block_size: BlockSize::FOUR };
 
 #[expect(clippy::missing_errors_doc, reason = "the common ones stand on the type")]
 impl Tag {
     /// Reads blocks: `read(4..8)`, or `read(..)` for the whole tag.
     ///
     /// An open end is taken from the tag's system information, which cannot say more than 256 blocks.
-    /// For a larger chip, or one without that command, give the end.
+    /// For a larger chip, or one without that command, give the end. An I-Code 1 tag has 12.
     pub async fn read(&self, blocks: impl RangeBounds<usize>) -> Result<Blocks> {
         let blocks = BlockRange::new(&blocks);
         let mut access = self.access().await;
@@ -73,7 +77,7 @@ impl Tag {
     }
 
     async fn access(&self) -> Access<'_> {
-        Access { tag: self, turn: self.reader.0.station.turn().await, size: self.block_size }
+        Access { tag: self, turn: self.reader.turn().await, size: self.block_size }
     }
 
     fn context(&self, error: Error, operation: &'static str) -> Error {
@@ -102,6 +106,7 @@ impl Access<'_> {
             Err(error) if error.tag_error() == Some(TagError::CommandUnsupported) => {
                 return Err(unknown());
             }
+            Err(error) if has_status(&error, Status::WrongTagType) => I_CODE_1,
             Err(error) => return Err(error),
         };
         self.size = Some(memory.block_size);

@@ -1,4 +1,4 @@
-//! The handle to one ISO 15693 tag, and its commands that are a single exchange.
+//! The handle to one tag, and its commands that are a single exchange.
 
 mod memory;
 
@@ -10,7 +10,9 @@ use tagwire_proto::feig::{
 use super::Reader;
 use crate::{Afi, BlockSize, Dsfid, Error, Permanently, Result, SystemInfo, Target, Uid};
 
-/// An ISO 15693 tag in front of a FEIG reader, from [`Reader::tag`].
+/// A tag in front of a FEIG reader, from [`Reader::tag`].
+///
+/// All of this is for ISO 15693 tags. An I-Code 1 tag can only be read, and written by its UID.
 ///
 /// ```
 /// use tagwire::{Afi, Permanently};
@@ -100,7 +102,7 @@ impl Tag {
     }
 
     async fn send<C: Command<Feig>>(&self, command: C) -> Result<C::Output> {
-        self.reader.0.station.send(command).await
+        self.reader.send(command).await
     }
 
     fn uid(&self, operation: &'static str) -> Result<Uid> {

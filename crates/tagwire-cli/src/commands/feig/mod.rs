@@ -1,0 +1,105 @@
+//! The subcommands that only FEIG readers have.
+
+pub(super) mod config;
+pub(super) mod control;
+pub(super) mod scan_mode;
+mod settings_file;
+
+use std::io::{self, IsTerminal};
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use tagwire::feig::settings::Changes;
+use tagwire::feig::{Password, Reader, Status};
+
+use super::interrupt;
+use crate::args::ReaderUrl;
+use crate::output::{Quiet, Usage, note};
+
+const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";
+
+#[derive(Args)]
+struct Access {
+    #[command(flatten)]
+    reader: ReaderUrl,
+    /// Log in with these 8 hex digits; TAGWIRE_PASSWORD keeps them off the command line
+    #[expect(clippy::doc_markdown, reason = "this is help text")]
+    // A string, as clap would quote a value that it cannot parse.
+    #[arg(long, value_name = "HEX", global = true)]
+    password: Option<String>,
+}
+
+impl Access {
+    async fn open(&self) -> Result<Reader> {
+        let given = self.password.clone().or_else(|| std::env::var(PASSWORD_VARIABLE).ok());
+        let password = given.filter(|it| !it.is_empty()).map(|it| it.parse::<Password>());
+        let password = password.transpose().map_err(tagwire::Error::from)?;
+        let reader = Reader::open(&self.reader.url).await?;
+        if let Some(password) = password {
+            reader.login(password).await?;
+        }
+        Ok(reader)
+    }
+
+    /// Runs `work` and then frees the port, on Ctrl-C too.
+    async fn with(&self, work: impl AsyncFnOnce(&Reader) -> Result<()>) -> Result<()> {
+        let mut opened = None;
+        let result =
+            until_interrupted(async { work(opened.insert(self.open().await?)).await }).await;
+        if let Some(reader) = opened {
+            reader.close().await;
+        }
+        result.map_err(advise)
+    }
+}
+
+async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::select! {
+        result = work => result,
+        () = interrupt() => Err(Quiet::Interrupted.into()),
+    }
+}
+
+fn advise(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref().and_then(tagwire::Error::status).map(Status::from) {
+        Some(Status::LoginRequired) => {
+            anyhow::anyhow!("{error}; give --password, or set {PASSWORD_VARIABLE}")
+        }
+        _ => error,
+    }
+}
+
+/// Adds `NAME=VALUE` arguments.
+fn assign(changes: Changes, assignments: &[String]) -> Result<Changes> {
+    assignments.iter().try_fold(changes, |changes, assignment| {
+        // Not quoted: it may be a password that a space has parted from its name.
+        let (name, value) = assignment
+            .split_once('=')
+            .ok_or_else(|| Usage("give each change as NAME=VALUE, without spaces".into()))?;
+        Ok(changes.parse(name, value).map_err(tagwire::Error::from)?)
+    })
+}
+
+#[derive(Args, Clone, Copy)]
+struct Consent {
+    /// Do not ask first
+    #[arg(short, long)]
+    yes: bool,
+}
+
+impl Consent {
+    async fn ask(self, risk: &str) -> Result<()> {
+        if self.yes {
+            return Ok(());
+        }
+        ensure!(io::stdin().is_terminal(), "{risk}, so nothing was done; add --yes to go ahead");
+        note(format_args!("Careful: {risk}. Go ahead? [y/N]"));
+        // A thread of its own, as the runtime would wait for a blocking task after Ctrl-C.
+        let (sender, answer) = futures::channel::oneshot::channel();
+        std::thread::spawn(|| sender.send(io::stdin().lines().next()));
+        let answer = answer.await?.transpose().context("cannot read the answer")?;
+        let answer = answer.unwrap_or_default().trim().to_lowercase();
+        ensure!(answer == "y" || answer == "yes", "nothing was done");
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! `scan-mode`: the tags that a reader writes to its serial line.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use futures::StreamExt;
+use tagwire::feig::settings::Changes;
+use tagwire::feig::{Reader, Scan, ScanLayout, Scans, Storage};
+
+use super::{Access, advise, assign, until_interrupted};
+use crate::commands::events::Limit;
+use crate::commands::interrupt;
+use crate::output::Output;
+use crate::parse;
+
+const EXAMPLES: &str = "\
+The reader is left as it was found. `tagwire config URL reader-mode=host` stops one that scans.
+
+Examples:
+  tagwire scan-mode feig:///dev/ttyUSB0
+  tagwire scan-mode feig:///dev/ttyUSB0 tr-data-db=true d-lgt=8 --json
+  tagwire scan-mode feig:///dev/ttyUSB0 --passive db-format=binary end-char=cr";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct ScanMode {
+    #[command(flatten)]
+    access: Access,
+    /// Changes to the reader's layout; with --passive, how that differs from the factory's
+    #[arg(value_name = "NAME=VALUE")]
+    layout: Vec<String>,
+    /// Send nothing, and only listen to a reader that scans already
+    #[arg(long)]
+    passive: bool,
+    /// Stop after so many tags
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+    /// Stop after so many seconds
+    #[arg(long, value_name = "N", value_parser = parse::seconds)]
+    seconds: Option<Duration>,
+}
+
+pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
+    let changes = assign(Changes::new(), &args.layout)?;
+    let limit = Limit { count: args.count, time: args.seconds };
+    if args.passive {
+        let layout = ScanLayout::new(&changes).map_err(tagwire::Error::from)?;
+        let interrupted = interrupt();
+        let events = Scans::listen(&args.access.reader.url, layout).await?;
+        return print(events, limit, interrupted, out).await;
+    }
+    let reader = until_interrupted(args.access.open()).await?;
+    let result = borrow(&reader, Scan::default().layout(changes), limit, out).await;
+    reader.close().await;
+    result.map_err(advise)
+}
+
+/// Scans, and puts the settings back.
+async fn borrow(reader: &Reader, scan: Scan, limit: Limit, out: Output) -> Result<()> {
+    let interrupted = interrupt();
+    let before = Changes::from(&reader.settings(Storage::Ram).await?);
+    let printed = print(reader.scan(scan).await?, limit, interrupted, out).await;
+    reader.configure(&before, Storage::Ram).await?;
+    printed
+}
+
+async fn print(
+    mut events: Scans,
+    limit: Limit,
+    interrupted: impl Future<Output = ()>,
+    out: Output,
+) -> Result<()> {
+    let mut end = pin!(limit.end(interrupted));
+    let (mut printed, mut closed) = (0, false);
+    while limit.count != Some(printed) {
+        tokio::select! {
+            biased;
+            () = &mut end, if !closed => {
+                events.close().await;
+                closed = true;
+            }
+            event = events.next() => {
+                let Some(event) = event else { break };
+                out.event(&event)?;
+                printed += u64::from(event.sighting().is_some());
+            }
+        }
+    }
+    events.close().await;
+    Ok(())
+}

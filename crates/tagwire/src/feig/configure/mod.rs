@@ -1,0 +1,168 @@
+//! Reading, changing and resetting a reader's settings.
+
+mod pages;
+mod plan;
+
+use tagwire_proto::feig::{Login, ResetConfig};
+
+use super::settings::{self, Changes, Difference, Field, Setting, Settings};
+use super::{Password, Reader, Storage};
+use crate::sync::lock;
+use crate::{Error, Result};
+pub(super) use pages::INTERFACE;
+pub(super) use plan::Plan;
+
+/// What a change of settings alters, and when that takes effect.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Applied {
+    /// The settings that get another value.
+    pub differences: Vec<Difference>,
+    /// When the last of them takes effect.
+    pub effect: Effect,
+}
+
+/// When a change takes effect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Effect {
+    /// At once.
+    Now,
+    /// After [`Reader::system_reset`] or a power cycle, for the settings that
+    /// [need a reset](Field::needs_reset).
+    AfterReset,
+    /// Never, for those settings: the reader takes them from its EEPROM, and only RAM was written.
+    NeedsEeprom,
+}
+
+impl Applied {
+    fn new(differences: Vec<Difference>, storage: Storage) -> Self {
+        let effect = match storage {
+            _ if !differences.iter().any(|it| it.field.needs_reset()) => Effect::Now,
+            Storage::Eeprom => Effect::AfterReset,
+            Storage::Ram => Effect::NeedsEeprom,
+        };
+        Self { differences, effect }
+    }
+}
+
+#[expect(clippy::missing_errors_doc, reason = "the common ones stand on the type")]
+impl Reader {
+    /// Opens the protected pages of the configuration.
+    ///
+    /// The handle keeps the password, and logs in again by itself after the reader has restarted. A
+    /// wrong one fails with status `14`, and closes those pages.
+    pub async fn login(&self, password: Password) -> Result<()> {
+        let turn = self.turn().await;
+        lock(&self.0.known.passwords).clear();
+        turn.link.send(Login(password.clone())).await?;
+        lock(&self.0.known.passwords).push(password);
+        turn.learn_response_time().await;
+        Ok(())
+    }
+
+    /// Reads all settings but the password's page, which cannot be read.
+    ///
+    /// Pages that this model does not have are left out. One that needs a [login](Self::login) fails
+    /// the call with status `13`.
+    pub async fn settings(&self, storage: Storage) -> Result<Settings> {
+        self.turn().await.read_pages(Settings::PAGES, storage).await
+    }
+
+    /// Reads one setting.
+    pub async fn setting<T>(&self, setting: Setting<T>, storage: Storage) -> Result<T> {
+        let number = setting.field().page();
+        if number == 0 {
+            return Err(Error::invalid(format!("{setting:?} cannot be read")).at(self.id()));
+        }
+        let page = self.turn().await.read_page(number, storage).await?;
+        let value = Settings::from_iter([(number, page)]).get(setting);
+        value.map_err(|reason| pages::undocumented(&reason).at(self.id()))
+    }
+
+    /// Says what [`Self::configure`] would alter, and writes nothing.
+    pub async fn preview(&self, changes: &Changes, storage: Storage) -> Result<Applied> {
+        let plan = Plan::new(&self.turn().await, changes, storage).await?;
+        Ok(Applied::new(plan.differences, storage))
+    }
+
+    /// Changes settings, and says when that takes effect.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use tagwire::feig::settings::{Changes, VALID_TIME};
+    /// use tagwire::feig::{Effect, Storage};
+    /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
+    /// # async fn main() -> tagwire::Result<()> {
+    /// # let sim = tagwire_sim::feig::Mr102::new(&tagwire_sim::Field::new());
+    /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial())).await?;
+    ///
+    /// let changes = Changes::new().set(VALID_TIME, Duration::from_secs(2))?;
+    /// if reader.configure(&changes, Storage::Eeprom).await?.effect == Effect::AfterReset {
+    ///     reader.system_reset().await?;
+    /// }
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// Each page is read, changed, written only if it differs, and read back. No other bit changes, in
+    /// RAM or in the EEPROM. [`Storage::Eeprom`] puts the new values in both. The handle follows the
+    /// reader to a new bus address.
+    ///
+    /// The password's page cannot be read, so [`READER_ID`](settings::READER_ID) and
+    /// [`CFG_ACCESS`](settings::CFG_ACCESS) are given together, unless the password becomes zero.
+    ///
+    /// # Errors
+    /// [`Reader`](crate::ErrorKind::Reader) or [`Mismatch`](crate::ErrorKind::Mismatch) if the reader
+    /// does not take a page. All pages are then put back as they were. While a subscription or a scan
+    /// runs, the settings that it depends on are refused.
+    ///
+    /// # Cancel safety
+    /// If the call is dropped or the link fails, some pages may be changed and others not. Calling it
+    /// again finishes the job.
+    pub async fn configure(&self, changes: &Changes, storage: Storage) -> Result<Applied> {
+        let turn = self.turn().await;
+        let plan = Plan::new(&turn, changes, storage).await?;
+        self.spare_stream(plan.differences.iter().map(|it| it.field))?;
+        plan.carry_out(&turn).await?;
+        Ok(Applied::new(plan.differences, storage))
+    }
+
+    /// Gives all pages but the password's the factory's content, which includes the bus address 0,
+    /// 38400 baud and the factory's IP address.
+    pub async fn reset_settings(&self, storage: Storage) -> Result<Applied> {
+        self.reset_pages(ResetConfig { page: None, storage }, Settings::PAGES).await
+    }
+
+    /// Gives one page the factory's content: 12 for CFG12.
+    pub async fn reset_page(&self, page: u8, storage: Storage) -> Result<Applied> {
+        self.reset_pages(ResetConfig { page: Some(page), storage }, &[page]).await
+    }
+
+    async fn reset_pages(&self, reset: ResetConfig, pages: &[u8]) -> Result<Applied> {
+        self.spare_stream(settings::ALL.iter().copied().filter(|it| pages.contains(&it.page())))?;
+        let turn = self.turn().await;
+        let before = turn.read_pages(pages, reset.storage).await?;
+        if pages.contains(&INTERFACE) {
+            turn.keep_framing(before.page(INTERFACE), [0; 14])?;
+            turn.readdress(0, reset).await?;
+            turn.learn_response_time().await;
+        } else {
+            turn.send(reset).await?;
+        }
+        let after = turn.read_pages(pages, reset.storage).await?;
+        Ok(Applied::new(Changes::from(&after).differences(&before), reset.storage))
+    }
+
+    /// A running stream would misread its records, or undo the change.
+    fn spare_stream(&self, mut fields: impl Iterator<Item = Field>) -> Result<()> {
+        let is_used =
+            |it: &Field| matches!(it.page(), 11 | 13 | 49) || *it == settings::READER_MODE.field();
+        match fields.find(is_used).filter(|_| self.0.stream.is_taken()) {
+            None => Ok(()),
+            Some(field) => Err(Error::invalid(format!(
+                "{field} cannot change under a subscription or a scan; close its stream first"
+            ))
+            .at(self.id())),
+        }
+    }
+}

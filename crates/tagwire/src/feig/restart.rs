@@ -1,0 +1,105 @@
+//! Resetting a reader, and finding it again afterwards.
+
+use std::time::Duration;
+
+use tagwire_proto::Command;
+use tagwire_proto::feig::{Feig, GetVersion, SoftwareReset, SystemReset};
+
+use super::configure::INTERFACE;
+use super::settings::{self, BAUD, COM_ADR, PARITY, Settings};
+use super::turn::Turn;
+use super::{Reader, Storage};
+use crate::{Error, Outcome, Parity, Result};
+
+/// How long a reader may take to answer again. The manual does not say.
+const POLLS: u32 = 10;
+const PAUSE: Duration = Duration::from_millis(500);
+
+#[expect(clippy::missing_errors_doc, reason = "the common ones stand on the type")]
+impl Reader {
+    /// Restarts the reader's CPU, and returns when it answers again. Its RAM then has the EEPROM's
+    /// settings, and its buffer is empty. The interface is not restarted.
+    pub async fn software_reset(&self) -> Result<()> {
+        self.turn().await.software_reset().await
+    }
+
+    /// Restarts the whole reader, and returns when it answers again. This makes all stored settings
+    /// take effect.
+    ///
+    /// The handle reconnects, and follows the reader to its stored bus address and, on a serial port of
+    /// its own, to its stored baud rate and parity.
+    ///
+    /// # Errors
+    /// It cannot follow to another IP address or TCP port. The error is then one of the link, with the
+    /// outcome [`Answered`](Outcome::Answered): the reset itself has run.
+    pub async fn system_reset(&self) -> Result<()> {
+        let turn = self.turn().await;
+        let stored = turn.stored_interface().await?;
+        turn.restart(SystemReset, &stored, line(&stored)).await
+    }
+}
+
+fn line(stored: &Settings) -> Option<(u32, Parity)> {
+    let parity = match stored.get(PARITY).ok()? {
+        settings::Parity::None => Parity::None,
+        settings::Parity::Even => Parity::Even,
+        settings::Parity::Odd => Parity::Odd,
+        _ => return None,
+    };
+    Some((stored.get(BAUD).ok()?, parity))
+}
+
+impl Turn<'_> {
+    pub(super) async fn software_reset(&self) -> Result<()> {
+        self.restart(SoftwareReset, &self.stored_interface().await?, None).await
+    }
+
+    /// Empty if the page is closed: a reset needs no login.
+    async fn stored_interface(&self) -> Result<Settings> {
+        match self.read_pages(&[INTERFACE], Storage::Eeprom).await {
+            Err(error) if error.status().is_some() => Ok(Settings::default()),
+            other => other,
+        }
+    }
+
+    async fn restart<C: Command<Feig>>(
+        &self,
+        reset: C,
+        stored: &Settings,
+        line: Option<(u32, Parity)>,
+    ) -> Result<()> {
+        let station = self.link.station;
+        let (address, before) = (station.address(), station.link.settings());
+        self.link.change_address(stored.get(COM_ADR).map_or(address, Into::into), reset).await?;
+        if let (Some((baud, parity)), Ok(())) = (line, self.link.may_retune()) {
+            self.link.retune(baud, parity);
+        }
+        if let Err(error) = self.await_answer().await {
+            // It may not have taken up those settings after all.
+            self.link.retune(before.baud, before.parity);
+            self.link.move_to(address)?;
+            if !self.link.is_there().await {
+                let message = "the reader was reset, and does not answer again; if its IP address, \
+                               port or baud rate has changed, open it with the new one";
+                let error = Error::new(error.kind(), Outcome::Answered, message);
+                return Err(error.during(C::NAME).at(&station.id));
+            }
+        }
+        self.learn_response_time().await;
+        Ok(())
+    }
+
+    async fn await_answer(&self) -> Result<()> {
+        let mut polls = 0;
+        loop {
+            // First, as the reader acknowledges a reset before it carries it out.
+            tokio::time::sleep(PAUSE).await;
+            polls += 1;
+            match self.link.send(GetVersion).await {
+                Err(error) if error.kind().is_link() && polls < POLLS => {}
+                Err(error) if error.status().is_none() => return Err(error),
+                _ => return Ok(()),
+            }
+        }
+    }
+}

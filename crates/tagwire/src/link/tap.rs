@@ -1,0 +1,43 @@
+//! The bytes that are no reply, for a reader that writes to its line without frames.
+//!
+//! The actor cannot wait for room. The last free place is kept for [`Raw::Missed`], so that a hole in
+//! the bytes is announced exactly where it is.
+
+use bytes::Bytes;
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+
+const CAPACITY: usize = 1024;
+
+/// What happened on a tapped line.
+pub(crate) enum Raw {
+    /// Bytes, and when the line was last read from.
+    Bytes(Bytes, Instant),
+    /// More came than was taken, and some of it is gone.
+    Missed,
+    /// The connection was lost.
+    Lost,
+    /// There is a new one.
+    Reopened,
+}
+
+pub(crate) type Tap = mpsc::Receiver<Raw>;
+
+#[derive(Clone)]
+pub(super) struct TapSender(mpsc::Sender<Raw>);
+
+pub(super) fn channel() -> (TapSender, Tap) {
+    let (sender, tap) = mpsc::channel(CAPACITY);
+    (TapSender(sender), tap)
+}
+
+impl TapSender {
+    pub(super) fn send(&self, raw: Raw) {
+        // If this fails, the queue ends in `Missed` already, or nobody listens.
+        let _ = self.0.try_send(if self.0.capacity() > 1 { raw } else { Raw::Missed });
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        !self.0.is_closed()
+    }
+}
