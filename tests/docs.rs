@@ -11,3 +11,11 @@ mod notifications {}
 #[cfg(doctest)]
 #[doc = include_str!("../docs/simulator.md")]
 mod simulator {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/feig-settings.md")]
+mod feig_settings {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/feig-scan-mode.md")]
+mod feig_scan_mode {}

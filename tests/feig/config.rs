@@ -27,7 +27,7 @@ async fn a_change_keeps_undocumented_bits_and_writes_only_what_differs() {
     let reader = open(&sim).await;
     let wanted = changes("idle-state-grn=flashing anticollision=true");
     let planned = reader.preview(&wanted, Storage::Ram).await.unwrap();
-    assert_eq!(writes(&sim), []);
+    assert_eq!(writes(&sim), [0_u8; 0]);
 
     let applied = reader.configure(&wanted, Storage::Ram).await.unwrap();
     assert_eq!((&applied, applied.effect), (&planned, Effect::Now));
@@ -163,6 +163,9 @@ async fn protected_pages_need_a_login_which_outlasts_a_restart() {
     assert_eq!(status().await, None);
     sim.restart();
     assert_eq!(status().await, None);
+    reader.logout().await.unwrap();
+    assert_eq!(status().await, Some(0x13));
+    reader.login(PASSWORD.into()).await.unwrap();
     assert_eq!(reader.login([9; 4].into()).await.unwrap_err().status(), Some(0x14));
     assert_eq!(status().await, Some(0x13));
 }
@@ -226,4 +229,16 @@ async fn a_reader_that_does_not_come_back_is_reported_as_reset() {
     assert_eq!((error.kind(), error.outcome()), (ErrorKind::Timeout, Outcome::Answered));
     pause(60_000).await;
     reader.version().await.unwrap();
+}
+
+#[test]
+fn the_guide_lists_every_setting_as_it_is() {
+    let guide = include_str!("../../docs/feig-settings.md");
+    for &field in ALL {
+        let start = format!("| {} | `{field}` | {} | ", field.page(), field.accepts());
+        let reset = if field.needs_reset() { "R" } else { "" };
+        let risk = if field.can_cut_off() { "!" } else { "" };
+        let end = format!(" | {reset}{risk} | {} |", field.about());
+        assert!(guide.lines().any(|row| row.starts_with(&start) && row.ends_with(&end)), "{field}");
+    }
 }

@@ -46,7 +46,8 @@ impl Network {
             }
         };
         let opening = tokio::spawn(Reader::open(Endpoint::connector(Protocol::Feig, connect)));
-        let wire = network.accept().await;
+        let mut wire = network.wires.recv().await.unwrap();
+        wire.answer_opening().await;
         (opening.await.unwrap().unwrap(), wire, network)
     }
 

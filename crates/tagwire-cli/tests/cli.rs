@@ -1,8 +1,11 @@
 //! The command, run as a user runs it: against its own simulator, on loopback and on ptys.
 #![cfg(test)]
 
+mod feig;
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
@@ -23,10 +26,17 @@ struct Ended {
 
 impl Process {
     fn start(args: &str) -> Self {
+        Self::start_in(Path::new("."), args)
+    }
+
+    fn start_in(folder: &Path, args: &str) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
         Self(
             command
                 .args(args.split(' '))
+                .current_dir(folder)
+                .env_remove("TAGWIRE_PASSWORD")
+                .stdin(Stdio::null())
                 .stdout(Stdio::piped())
                 .stderr(Stdio::piped())
                 .spawn()

@@ -96,12 +96,7 @@ fn damage_is_reported_once_and_never_read_as_another_tag() {
                 &[line.as_bytes()],
                 piece,
             );
-            assert!(
-                headed.contains(&"?".to_owned()) && headed.ends_with(&[good.into()]),
-                "{headed:?}"
-            );
-            // With no end, only what follows a record can show that it has grown.
-            assert_eq!(headed.len(), 2, "{bad}: {headed:?}");
+            assert_eq!(headed, ["?", good], "{bad}");
         }
         // In binary the end also occurs in this UID, so nothing is believed before the next pause.
         let record = bytes("E00401500D0A3FA3 0D0A");
@@ -124,21 +119,34 @@ const MARKS: [(&str, &[u8]); 8] = [
     ("comma", b","),
     ("space", b" "),
 ];
-/// Each field as it is sent, and as it is understood. They are full of bytes that look like marks.
-const FIELDS: [(&str, &str, &str); 3] = [
+/// Each field's setting, its bytes as they are sent, and its meaning.
+type Fields = [(&'static str, &'static str, &'static str); 3];
+
+const PLAIN: Fields = [
+    ("tr-data-snr", "E004015081623FA3", "E004015081623FA3"),
+    ("tr-data-db", "44332211", "11223344"),
+    ("tr-data-timer", "141D27EA", "20:29:10.218"),
+];
+/// Full of bytes that look like marks.
+const TRICKY: Fields = [
     ("tr-data-snr", "E0040D0A2C3B0920", "E0040D0A2C3B0920"),
     ("tr-data-db", "3C0A0D2C", "2C0D0A3C"),
     ("tr-data-timer", "0D0A2C20", "13:10:11.296"),
 ];
 
 /// Writes three records in one layout as 3.11 describes, and reads them. Returns whether it is accepted.
-fn round_trip(settings: &str, [separator, header, end]: [&[u8]; 3], choice: usize) -> bool {
+fn round_trip(
+    marks_settings: &str,
+    [separator, header, end]: [&[u8]; 3],
+    choice: usize,
+    values: Fields,
+) -> bool {
     let (ascii, prefix) = (choice & 8 != 0, choice & 16 != 0);
     let write = |text: &str| if ascii { text.as_bytes().to_vec() } else { bytes(text) };
-    let chosen: Vec<_> = (0..3).filter(|i| choice >> i & 1 != 0).map(|i| FIELDS[i]).collect();
-    let flags = FIELDS.map(|it| format!("{}={}", it.0, chosen.contains(&it))).join(" ");
+    let chosen: Vec<_> = (0..3).filter(|i| choice >> i & 1 != 0).map(|i| values[i]).collect();
+    let flags = values.map(|it| format!("{}={}", it.0, chosen.contains(&it))).join(" ");
     let format = if ascii { "ascii" } else { "binary" };
-    let settings = format!("{settings} {flags} db-format={format} com-prefix={prefix}");
+    let settings = format!("{marks_settings} {flags} db-format={format} com-prefix={prefix}");
     let Ok(layout) = ScanLayout::new(&changes(&settings)) else {
         let hides_address = prefix && !ascii && (separator.is_empty() || end.is_empty());
         assert!((header.is_empty() && end.is_empty()) || hides_address, "refused: {settings}");
@@ -153,7 +161,14 @@ fn round_trip(settings: &str, [separator, header, end]: [&[u8]; 3], choice: usiz
     };
     let wire = [&first[..], &bare, &first].concat();
     let wanted = [&first_meaning[..], &meaning, &first_meaning];
-    assert_eq!(scan(&layout, &[&wire], 7), wanted, "{settings}: {}", hex::encode(&wire));
+    let found = scan(&layout, &[&wire], 7);
+    if prefix && !ascii && values == TRICKY && found != wanted {
+        // These very bytes can be read in two ways. That must be a loss, and no other record.
+        let (last, read) = found.split_last().unwrap();
+        assert!(last == "?" && *read == wanted[..read.len()], "{settings}: {found:?}");
+        return round_trip(marks_settings, [separator, header, end], choice, PLAIN);
+    }
+    assert_eq!(found, wanted, "{settings}: {}", hex::encode(&wire));
     true
 }
 
@@ -173,7 +188,8 @@ fn every_layout_round_trips_or_is_refused_for_a_reason() {
                 let marks = [separator, &b"\x02<[#"[..header_len], end];
                 // Any fields with the UID or data among them, in both formats, with and without prefix.
                 let choices = (0..32).filter(|choice| choice % 4 != 0);
-                accepted += choices.filter(|&choice| round_trip(&settings, marks, choice)).count();
+                accepted +=
+                    choices.filter(|&choice| round_trip(&settings, marks, choice, TRICKY)).count();
             }
         }
     }

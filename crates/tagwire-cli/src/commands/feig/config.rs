@@ -158,6 +158,10 @@ async fn conclude(reader: &Reader, applied: &Applied, args: &Config) -> Result<(
     let waiting = names(applied, Field::needs_reset).unwrap_or_default();
     if args.reset {
         reader.system_reset().await?;
+        if names(applied, |it| it.page() == 0).is_some() {
+            // The handle may have used the new password already.
+            reader.logout().await?;
+        }
         note("the reader was reset, and answers again");
     } else if applied.effect == Effect::AfterReset {
         note(format_args!("in effect only after a reset (`tagwire control URL reset`): {waiting}"));

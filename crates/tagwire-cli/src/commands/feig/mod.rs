@@ -30,9 +30,13 @@ struct Access {
 }
 
 impl Access {
-    async fn open(&self) -> Result<Reader> {
+    fn password(&self) -> Option<String> {
         let given = self.password.clone().or_else(|| std::env::var(PASSWORD_VARIABLE).ok());
-        let password = given.filter(|it| !it.is_empty()).map(|it| it.parse::<Password>());
+        given.filter(|it| !it.is_empty())
+    }
+
+    async fn open(&self) -> Result<Reader> {
+        let password = self.password().map(|it| it.parse::<Password>());
         let password = password.transpose().map_err(tagwire::Error::from)?;
         let reader = Reader::open(&self.reader.url).await?;
         if let Some(password) = password {
@@ -41,13 +45,23 @@ impl Access {
         Ok(reader)
     }
 
+    /// A login would leave the settings open to the next host.
+    async fn close(&self, reader: Reader) {
+        if self.password().is_some()
+            && let Err(error) = reader.logout().await
+        {
+            note(format_args!("could not log out: {error}"));
+        }
+        reader.close().await;
+    }
+
     /// Runs `work` and then frees the port, on Ctrl-C too.
     async fn with(&self, work: impl AsyncFnOnce(&Reader) -> Result<()>) -> Result<()> {
         let mut opened = None;
         let result =
             until_interrupted(async { work(opened.insert(self.open().await?)).await }).await;
         if let Some(reader) = opened {
-            reader.close().await;
+            self.close(reader).await;
         }
         result.map_err(advise)
     }

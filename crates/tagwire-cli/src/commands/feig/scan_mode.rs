@@ -53,7 +53,7 @@ pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
     }
     let reader = until_interrupted(args.access.open()).await?;
     let result = borrow(&reader, Scan::default().layout(changes), limit, out).await;
-    reader.close().await;
+    args.access.close(reader).await;
     result.map_err(advise)
 }
 

@@ -85,9 +85,9 @@ fn decode(bytes: &[u8]) -> String {
         [0xFE, 0xFF, ..] | [0, ..] => utf16(u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    // DOS editors end a file with Ctrl-Z.
+    // DOS editors end a file with Ctrl-Z, and text from the web has no-break spaces.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    text.replace("\r\n", "\n").replace('\r', "\n")
+    text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{A0}', " ")
 }
 
 fn parse(text: &str) -> Result<Changes> {
@@ -101,7 +101,7 @@ fn parse(text: &str) -> Result<Changes> {
         anyhow!("{}: {reason}; lines look like valid-time = \"2s\"", line(error.span()))
     })?;
     let line_of = |name| line(document.key(name).and_then(toml_edit::Key::span));
-    match document.get("format").map(Item::as_integer) {
+    match document.get("format").map(|it| it.as_integer().or_else(|| it.as_str()?.parse().ok())) {
         Some(Some(FORMAT)) => {}
         Some(_) => {
             bail!("{}: this version of tagwire reads only format = {FORMAT}", line_of("format"))

@@ -21,8 +21,10 @@ const MOST_DATA: usize = 128;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ScanLayout {
     pub(super) format: ScanFormat,
-    /// The forms that a record may have, the longest first.
+    /// The forms that a record may have.
     pub(super) forms: Vec<Vec<Part>>,
+    /// How each may begin, up to the end of its header.
+    pub(super) openings: Vec<Vec<Part>>,
     pub(super) header: Vec<u8>,
     pub(super) end: Vec<u8>,
     /// The size of the blocks that arrive reversed. One, if the bytes are in the tag's order.
@@ -144,17 +146,18 @@ impl ScanLayout {
                      or com-prefix=false",
                 );
             }
-            starts.insert(0, vec![Part::Address, Part::Mark(separator.clone())]);
+            starts.push(vec![Part::Address, Part::Mark(separator.clone())]);
         }
         let mut ends = vec![end.clone()];
         if separator.first().zip(end.first()).is_some_and(|(one, other)| one != other) {
-            ends.insert(0, [&separator[..], &end].concat());
+            ends.push([&separator[..], &end].concat());
         }
         let form = |start: &[Part], end: &[u8]| {
             [start, &body.concat(), &[Part::Mark(end.to_vec())]].concat()
         };
         let forms = starts.iter().flat_map(|it| ends.iter().map(|end| form(it, end))).collect();
-        Ok(Self { format, forms, header, end, block_size })
+        let openings = starts.iter().map(|it| [it, &body[0][..]].concat()).collect();
+        Ok(Self { format, forms, openings, header, end, block_size })
     }
 
     /// Whether `mark` can never occur inside a field.

@@ -6,7 +6,8 @@ mod plan;
 use tagwire_proto::feig::{Login, ResetConfig};
 
 use super::settings::{self, Changes, Difference, Field, Setting, Settings};
-use super::{Password, Reader, Storage};
+use super::turn::has_status;
+use super::{Password, Reader, Status, Storage};
 use crate::sync::lock;
 use crate::{Error, Result};
 pub(super) use pages::INTERFACE;
@@ -58,6 +59,22 @@ impl Reader {
         turn.link.send(Login(password.clone())).await?;
         lock(&self.0.known.passwords).push(password);
         turn.learn_response_time().await;
+        Ok(())
+    }
+
+    /// Closes the protected pages again, and forgets the password.
+    ///
+    /// A login is the reader's, not this handle's: until now they were open to any host.
+    pub async fn logout(&self) -> Result<()> {
+        let turn = self.turn().await;
+        lock(&self.0.known.passwords).clear();
+        // The only way is a wrong password (5.14), and one of two is sure to be that.
+        for wrong in [[0xFF; 4], [0xFE; 4]] {
+            match turn.link.send(Login(wrong.into())).await {
+                Err(error) if has_status(&error, Status::WrongPassword) => break,
+                other => other?,
+            }
+        }
         Ok(())
     }
 

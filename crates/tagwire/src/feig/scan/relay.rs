@@ -165,19 +165,23 @@ impl Relay {
 
     async fn check(&mut self) {
         let Source::Guarded(guard) = &self.source else { return };
-        match guard.put_back().await {
-            Ok(had_lost) => {
-                self.set_online(true).await;
-                if had_lost {
-                    self.report(EventKind::Lost(Loss::Restarted)).await;
-                }
-            }
-            Err(error) => {
-                tracing::debug!(%error, "cannot check the reader's settings");
-                self.set_online(false).await;
-            }
+        let (reader, wanted) = (guard.reader.clone(), guard.wanted.clone());
+        if let Err(error) = self.put_back(&reader, &wanted).await {
+            tracing::debug!(%error, "cannot check the reader's settings");
+            self.set_online(false).await;
         }
         self.last_check = Instant::now();
+    }
+
+    async fn put_back(&mut self, reader: &Reader, wanted: &Changes) -> Result<()> {
+        let has_them = Plan::new(&reader.turn().await, wanted, Storage::Ram).await?.is_empty();
+        // Without the reader's turn, which the consumer may be waiting for.
+        self.set_online(true).await;
+        if has_them {
+            return Ok(());
+        }
+        self.report(EventKind::Lost(Loss::Restarted)).await;
+        apply(&reader.turn().await, wanted).await
     }
 
     async fn set_online(&mut self, online: bool) {
@@ -196,18 +200,6 @@ impl Relay {
 
 type Decode =
     fn(&mut ScanDecoder, &mut BytesMut) -> std::io::Result<Option<<ScanDecoder as Decoder>::Item>>;
-
-impl Guard {
-    /// Returns whether the reader had lost its settings.
-    async fn put_back(&self) -> Result<bool> {
-        let turn = self.reader.turn().await;
-        let had_lost = !Plan::new(&turn, &self.wanted, Storage::Ram).await?.is_empty();
-        if had_lost {
-            apply(&turn, &self.wanted).await?;
-        }
-        Ok(had_lost)
-    }
-}
 
 async fn at(time: Option<Instant>) {
     match time {
