@@ -242,3 +242,24 @@ fn the_guide_lists_every_setting_as_it_is() {
         assert!(guide.lines().any(|row| row.starts_with(&start) && row.ends_with(&end)), "{field}");
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_reset_whose_reply_is_lost_is_not_repeated_and_the_reader_is_found() {
+    let (reader, mut wire) = Wire::open(|it| it.address(0)).await;
+    let call = tokio::spawn(async move { reader.system_reset().await });
+    let stored = frame_from(9, 0x80, 0, &CFG1.replacen("00", "09", 1));
+    wire.answer(0x80, &frame(0x80, 0, &CFG1.replacen("00", "09", 1))).await;
+    wire.expect(0x64).await;
+    // It is still starting when it is first looked for.
+    for _ in 0..2 {
+        wire.expect(0x66).await;
+    }
+    for (command, reply) in [
+        (0x66, frame_from(9, 0x66, 0, "0206000B4D0009 0118 0200")),
+        (0x65, frame_from(9, 0x65, 0, "0206000B4D0009")),
+        (0x80, stored),
+    ] {
+        assert_eq!(wire.answer(command, &reply).await.address, 9);
+    }
+    assert_eq!(call.await.unwrap().unwrap_err().outcome(), Outcome::Unknown);
+}

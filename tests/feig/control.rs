@@ -163,7 +163,7 @@ async fn the_baud_rate_is_found_and_followed_through_a_reset() {
 async fn only_a_serial_port_has_a_baud_rate_to_find() {
     let endpoint = Endpoint::stream(Protocol::Feig, Mr102::new(&Field::new()).connect());
     assert_eq!(
-        Reader::detect_baud_rate(endpoint).await.unwrap_err().kind(),
+        tokio::spawn(Reader::detect_baud_rate(endpoint)).await.unwrap().unwrap_err().kind(),
         ErrorKind::Unsupported
     );
 }

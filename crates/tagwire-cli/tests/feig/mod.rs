@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::{Ended, Process, run};
 
-/// As the first release saved it from a reader with a few changes. Every later one must load it.
+/// Saved from the simulator after a few changes. Every later version must load it, so never edit it.
 const FORMAT_1: &str = include_str!("format-1.toml");
 
 /// A folder of one test's own, in which the command runs.

@@ -1,6 +1,7 @@
 //! Configuration, control and transparent commands, held to whole frames laid out from the manual's
 //! tables, with checksums worked out by its algorithm (2.3) outside this crate.
 
+use std::fmt::Write;
 use std::time::Duration;
 
 use tagwire_proto::feig::*;
@@ -109,7 +110,8 @@ fn a_password_is_sent_and_never_shown() {
     let changes = settings::Changes::new().parse("reader-id", "5EC2E799").unwrap();
     let mut shown = format!("{login:?} {write:?} {custom:?} {changes:?}");
     for request in [login.request(), write.request(), custom.request()].map(Result::unwrap) {
-        shown += &format!("{request:?} {:?} {:?}", request.explain(), Call::try_from(&request));
+        write!(shown, "{request:?} {:?} {:?}", request.explain(), Call::try_from(&request))
+            .unwrap();
     }
     shown += &"5EC2E79".parse::<Password>().unwrap_err().to_string();
     shown += &changes.parse("reader-id", "5EC2E79").unwrap_err().to_string();

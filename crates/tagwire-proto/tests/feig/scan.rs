@@ -155,12 +155,13 @@ fn round_trip(
     let fields: Vec<_> = chosen.iter().map(|it| write(it.1)).collect();
     let bare = [header, &fields.join(separator), end].concat();
     let meaning = chosen.iter().map(|it| it.2).collect::<Vec<_>>().join(" ");
-    let (first, first_meaning) = match prefix {
-        true => ([&write("0D"), separator, &bare].concat(), format!("@13 {meaning}")),
-        false => (bare.clone(), meaning.clone()),
+    let (first, first_meaning) = if prefix {
+        ([&write("0D"), separator, &bare].concat(), format!("@13 {meaning}"))
+    } else {
+        (bare.clone(), meaning.clone())
     };
     let wire = [&first[..], &bare, &first].concat();
-    let wanted = [&first_meaning[..], &meaning, &first_meaning];
+    let wanted = [first_meaning.as_str(), &meaning, &first_meaning];
     let found = scan(&layout, &[&wire], 7);
     if prefix && !ascii && values == TRICKY && found != wanted {
         // These very bytes can be read in two ways. That must be a loss, and no other record.

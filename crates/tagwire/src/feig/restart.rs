@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tagwire_proto::Command;
-use tagwire_proto::feig::{Feig, GetVersion, SoftwareReset, SystemReset};
+use tagwire_proto::feig::{ANY_READER, Feig, GetVersion, SoftwareReset, SystemReset};
 
 use super::configure::INTERFACE;
 use super::settings::{self, BAUD, COM_ADR, PARITY, Settings};
@@ -70,7 +70,13 @@ impl Turn<'_> {
     ) -> Result<()> {
         let station = self.link.station;
         let (address, before) = (station.address(), station.link.settings());
-        self.link.change_address(stored.get(COM_ADR).map_or(address, Into::into), reset).await?;
+        let stored_address = stored.get(COM_ADR).map_or(address, Into::into);
+        let sent = match self.link.change_address(stored_address, reset).await {
+            Err(error) if error.outcome() != Outcome::Unknown => return Err(error),
+            // Without a reply it may have run all the same, so the reader is looked for either way.
+            sent => sent,
+        };
+        self.link.move_to(if address == ANY_READER.into() { address } else { stored_address })?;
         if let (Some((baud, parity)), Ok(())) = (line, self.link.may_retune()) {
             self.link.retune(baud, parity);
         }
@@ -79,6 +85,7 @@ impl Turn<'_> {
             self.link.retune(before.baud, before.parity);
             self.link.move_to(address)?;
             if !self.link.is_there().await {
+                sent?;
                 let message = "the reader was reset, and does not answer again; if its IP address, \
                                port or baud rate has changed, open it with the new one";
                 let error = Error::new(error.kind(), Outcome::Answered, message);
@@ -86,7 +93,7 @@ impl Turn<'_> {
             }
         }
         self.learn_response_time().await;
-        Ok(())
+        sent
     }
 
     async fn await_answer(&self) -> Result<()> {

@@ -112,7 +112,7 @@ impl Reader {
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
     /// # async fn main() -> tagwire::Result<()> {
     /// # let sim = tagwire_sim::feig::Mr102::new(&tagwire_sim::Field::new());
-    /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial())).await?;
+    /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial()).timing(tagwire::Timing::Serial)).await?;
     ///
     /// let changes = Changes::new().set(VALID_TIME, Duration::from_secs(2))?;
     /// if reader.configure(&changes, Storage::Eeprom).await?.effect == Effect::AfterReset {

@@ -88,7 +88,7 @@ impl Reader {
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
     /// # async fn main() -> tagwire::Result<()> {
     /// # let sim = Mr102::new(&Field::from_iter([Iso15693Tag::slix(1)]));
-    /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial())).await?;
+    /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial()).timing(tagwire::Timing::Serial)).await?;
     ///
     /// let with_data = Changes::new().set(TR_DATA_DB, true)?;
     /// let mut events = reader.scan(Scan::default().layout(with_data)).await?;
