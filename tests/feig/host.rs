@@ -1,6 +1,7 @@
 //! Host mode against the simulator, with each command's effect on the tag.
 
-use tagwire::feig::{Framing, Reader, Rf, Status};
+use tagwire::Rf;
+use tagwire::feig::{Framing, Reader, Status};
 use tagwire::{
     Afi, BlockSecurity, BlockSize, Dsfid, Endpoint, ErrorKind, Inventory, Outcome, Permanently,
     Protocol, TagError, Target, Uid,

@@ -3,7 +3,8 @@
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use tagwire::feig::{Reader, Rf};
+use tagwire::Rf;
+use tagwire::feig::Reader;
 use tagwire::{Echo, Endpoint, ErrorKind, Outcome, Protocol, Timing};
 use tokio::io::{AsyncRead, AsyncWrite, BufWriter, DuplexStream, ReadBuf};
 use tokio::time::Instant;

@@ -195,3 +195,29 @@ macro_rules! debug_without_data {
 }
 
 pub(crate) use debug_without_data;
+
+/// Makes a request the `Command` for those that have no type. Nothing is known about it, so any reply will
+/// do, it is sent once, and it stays out of logs.
+macro_rules! raw_command {
+    ($protocol:ident) => {
+        impl $crate::Command<$protocol> for Request {
+            type Output = Reply;
+            const NAME: &'static str = "raw command";
+
+            fn request(&self) -> Result<Self, $crate::InvalidInput> {
+                Ok(self.clone())
+            }
+
+            fn parse(&self, reply: &Reply) -> Result<Reply, $crate::ReplyError> {
+                Ok(reply.clone())
+            }
+
+            fn profile(&self) -> $crate::Profile {
+                <$protocol as $crate::table::Dialect>::profile($crate::Repeat::Never, 255)
+                    .secret_if(true)
+            }
+        }
+    };
+}
+
+pub(crate) use raw_command;

@@ -3,8 +3,7 @@
 use bytes::Bytes;
 
 use super::Dl990;
-use crate::table::{Dialect, debug_without_data};
-use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
+use crate::table::{debug_without_data, raw_command};
 
 /// The station ID that every reader answers to.
 pub const ANY_READER: u8 = 0;
@@ -32,7 +31,7 @@ impl Delimiters {
     }
 }
 
-/// A frame from the host. It is also a [`Command`], for those that have no type.
+/// A frame from the host. It is also a [`Command`](crate::Command), for those that have no type.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Request {
     /// The bytes around it.
@@ -69,20 +68,4 @@ pub struct Reply {
 
 debug_without_data!(Reply { delimiters, address, status });
 
-/// Nothing is known about it, so any reply will do, it is sent once, and it stays out of logs.
-impl Command<Dl990> for Request {
-    type Output = Reply;
-    const NAME: &'static str = "raw command";
-
-    fn request(&self) -> Result<Self, InvalidInput> {
-        Ok(self.clone())
-    }
-
-    fn parse(&self, reply: &Reply) -> Result<Reply, ReplyError> {
-        Ok(reply.clone())
-    }
-
-    fn profile(&self) -> Profile {
-        Dl990::profile(Repeat::Never, 254).secret_if(true)
-    }
-}
+raw_command!(Dl990);

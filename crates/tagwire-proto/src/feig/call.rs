@@ -3,13 +3,13 @@
 use super::iso::{USER_BANK, mode, subcommand};
 use super::{
     GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, Login, ReadBlocks,
-    ReadConfig, Request, ResetConfig, ResetToReady, Rf, Select, SetOutputs, SetRf, SetTimer, Span,
+    ReadConfig, Request, ResetConfig, ResetToReady, Select, SetOutputs, SetRf, SetTimer, Span,
     StayQuiet, TimeOfDay, Transparent, WriteAfi, WriteBlocks, WriteConfig, WriteDsfid, code,
     config,
 };
-use crate::Malformed;
+use crate::CallError;
 use crate::cursor::Cursor;
-use crate::tag::{Afi, BlockSize, Blocks, Dsfid, Target};
+use crate::tag::{Afi, BlockSize, Blocks, Dsfid, Rf, Target};
 
 /// A request as a reader understands it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,26 +52,6 @@ pub enum Call {
     LockDsfid(LockDsfid),
     GetSystemInfo(GetSystemInfo),
     GetSecurityStatus(GetSecurityStatus),
-}
-
-/// Why a request is no [`Call`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum CallError {
-    /// This crate has no type for the command.
-    #[error("an unknown command")]
-    Unknown,
-    /// The data is too short or too long.
-    #[error("the data has the wrong length for this command")]
-    Length,
-    /// A value is out of range.
-    #[error("a value is out of range")]
-    Range,
-}
-
-impl From<Malformed> for CallError {
-    fn from(_: Malformed) -> Self {
-        Self::Length
-    }
 }
 
 impl TryFrom<&Request> for Call {

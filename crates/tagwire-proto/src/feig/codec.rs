@@ -2,20 +2,18 @@
 
 use std::io;
 
-use bytes::{BufMut, Bytes, BytesMut};
-use crc::{CRC_16_MCRF4XX, Crc, Table};
+use bytes::{Bytes, BytesMut};
+
 use tokio_util::codec::{Decoder, Encoder};
 
 use super::{Framing, Reply, Request, code};
 use crate::cursor::Cursor;
 use crate::framing::{Format, Header, Input, Scanner, next_or_nothing};
-use crate::{Decoded, Resync};
+use crate::{Decoded, Resync, crc16};
 
 const STX: u8 = 0x02;
 /// Eight times an MR102's transmit buffer, which leaves room for FEIG's larger readers.
 const DEFAULT_MAX_LEN: usize = 4096;
-
-static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MCRF4XX);
 
 /// The frames that one decoder takes.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +47,7 @@ impl Format for Frames {
     }
 
     fn checksum_holds(&self, frame: &[u8]) -> bool {
-        frame.split_last_chunk().is_some_and(|(body, crc)| CRC.checksum(body).to_le_bytes() == *crc)
+        crc16::holds(frame)
     }
 }
 
@@ -198,12 +196,6 @@ fn wrap(framing: Framing, head: &[u8], data: &[u8], out: &mut BytesMut) -> io::R
         Framing::Advanced => &[STX, high, low],
         Framing::Standard => &[low],
     };
-    out.reserve(len);
-    let mut crc = CRC.digest();
-    for part in [prefix, head, data] {
-        crc.update(part);
-        out.put_slice(part);
-    }
-    out.put_u16_le(crc.finalize());
+    crc16::append(&[prefix, head, data], out);
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Commands that control the reader and return nothing (chapter 5).
 
 use super::{CONTROL_TIME, Feig, Reply, Request, code, plain_command, profile};
+use crate::tag::Rf;
 use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
 
 /// `52`: answered only if the line's rate and parity are the reader's.
@@ -32,15 +33,6 @@ plain_command!(SystemReset, "system reset", code::SYSTEM_RESET, [0], Never);
 pub struct RfReset;
 
 plain_command!(RfReset, "RF reset", code::RF_RESET, [], Safe);
-
-/// The state of the antenna's field.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Rf {
-    /// No field: tags are unpowered.
-    Off,
-    /// The field is on.
-    On,
-}
 
 /// `6A`: switches the field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,13 +3,13 @@
 use super::iso::{read_blocks, read_security};
 use super::settings::{self, Settings};
 use super::{
-    Call, CallError, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetNoiseLevel, GetReaderInfo,
-    GetSystemInfo, GetTimer, GetVersion, Inventory, Push, Record, Reply, Request, Span, Status,
-    Storage, Version, code,
+    Call, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetNoiseLevel, GetReaderInfo, GetSystemInfo,
+    GetTimer, GetVersion, Inventory, Push, Record, Reply, Request, Span, Status, Storage, Version,
+    code,
 };
 use crate::hex::Hex;
 use crate::tag::{BlockSecurity, Blocks, Target};
-use crate::{Command, Explanation};
+use crate::{CallError, Command, Explanation};
 
 impl Request {
     /// Says what the request asks for. Block data is shown in the tag's byte order.

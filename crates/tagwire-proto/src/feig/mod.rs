@@ -23,12 +23,10 @@ mod transparent;
 use std::time::Duration;
 
 pub use buffer::{BufferInfo, ClearBuffer, ForceNotify, GetBufferInfo, InitializeBuffer};
-pub use call::{Call, CallError};
+pub use call::Call;
 pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
 pub use config::{Page, ReadConfig, ResetConfig, Storage, WriteConfig};
-pub use control::{
-    DetectBaudRate, Rf, RfReset, SetRf, SoftwareReset, StartFlashLoader, SystemReset,
-};
+pub use control::{DetectBaudRate, RfReset, SetRf, SoftwareReset, StartFlashLoader, SystemReset};
 pub use frame::{ANY_READER, Framing, Reply, Request, code};
 pub use info::{
     DeviceInfo, Diagnostics, GetDeviceInfo, GetDiagnostics, GetNoiseLevel, GetReaderInfo, GetTimer,

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::{CONTROL_TIME, CallError, Feig, Reply, Request, code, profile};
+use super::{CONTROL_TIME, Feig, Reply, Request, code, profile};
 use crate::cursor::Cursor;
-use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
+use crate::{CallError, Command, InvalidInput, Profile, Repeat, ReplyError};
 
 const STEP: Duration = Duration::from_millis(100);
 const UNLIMITED: u16 = 0xFFFF;

@@ -6,10 +6,10 @@ use std::time::Duration;
 use bytes::{BufMut, Bytes};
 use crc::{CRC_16_IBM_SDLC, Crc};
 
-use super::{CallError, Feig, Reply, Request, Status, TAG_TIME, code, profile};
+use super::{Feig, Reply, Request, Status, TAG_TIME, code, profile};
 use crate::cursor::Cursor;
 use crate::hex::Hex;
-use crate::{Cause, Command, Failure, InvalidInput, Profile, Repeat, ReplyError};
+use crate::{CallError, Cause, Command, Failure, InvalidInput, Profile, Repeat, ReplyError};
 
 /// The checksum of ISO 15693.
 static AIR_CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_SDLC);

@@ -2,14 +2,13 @@
 
 use bytes::Bytes;
 
-use super::{READER_TIME, Rr9036, Status};
-use crate::table::debug_without_data;
-use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
+use super::{Rr9036, Status};
+use crate::table::{debug_without_data, raw_command};
 
 /// The address that every reader answers to.
 pub const ANY_READER: u8 = 0xFF;
 
-/// A frame from the host. It is also a [`Command`], for those that have no type.
+/// A frame from the host. It is also a [`Command`](crate::Command), for those that have no type.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Request {
     /// The reader's address, or [`ANY_READER`].
@@ -48,20 +47,4 @@ pub struct Reply {
 
 debug_without_data!(Reply { address, status });
 
-/// Nothing is known about it, so any reply will do, it is sent once, and it stays out of logs.
-impl Command<Rr9036> for Request {
-    type Output = Reply;
-    const NAME: &'static str = "raw command";
-
-    fn request(&self) -> Result<Self, InvalidInput> {
-        Ok(self.clone())
-    }
-
-    fn parse(&self, reply: &Reply) -> Result<Reply, ReplyError> {
-        Ok(reply.clone())
-    }
-
-    fn profile(&self) -> Profile {
-        Profile::new(Repeat::Never, READER_TIME, 256).secret_if(true)
-    }
-}
+raw_command!(Rr9036);

@@ -3,13 +3,12 @@
 use bytes::Bytes;
 
 use super::{Sl500, Status};
-use crate::table::{Dialect, debug_without_data};
-use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
+use crate::table::{debug_without_data, raw_command};
 
 /// The device ID that every reader answers to.
 pub const ANY_READER: u16 = 0;
 
-/// A frame from the host. It is also a [`Command`], for those that have no type.
+/// A frame from the host. It is also a [`Command`](crate::Command), for those that have no type.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Request {
     /// The reader's device ID, or [`ANY_READER`].
@@ -44,20 +43,4 @@ pub struct Reply {
 
 debug_without_data!(Reply { address, command, status });
 
-/// Nothing is known about it, so any reply will do, it is sent once, and it stays out of logs.
-impl Command<Sl500> for Request {
-    type Output = Reply;
-    const NAME: &'static str = "raw command";
-
-    fn request(&self) -> Result<Self, InvalidInput> {
-        Ok(self.clone())
-    }
-
-    fn parse(&self, reply: &Reply) -> Result<Reply, ReplyError> {
-        Ok(reply.clone())
-    }
-
-    fn profile(&self) -> Profile {
-        Sl500::profile(Repeat::Never, 249).secret_if(true)
-    }
-}
+raw_command!(Sl500);

@@ -4,6 +4,7 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use tagwire_proto::CallError;
 use tagwire_proto::feig::*;
 use tagwire_proto::{Cause, Command, Repeat, ReplyError, hex};
 

@@ -3,7 +3,6 @@
 use bytes::BytesMut;
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use tagwire_proto::feig::{Framing, Reply, ReplyDecoder, Request, RequestDecoder};
 use tagwire_proto::{Damage, Decoded};
 use tokio_util::codec::Decoder;
@@ -31,11 +30,7 @@ fn plausible_data() -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(15693),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::common::seeded())]
 
     #[test]
     fn replies_survive_any_split(replies in vec(any_reply(), 1..5), piece in 1..300_usize) {

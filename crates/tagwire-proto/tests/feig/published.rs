@@ -1,7 +1,9 @@
 //! Every frame of `frames.tsv`, which credits each to its source. Only the rows marked `captured`
 //! came from hardware; `payload` rows are a reply's data alone, and `bad` rows are damaged.
 
+use tagwire_proto::CallError;
 use tagwire_proto::feig::*;
+use tagwire_proto::tag::Rf;
 use tagwire_proto::tag::{Afi, BlockSize, Blocks, Dsfid, MemorySize, TagError, Target, Uid};
 use tagwire_proto::{Cause, Command, Decoded, ReplyError, hex};
 use tokio_util::codec::Decoder;

@@ -2,7 +2,6 @@
 
 use bytes::BytesMut;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use tagwire_proto::feig::{Record, ScanDecoder, ScanLayout};
 use tagwire_proto::{Decoded, hex};
 use tokio_util::codec::Decoder;
@@ -198,11 +197,7 @@ fn every_layout_round_trips_or_is_refused_for_a_reason() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(13),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::common::seeded())]
 
     #[test]
     fn after_any_noise_and_a_pause_the_next_record_is_read(

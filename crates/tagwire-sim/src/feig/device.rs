@@ -4,10 +4,12 @@ use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
 use bytes::{BufMut, Bytes, BytesMut};
+use tagwire_proto::CallError;
 use tagwire_proto::feig::{
-    ANY_READER, Call, CallError, Diagnostics, Framing, Output, OutputState, Reply, ReplyEncoder,
-    Request, Rf, SetOutputs, SetRf, SetTimer, Status, code,
+    ANY_READER, Call, Diagnostics, Framing, Output, OutputState, Reply, ReplyEncoder, Request,
+    SetOutputs, SetRf, SetTimer, Status, code,
 };
+use tagwire_proto::tag::Rf;
 use tokio::io::DuplexStream;
 use tokio::sync::{broadcast, mpsc};
 use tokio::time::Instant;

@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use tagwire_proto::feig::{
     Call, GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, ReadBlocks,
-    ResetToReady, Rf, Select, Span, Status, StayQuiet, WriteAfi, WriteBlocks, WriteDsfid,
+    ResetToReady, Select, Span, Status, StayQuiet, WriteAfi, WriteBlocks, WriteDsfid,
 };
+use tagwire_proto::tag::Rf;
 use tagwire_proto::tag::{BlockSize, Dsfid, TagError, Target, Uid};
 use tokio::time::Instant;
 

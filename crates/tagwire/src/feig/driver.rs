@@ -3,14 +3,13 @@
 use std::io;
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use tagwire_proto::feig::{
     ANY_READER, Feig, Framing, GetReaderInfo, Reply, ReplyDecoder, Request, RequestEncoder, code,
 };
-use tokio_util::codec::Encoder;
 
 use crate::Result;
-use crate::link::{self, Address, Pace, Query, Role};
+use crate::link::{self, Address, Pace, Query, Role, encoded};
 
 pub(super) struct Driver {
     pub(super) framing: Framing,
@@ -36,10 +35,7 @@ impl link::Driver for Driver {
 
     fn encode(&self, address: Address, request: &Request) -> io::Result<Bytes> {
         let address = u8::try_from(address).map_err(io::Error::other)?;
-        let mut bytes = BytesMut::new();
-        RequestEncoder
-            .encode(&Request { framing: self.framing, address, ..request.clone() }, &mut bytes)?;
-        Ok(bytes.freeze())
+        encoded(RequestEncoder, &Request { framing: self.framing, address, ..request.clone() })
     }
 
     fn answers(query: &Query<Self>, reply: &Reply) -> bool {
@@ -87,9 +83,8 @@ mod tests {
                 if command == code::RF_RESET { Status::Ok } else { Status::UnknownCommand };
             order.extend((command == code::RF_RESET).then_some(address));
             tokio::time::sleep(Duration::from_millis(10)).await;
-            let mut bytes = BytesMut::new();
             let reply = Reply { framing, address, command, status, data: Bytes::new() };
-            ReplyEncoder.encode(&reply, &mut bytes).unwrap();
+            let bytes = encoded(ReplyEncoder, &reply).unwrap();
             line.get_mut().write_all(&bytes).await.unwrap();
         }
         order

@@ -1,12 +1,11 @@
 //! Listing the field, through pages and disturbances.
 
-use std::collections::HashSet;
-
 use tagwire_proto::feig::{self as proto, InventoryEnd, InventoryEntry, RfReset, TagType};
 
 use super::Reader;
 use super::turn::Turn;
-use crate::{ErrorKind, Inventory, Result, Seen, TagKind, Uid};
+use crate::inventory::Found;
+use crate::{Inventory, Result, Seen, TagKind};
 
 /// At 55 tags a page, far more than any field holds. It stops a reader that always has more.
 const MAX_PAGES: usize = 100;
@@ -27,15 +26,15 @@ impl Reader {
         let turn = self.turn().await;
         let mut found = Found::default();
         turn.send(RfReset).await?;
-        let result = match found.collect(&turn).await {
+        let result = match collect(&turn, &mut found).await {
             // The tags of a lost reply are quiet now, so asking again would not do.
             Err(error) if error.kind().is_link() => match turn.send(RfReset).await {
-                Ok(()) => found.collect(&turn).await,
+                Ok(()) => collect(&turn, &mut found).await,
                 Err(_) => Err(error),
             },
             other => other,
         };
-        found.finish(self, result)
+        found.finish(self.id(), result)
     }
 
     /// Lists the tags that are not quiet: the reader's plain inventory, with no RF reset before it.
@@ -48,54 +47,29 @@ impl Reader {
     /// the error if no tag had been found.
     pub async fn inventory_awake(&self) -> Result<Inventory> {
         let mut found = Found::default();
-        let result = found.collect(&self.turn().await).await;
-        found.finish(self, result)
+        let result = collect(&self.turn().await, &mut found).await;
+        found.finish(self.id(), result)
     }
 }
 
-#[derive(Default)]
-struct Found {
-    tags: Vec<Seen>,
-    uids: HashSet<Uid>,
-}
-
-impl Found {
-    /// Returns whether the reader came to the end.
-    async fn collect(&mut self, turn: &Turn<'_>) -> Result<bool> {
-        let mut next = proto::Inventory::New;
-        let mut fruitless = 0;
-        for _ in 0..MAX_PAGES {
-            let page = turn.send(next).await?;
-            let before = self.tags.len();
-            self.tags
-                .extend(page.tags.into_iter().filter(|tag| self.uids.insert(tag.uid)).map(seen));
-            next = match page.end {
-                InventoryEnd::Complete => return Ok(true),
-                InventoryEnd::More => proto::Inventory::More,
-                InventoryEnd::Disturbed if self.tags.len() > before => proto::Inventory::New,
-                InventoryEnd::Disturbed if fruitless < FRUITLESS_RESUMPTIONS => {
-                    fruitless += 1;
-                    proto::Inventory::New
-                }
-                InventoryEnd::Disturbed => break,
-            };
-        }
-        Ok(false)
-    }
-
-    fn finish(self, reader: &Reader, result: Result<bool>) -> Result<Inventory> {
-        let complete = match result {
-            Ok(complete) => complete,
-            Err(error) if self.tags.is_empty() || error.kind() == ErrorKind::Closed => {
-                return Err(error);
+/// Returns whether the reader came to the end.
+async fn collect(turn: &Turn<'_>, found: &mut Found) -> Result<bool> {
+    let mut next = proto::Inventory::New;
+    let mut fruitless = 0;
+    for _ in 0..MAX_PAGES {
+        let page = turn.send(next).await?;
+        let any_new = found.add(page.tags.into_iter().map(seen));
+        next = match page.end {
+            InventoryEnd::Complete => return Ok(true),
+            InventoryEnd::More => proto::Inventory::More,
+            InventoryEnd::Disturbed if any_new || fruitless < FRUITLESS_RESUMPTIONS => {
+                fruitless += u32::from(!any_new);
+                proto::Inventory::New
             }
-            Err(error) => {
-                tracing::warn!(%error, "the inventory is incomplete");
-                false
-            }
+            InventoryEnd::Disturbed => break,
         };
-        Ok(Inventory { reader: reader.id().clone(), tags: self.tags, complete })
     }
+    Ok(false)
 }
 
 fn seen(entry: InventoryEntry) -> Seen {

@@ -28,6 +28,6 @@ pub use scan::{Scan, Scans};
 pub use tag::Tag;
 pub use tagwire_proto::feig::{
     BufferInfo, DeviceInfo, Diagnostics, Framing, Listen, NoiseLevel, Notification, Output,
-    OutputState, Password, ReaderInfo, Record, Rf, ScanLayout, Signal, Status, Storage, TagType,
+    OutputState, Password, ReaderInfo, Record, ScanLayout, Signal, Status, Storage, TagType,
     TagTypes, TimeOfDay, Transparent, TransparentReply, Version, settings,
 };

@@ -11,7 +11,8 @@ use tagwire_proto::feig::{
 use super::driver::Driver;
 use super::slot::Slot;
 use super::turn::Knowledge;
-use super::{BufferInfo, Framing, Notification, ReaderInfo, Rf, Tag};
+use super::{BufferInfo, Framing, Notification, ReaderInfo, Tag};
+use crate::Rf;
 use crate::link::Station;
 use crate::{IntoEndpoint, Permanently, Protocol, ReaderId, Result, Target};
 

@@ -9,7 +9,7 @@ use tagwire_proto::feig::{
 use super::Tag;
 use crate::feig::Status;
 use crate::feig::turn::{Turn, has_status};
-use crate::range::BlockRange;
+use crate::range::{BlockRange, size_unknown, verify};
 use crate::{
     BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Permanently, Progress,
     Result, TagError,
@@ -55,7 +55,8 @@ impl Tag {
         let mut access = self.access().await;
         let blocks =
             access.write(first, data).await.map_err(|error| self.context(error, "write"))?;
-        access.verify(blocks, data).await.map_err(|error| self.context(error, "verify"))
+        verify(blocks.clone(), access.read(blocks).await, data)
+            .map_err(|error| self.context(error, "verify"))
     }
 
     /// Locks blocks against writing. This cannot be undone.
@@ -97,14 +98,10 @@ impl Access<'_> {
         if let Some(end) = blocks.end {
             return blocks.until(end);
         }
-        let unknown = || {
-            let advice = "the tag does not tell its size; say how many blocks are meant";
-            Error::new(ErrorKind::Unsupported, Outcome::Answered, advice)
-        };
         let memory = match self.turn.send(GetSystemInfo(self.tag.target)).await {
-            Ok(info) => info.memory.ok_or_else(unknown)?,
+            Ok(info) => info.memory.ok_or_else(size_unknown)?,
             Err(error) if error.tag_error() == Some(TagError::CommandUnsupported) => {
-                return Err(unknown());
+                return Err(size_unknown());
             }
             Err(error) if has_status(&error, Status::WrongTagType) => I_CODE_1,
             Err(error) => return Err(error),
@@ -175,27 +172,6 @@ impl Access<'_> {
         Ok(all)
     }
 
-    async fn verify(&mut self, blocks: Range<usize>, data: &[u8]) -> Result<()> {
-        let from = |block| Progress { done: blocks.start..block, uncertain: block..blocks.end };
-        let read = self
-            .read(blocks.clone())
-            .await
-            .map_err(|error| error.with_progress(from(blocks.start)))?;
-        match read
-            .iter()
-            .zip(data.chunks(read.block_size().get()))
-            .position(|(is, ought)| is != ought)
-        {
-            None => Ok(()),
-            Some(index) => {
-                let message =
-                    "the tag does not hold what was written; check that it is close enough";
-                let error = Error::new(ErrorKind::Mismatch, Outcome::Answered, message);
-                Err(error.with_progress(from(blocks.start + index)))
-            }
-        }
-    }
-
     async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
         let mut blocks = self.resolve(blocks).await?;
         let first = blocks.start;
@@ -240,22 +216,11 @@ fn span(blocks: &Range<usize>, most: u8) -> Result<Span> {
 /// Adds to the failure of one span how far the operation that began at block `first` has come.
 fn stopped(error: Error, first: usize, span: Span) -> Error {
     let start = usize::from(span.first);
-    let refused = matches!(
-        error.tag_error(),
-        Some(
-            TagError::Locked
-                | TagError::AlreadyLocked
-                | TagError::BlockUnavailable
-                | TagError::OptionUnsupported
-        )
-    );
-    let untouched = error.outcome() == Outcome::NotSent
-        || matches!(error.kind(), ErrorKind::Reader | ErrorKind::Unsupported);
     let uncertain = match error.failed_block().map(usize::from) {
-        Some(block) if refused => block..block,
+        Some(block) if error.changed_nothing() => block..block,
         // The reader writes some chips two blocks at a time (6.3).
         Some(block) => block..(block + 2).min(start + usize::from(span.count)),
-        None if untouched => start..start,
+        None if error.changed_nothing() && error.tag_error().is_none() => start..start,
         None => start..start + usize::from(span.count),
     };
     error.with_progress(Progress { done: first..uncertain.start, uncertain })
