@@ -9,7 +9,7 @@ use futures::StreamExt;
 use tagwire_proto::feig::{Request, RequestEncoder};
 use tagwire_proto::hex;
 use tagwire_sim::feig::{Diagnostics, Mr102};
-use tagwire_sim::{Afi, BlockSize, Dsfid, Field, Iso15693Tag, OptionFlag};
+use tagwire_sim::{Afi, BlockSize, Dsfid, Field, Iso15693Tag, Line, OptionFlag};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::codec::Encoder;
@@ -220,4 +220,27 @@ async fn it_scans_as_in_the_manuals_fourth_example() {
     assert_eq!(receive(&mut serial).await, hex::encode(cycle));
     assert_eq!(call(&mut network, 0xB0, "01 00").await, "82");
     assert_eq!(call(&mut network, 0xBF, "01 0038 0000 022000").await, "82");
+}
+
+#[tokio::test(start_paused = true)]
+async fn on_a_line_each_answers_for_its_address_and_all_at_once_are_garbled() {
+    let readers = [0, 1, 2].map(|address| Mr102::builder(&Field::new()).address(address).build());
+    let mut line = readers.iter().cloned().collect::<Line>().connect();
+    let info_of = |address| {
+        let mut request = Request::new(0x66, vec![0]);
+        request.address = address;
+        let mut wire = BytesMut::new();
+        RequestEncoder.encode(&request, &mut wire).unwrap();
+        hex::encode(&wire)
+    };
+    assert_eq!(ask(&mut line, &info_of(0)).await, INFO.1);
+    assert!(ask(&mut line, &info_of(2)).await.starts_with("02001302660002"));
+    assert_eq!(ask(&mut line, &info_of(3)).await, "");
+    assert_eq!(readers.each_ref().map(|reader| reader.take_requests().len()), [1, 0, 1]);
+
+    let garbled = ask(&mut line, INFO.0).await;
+    assert!(garbled.len() == INFO.1.len() && !garbled.starts_with("020013"), "{garbled}");
+    readers[1].power_off();
+    readers[2].power_off();
+    assert_eq!(ask(&mut line, INFO.0).await, INFO.1);
 }

@@ -6,6 +6,7 @@ mod config;
 mod device;
 mod icode1;
 mod iso;
+mod line;
 mod notifier;
 mod outbox;
 mod port;
@@ -37,7 +38,7 @@ const DUPLEX_SIZE: usize = 4096;
 /// A simulated MR102, with the buffers and configuration of a real unit with firmware 2.06.
 ///
 /// It has host mode, notification mode and scan mode. Clones are the same reader, which runs until they and all
-/// its connections and servers are gone.
+/// its connections and servers are gone. Several can be collected into a [`Line`](crate::Line).
 #[derive(Clone, Debug)]
 pub struct Mr102 {
     shared: Arc<Shared>,
