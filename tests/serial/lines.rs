@@ -1,6 +1,6 @@
 //! Shared lines, gateways, and changes of address and baud rate.
 
-use tagwire::{Endpoint, ErrorKind, Outcome, Protocol};
+use tagwire::{Bus, Echo, Endpoint, ErrorKind, Outcome, Protocol, Typed};
 use tagwire_sim::dl990::{Dl990, Quirk};
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
@@ -38,6 +38,16 @@ fn through(mut reader: DuplexStream, echoes: bool, lost: usize) -> DuplexStream 
     near
 }
 
+/// The typed reader at an address of a bus.
+macro_rules! typed {
+    ($bus:expr, $protocol:ident, $address:expr) => {
+        $bus.reader($address).unwrap().typed().await.map(|typed| match typed {
+            Typed::$protocol(reader) => reader,
+            other => panic!("{other:?}"),
+        })
+    };
+}
+
 macro_rules! suite {
     ($name:ident, $protocol:ident, $from_new_address:expr) => {
         mod $name {
@@ -59,15 +69,13 @@ macro_rules! suite {
                 let unaware = Reader::open(endpoint(through(line.connect(), true, 0), 1)).await;
                 assert_eq!(kind(unaware), ErrorKind::Echo);
 
-                let first = Reader::open(
-                    endpoint(through(line.connect(), true, 0), 1).echo(tagwire::Echo::Present),
-                )
-                .await
-                .unwrap();
-                assert_eq!(kind(first.neighbour(4).await), ErrorKind::Timeout);
-                is_refused_unsent(first.neighbour(1).await);
-                let readers =
-                    [first.neighbour(3).await.unwrap(), first.neighbour(2).await.unwrap(), first];
+                let echoing = serial(Protocol::$protocol, through(line.connect(), true, 0));
+                let bus = Bus::open(echoing.echo(Echo::Present)).await.unwrap();
+                assert_eq!(kind(typed!(bus, $protocol, 4)), ErrorKind::Timeout);
+                let mut readers = Vec::new();
+                for address in [3, 2, 1] {
+                    readers.push(typed!(bus, $protocol, address).unwrap());
+                }
                 is_refused_unsent(readers[0].set_address(2).await);
                 let tasks = readers.into_iter().zip([3, 2, 1]).map(|(reader, address)| {
                     tokio::spawn(async move {
@@ -93,8 +101,6 @@ macro_rules! suite {
                     kind(Reader::open(serial(Protocol::$protocol, line.connect())).await),
                     ErrorKind::BadReply
                 );
-                let any = Reader::open(serial(Protocol::$protocol, at(1).connect())).await.unwrap();
-                is_refused_unsent(any.neighbour(2).await);
             }
 
             #[tokio::test(start_paused = true)]
@@ -102,17 +108,17 @@ macro_rules! suite {
                 let variants: [fn($protocol) -> $protocol; 2] = [|it| it, $from_new_address];
                 for (variant, lost) in variants.into_iter().flat_map(|it| [(it, 0), (it, 2)]) {
                     let sim = variant(at(1));
-                    let reader = Reader::open(endpoint(through(sim.connect(), false, lost), 1))
-                        .await
-                        .unwrap();
+                    let lossy = serial(Protocol::$protocol, through(sim.connect(), false, lost));
+                    let bus = Bus::open(lossy).await.unwrap();
+                    let reader = typed!(bus, $protocol, 1).unwrap();
                     reader.set_address(0xAA).await.unwrap();
                     assert_eq!(
                         (sim.address(), uids(reader.inventory().await)),
                         (0xAA, field(1).uids())
                     );
-                    is_refused_unsent(reader.neighbour(0xAA).await);
+                    assert_eq!(uids(bus.reader(0xAA).unwrap().inventory().await), field(1).uids());
                     assert_eq!(
-                        kind(reader.neighbour(1).await),
+                        kind(typed!(bus, $protocol, 1)),
                         ErrorKind::Timeout,
                         "the old one is free"
                     );
@@ -142,12 +148,8 @@ macro_rules! suite {
                     .serve_tcp("127.0.0.1:0")
                     .await
                     .unwrap();
-                let second = Reader::open(format!("{}?address=1", server.url()))
-                    .await
-                    .unwrap()
-                    .neighbour(2)
-                    .await
-                    .unwrap();
+                let bus = Bus::open(server.url()).await.unwrap();
+                let second = typed!(bus, $protocol, 2).unwrap();
                 assert_eq!(second.id().as_str(), format!("{}?address=2", server.url()));
                 assert_eq!(uids(second.inventory().await), field(2).uids());
                 is_refused_unsent(tagwire::feig::Reader::open(server.url()).await);
@@ -168,15 +170,17 @@ macro_rules! baud_rate {
             let sims =
                 [1, 2].map(|address: u8| $sim::new(&field(address)).with_address(address.into()));
             let pty = sims.iter().cloned().collect::<Line>().serve_pty().unwrap();
-            let reader =
-                tagwire::$name::Reader::open(format!("{}?address=1", pty.url())).await.unwrap();
-            let neighbour = reader.neighbour(2).await.unwrap();
+            let bus = Bus::open(pty.url()).await.unwrap();
+            let (reader, _neighbour) =
+                (typed!(bus, $sim, 1).unwrap(), typed!(bus, $sim, 2).unwrap());
             let shared = reader.set_baud_rate(115_200).await.unwrap_err();
             assert_eq!(
                 (shared.kind(), shared.outcome()),
                 (ErrorKind::Unsupported, Outcome::NotSent)
             );
-            drop(neighbour);
+            bus.close().await;
+            let reader =
+                tagwire::$name::Reader::open(format!("{}?address=1", pty.url())).await.unwrap();
 
             // From here on, the simulator hears only a host that has its rate.
             reader.set_baud_rate(115_200).await.unwrap();

@@ -39,6 +39,7 @@ struct Details {
     reader: Option<ReaderId>,
     operation: Option<&'static str>,
     failure: Option<Failure>,
+    tag_error: Option<TagError>,
     progress: Option<Progress>,
     io: Option<Arc<io::Error>>,
     diagnostics: Option<Diagnostics>,
@@ -131,7 +132,7 @@ impl Error {
 
     /// The tag's own error code, if the reader passed one on.
     pub fn tag_error(&self) -> Option<TagError> {
-        self.0.failure?.tag_error
+        self.0.tag_error
     }
 
     /// How far a write or a lock came. `None` if it failed before it began.
@@ -157,6 +158,7 @@ impl Error {
             reader: None,
             operation: None,
             failure: None,
+            tag_error: None,
             progress: None,
             io: None,
             diagnostics: None,
@@ -165,6 +167,14 @@ impl Error {
 
     pub(crate) fn invalid(message: impl Display) -> Self {
         Self::new(ErrorKind::InvalidInput, Outcome::NotSent, message)
+    }
+
+    /// A refusal that the reader has passed on as data.
+    pub(crate) fn refused_by_tag(reason: TagError) -> Self {
+        let mut error =
+            Self::new(ErrorKind::Tag, Outcome::Answered, format!("the tag refused: {reason}"));
+        error.0.tag_error = Some(reason);
+        error
     }
 
     /// The block at which the reader says that it stopped.
@@ -244,7 +254,7 @@ impl From<Failure> for Error {
             _ => ErrorKind::Reader,
         };
         let mut error = Self::new(kind, Outcome::Answered, failure);
-        error.0.failure = Some(failure);
+        (error.0.failure, error.0.tag_error) = (Some(failure), failure.tag_error);
         error
     }
 }

@@ -1,8 +1,9 @@
 //! An async client for HF RFID readers, on Tokio.
 //!
-//! It speaks four protocols, over TCP, a serial port or any byte stream: [`feig`], [`rr9036`], [`sl500`]
-//! and [`dl990`]. Each module's `Reader` has every command of its manual. [`feig::Notifications`] hears
-//! from many FEIG readers at once.
+//! It speaks four protocols, over TCP, a serial port or any byte stream. [`Reader`] is one API for all of
+//! them, [`Reader::watch`] gives arrivals and departures as a stream, and a [`Bus`] has many readers on one
+//! line. The `Reader` in each of [`feig`], [`rr9036`], [`sl500`] and [`dl990`] has every command of its
+//! manual. FEIG readers can also push what they read, one as below or many to [`feig::Notifications`].
 //!
 //! ```
 //! use futures::StreamExt;
@@ -39,6 +40,7 @@
 //! Through `tracing`, with a `link` span for each port or socket and an `exchange` span for each
 //! request. `warn` has what needs attention, `debug` every frame, and `trace` every read.
 
+mod bus;
 pub mod dl990;
 mod endpoint;
 mod error;
@@ -49,24 +51,30 @@ mod iso15693;
 mod link;
 pub mod mifare;
 mod range;
+mod reader;
 mod reader_id;
 pub mod rr9036;
 pub mod sl500;
 mod sync;
+mod tag;
+mod watch;
 
+pub use bus::Bus;
 pub use endpoint::{Endpoint, IntoEndpoint, Protocol};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use inventory::{Inventory, Seen, TagKind};
-pub use iso15693::Tag;
 pub use link::{Echo, Parity, Timing};
+pub use reader::{Feature, Reader, Typed};
 pub use reader_id::ReaderId;
+pub use tag::Tag;
 pub use tagwire_proto::iso15693::WriteStyle;
 pub use tagwire_proto::tag::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Dsfid, MemorySize, Pupi, Rf, Sak,
     Secret, SystemInfo, TagError, Target, Uid, Wake,
 };
 pub use tagwire_proto::{Damage, InvalidInput};
+pub use watch::{Events, Watch};
 
 /// Says at the call site that what follows cannot be undone: `tag.lock_afi(Permanently)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

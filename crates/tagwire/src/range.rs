@@ -29,6 +29,10 @@ impl BlockRange {
         Self { start, end }
     }
 
+    pub(crate) fn bounds(self) -> impl RangeBounds<usize> {
+        (Bound::Included(self.start), self.end.map_or(Bound::Unbounded, Bound::Excluded))
+    }
+
     /// The range up to `end`, if it holds a block and can be addressed.
     pub(crate) fn until(self, end: usize) -> Result<Range<usize>> {
         if end > BLOCKS {

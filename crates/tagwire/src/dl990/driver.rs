@@ -8,11 +8,18 @@ use tagwire_proto::dl990::{
     SetAddress,
 };
 
-use crate::Result;
 use crate::link::{self, Address, Pace, Query, encoded};
+use crate::{Endpoint, Result};
 
-pub(super) struct Driver {
+#[derive(PartialEq)]
+pub(crate) struct Driver {
     pub(super) delimiters: Delimiters,
+}
+
+impl From<&Endpoint> for Driver {
+    fn from(endpoint: &Endpoint) -> Self {
+        Self { delimiters: endpoint.delimiters }
+    }
 }
 
 impl link::Driver for Driver {

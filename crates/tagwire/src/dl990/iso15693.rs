@@ -10,7 +10,7 @@ use tagwire_proto::iso15693::{ReadBlocks, ResetToReady, Span, StayQuiet};
 use tokio::sync::MutexGuard;
 
 use super::{Reader, Status};
-use crate::iso15693::{Backend, Lister, list};
+use crate::iso15693::{Lister, list};
 use crate::{Afi, BlockSize, Dsfid, ErrorKind, Inventory, Outcome, Result, Seen, Tag, Target, Uid};
 
 /// The fewest tags that a reader finds in one call if there are more (9.1.1).
@@ -22,7 +22,7 @@ const MAX_QUIET: usize = 4096;
 impl Reader {
     /// An ISO 15693 tag, by its [`Uid`] or another [`Target`]. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
-        Tag::new(Backend::Dl990(self.clone()), target.into())
+        Tag::new(self.clone().into(), target.into())
     }
 
     /// Lists every ISO 15693 tag in the field, each once.

@@ -10,6 +10,7 @@ mod mifare;
 mod reader;
 
 pub use cards::Cards;
+pub(crate) use driver::Driver;
 pub(crate) use iso15693::Radio;
 pub use mifare::Mifare;
 pub use reader::{Led, Reader};

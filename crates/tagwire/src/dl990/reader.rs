@@ -69,27 +69,25 @@ pub enum Led {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
+    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers. It has
+    /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        let endpoint = endpoint.into_endpoint()?;
-        let driver = Driver { delimiters: endpoint.delimiters };
-        Self::start(endpoint.open(Protocol::Dl990, driver).await?).await
+        Self::start(endpoint.into_endpoint()?.open(Protocol::Dl990).await?).await
     }
 
-    /// Opens another reader on the same RS485 line, and checks that it answers. Both need a station ID of
-    /// their own.
-    pub async fn neighbour(&self, address: u8) -> Result<Self> {
-        Self::start(self.0.station.neighbour(address.into())?).await
+    pub(crate) fn station(&self) -> &Station<Driver> {
+        &self.0.station
     }
 
-    async fn start(station: Station<Driver>) -> Result<Self> {
+    pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         station.greet(GetVersion {}).await?;
         Ok(Self(Arc::new(Shared { station, quiet: Mutex::default() })))
     }
 
-    /// Closes the link for all clones and neighbours, and returns when the port is free.
+    /// Closes the link for all clones, and returns when the port is free. The line of a
+    /// [`Bus`](crate::Bus) stays open.
     pub async fn close(self) {
-        self.0.station.link.close().await;
+        self.0.station.close().await;
     }
 
     /// What errors call this reader.

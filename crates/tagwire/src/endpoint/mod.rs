@@ -5,6 +5,7 @@ mod url;
 use std::fmt;
 use std::io;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{FutureExt, TryFutureExt};
@@ -12,7 +13,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::dl990::Delimiters;
 use crate::feig::Framing;
-use crate::link::{Address, Connection, Driver, Link, Settings, Station, Transport};
+use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Station, Transport};
 use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
 
 /// A reader protocol.
@@ -50,6 +51,19 @@ impl Protocol {
             Self::Dl990 => ("dl990", 9600, Parity::None, None, 0, 0xFF),
         };
         Factory { scheme, baud, parity, tcp_port, any_reader, last_address }
+    }
+
+    pub(crate) fn any_reader(self) -> Address {
+        self.factory().any_reader
+    }
+
+    pub(crate) fn check_address(self, address: Address) -> Result<Address> {
+        match self.factory().last_address {
+            last if address <= last => Ok(address),
+            last => {
+                Err(Error::invalid(format!("the address must be from 0 to {last}, not {address}")))
+            }
+        }
     }
 }
 
@@ -193,18 +207,29 @@ impl Endpoint {
     }
 
     /// Opens the link, for the typed reader of `protocol`. Nothing is sent yet.
-    pub(crate) async fn open<D: Driver>(self, protocol: Protocol, driver: D) -> Result<Station<D>> {
+    pub(crate) async fn open<D>(self, protocol: Protocol) -> Result<Station<D>>
+    where
+        D: Driver + for<'a> From<&'a Self>,
+    {
         let (id, address) = (self.id(), self.checked_address()?);
         if self.protocol != protocol {
             return Err(Error::invalid(format!("this is no {protocol} reader"))
                 .during("open")
                 .at(&id));
         }
-        let link = Link::open(self.location, driver, self.transport, self.settings).await;
-        Station::new(link.map_err(|error| error.at(&id))?, id, address)
+        let link = self.link(Owner::Station).await.map_err(|error| error.at(&id))?;
+        Station::new(link, id, address)
     }
 
-    fn id(&self) -> ReaderId {
+    pub(crate) async fn link<D>(self, owner: Owner) -> Result<Arc<Link<D>>>
+    where
+        D: Driver + for<'a> From<&'a Self>,
+    {
+        let driver = D::from(&self);
+        Link::open(self.location, driver, self.transport, self.settings, owner).await
+    }
+
+    pub(crate) fn id(&self) -> ReaderId {
         match &self.name {
             Some(name) => name.clone(),
             None if self.address == self.protocol.factory().any_reader => {
@@ -215,21 +240,15 @@ impl Endpoint {
     }
 
     /// The bus address, once all settings have been found in range.
-    fn checked_address(&self) -> Result<Address> {
+    pub(crate) fn checked_address(&self) -> Result<Address> {
         const TIMEOUTS: std::ops::RangeInclusive<Duration> =
             Duration::from_millis(1)..=Duration::from_secs(3600);
-        let last = self.protocol.factory().last_address;
-        if self.address > last {
-            Err(Error::invalid(format!(
-                "the address must be from 0 to {last}, not {}",
-                self.address
-            )))
-        } else if self.settings.baud == 0 {
+        if self.settings.baud == 0 {
             Err(Error::invalid("the baud rate must not be 0"))
         } else if self.settings.timeout.is_some_and(|timeout| !TIMEOUTS.contains(&timeout)) {
             Err(Error::invalid("the timeout must be from 1ms to 1h"))
         } else {
-            Ok(self.address)
+            self.protocol.check_address(self.address)
         }
     }
 }

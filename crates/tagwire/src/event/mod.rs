@@ -6,7 +6,7 @@ mod serialize;
 use std::fmt;
 use std::time::SystemTime;
 
-use crate::{Blocks, Damage, ReaderId, Uid, feig};
+use crate::{Blocks, Damage, ErrorKind, ReaderId, Uid, feig};
 
 /// Something that happened at a reader. Displays as one line, without the time.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +24,10 @@ pub struct TagEvent {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EventKind {
+    /// A watch found a tag that was not there before.
+    Arrived(Sighting),
+    /// A tag that had arrived is gone. Only its UID is given.
+    Departed(Sighting),
     /// The reader read a tag and pushed the result.
     Read(Sighting),
     /// The reader is heard from, for the first time or after it was offline.
@@ -51,7 +55,7 @@ pub struct Sighting {
 }
 
 /// Something that needs attention.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warning {
     /// A FEIG reader finds faults with itself. Reported when they change.
@@ -62,6 +66,18 @@ pub enum Warning {
     Undelivered(Loss),
     /// The reader answers commands and is set to notify this host, but nothing arrives.
     NotArriving,
+    /// A watch's polls do not get to the end of the field, so it sees arrivals but no departures. Reported
+    /// when that begins.
+    Incomplete,
+    /// A watch's poll failed, which is reported when it begins or the kind changes; or the memory of the tag
+    /// that has just arrived could not be read.
+    #[non_exhaustive]
+    Failed {
+        /// The error's kind.
+        kind: ErrorKind,
+        /// Its message.
+        message: String,
+    },
 }
 
 /// Why events are missing.
@@ -81,7 +97,8 @@ pub enum Loss {
     TooManyConnections,
     /// So many frames on the command connection were damaged, or came faster than they were taken.
     Missed(u32),
-    /// A reader in scan mode sent records faster than they were taken.
+    /// Events came faster than they were taken: a reader in scan mode sent more records, or a watch had to
+    /// stop polling, and tags may have come and gone unseen.
     Overrun,
     /// The stream was closed while the reader was sending.
     Closed,
@@ -95,7 +112,9 @@ impl TagEvent {
     /// What was seen, if the event is about a tag.
     pub fn sighting(&self) -> Option<&Sighting> {
         match &self.kind {
-            EventKind::Read(sighting) => Some(sighting),
+            EventKind::Arrived(sighting)
+            | EventKind::Departed(sighting)
+            | EventKind::Read(sighting) => Some(sighting),
             _ => None,
         }
     }
@@ -109,6 +128,8 @@ impl TagEvent {
 impl EventKind {
     fn name(&self) -> &'static str {
         match self {
+            Self::Arrived(_) => "arrived",
+            Self::Departed(_) => "departed",
             Self::Read(_) => "read",
             Self::Online => "online",
             Self::Offline => "offline",
@@ -129,7 +150,8 @@ impl fmt::Display for TagEvent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.reader, self.kind.name())?;
         match &self.kind {
-            EventKind::Read(Sighting { uid, data, antenna, .. }) => {
+            EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
+                let Sighting { uid, data, antenna, .. } = seen;
                 uid.iter().try_for_each(|uid| write!(f, " {uid}"))?;
                 antenna.iter().try_for_each(|antenna| write!(f, " antenna {antenna}"))?;
                 data.iter().try_for_each(|data| write!(f, " data {data}"))
@@ -147,7 +169,9 @@ impl fmt::Display for Warning {
             Self::Diagnostics(flags) => flags.fmt(f),
             Self::Status(status) => status.fmt(f),
             Self::Undelivered(loss) => write!(f, "{loss}; the reader will send again"),
-            Self::NotArriving => f.write_str(
+            Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
+Self::Failed { message, .. } => f.write_str(message),
+Self::NotArriving => f.write_str(
                 "the reader answers commands, but no notification arrives; check that a firewall or \
                  NAT lets it connect to this host",
             ),
@@ -166,7 +190,7 @@ impl fmt::Display for Loss {
             Self::Damaged(damage) => write!(f, "the reader sent {damage}"),
             Self::TooManyConnections => f.write_str("the listener has too many connections"),
             Self::Missed(frames) => write!(f, "frames missed on the command connection: {frames}"),
-            Self::Overrun => f.write_str("records came faster than they were taken"),
+            Self::Overrun => f.write_str("events came faster than they were taken"),
             Self::Closed => f.write_str("the stream was closed while the reader was sending"),
         }
     }

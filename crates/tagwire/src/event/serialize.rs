@@ -20,7 +20,9 @@ impl Serialize for TagEvent {
         map.serialize_entry("reader", &self.reader)?;
         map.serialize_entry("time", &humantime::format_rfc3339_millis(time).to_string())?;
         match &self.kind {
-            EventKind::Read(seen) => sighting(&mut map, seen)?,
+            EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
+                sighting(&mut map, seen)?
+            }
             EventKind::Warning(it) => explained(&mut map, it.reason(), it)?,
             EventKind::Lost(it) => explained(&mut map, it.reason(), it)?,
             EventKind::Online | EventKind::Offline => {}
@@ -58,12 +60,14 @@ fn explained<M: SerializeMap>(
 }
 
 impl Warning {
-    fn reason(self) -> &'static str {
+    fn reason(&self) -> &'static str {
         match self {
             Self::Diagnostics(_) => "diagnostics",
             Self::Status(_) => "status",
             Self::Undelivered(_) => "undelivered",
             Self::NotArriving => "not-arriving",
+            Self::Incomplete => "incomplete",
+            Self::Failed { .. } => "failed",
         }
     }
 }

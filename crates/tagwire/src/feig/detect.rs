@@ -32,8 +32,7 @@ impl Reader {
     /// [`Unsupported`](ErrorKind::Unsupported) if the endpoint is no serial port.
     pub async fn detect_baud_rate(endpoint: impl IntoEndpoint) -> Result<LineSettings> {
         let endpoint = endpoint.into_endpoint()?;
-        let driver = Driver { framing: endpoint.framing };
-        let station = endpoint.open(Protocol::Feig, driver).await?;
+        let station = endpoint.open::<Driver>(Protocol::Feig).await?;
         let found = search(&station.turn().await).await;
         station.link.close().await;
         found.map_err(|error| error.during("detect baud rate").at(&station.id))

@@ -8,11 +8,18 @@ use tagwire_proto::feig::{
     ANY_READER, Feig, Framing, GetReaderInfo, Reply, ReplyDecoder, Request, RequestEncoder, code,
 };
 
-use crate::Result;
 use crate::link::{self, Address, Pace, Query, Role, encoded};
+use crate::{Endpoint, Result};
 
-pub(super) struct Driver {
+#[derive(PartialEq)]
+pub(crate) struct Driver {
     pub(super) framing: Framing,
+}
+
+impl From<&Endpoint> for Driver {
+    fn from(endpoint: &Endpoint) -> Self {
+        Self { framing: endpoint.framing }
+    }
 }
 
 impl link::Driver for Driver {
@@ -70,8 +77,8 @@ mod tests {
     use tokio_util::codec::FramedRead;
 
     use super::*;
-    use crate::link::{Link, Station};
-    use crate::{Endpoint, Protocol};
+    use crate::Protocol;
+    use crate::link::{Link, Owner, Station};
 
     /// Answers everything, after 10 ms, and returns whom the RF resets were for.
     async fn readers(line: DuplexStream) -> Vec<u8> {
@@ -96,7 +103,8 @@ mod tests {
         let order = tokio::spawn(readers(far));
         let Endpoint { transport, settings, .. } = Endpoint::stream(Protocol::Feig, near);
         let driver = Driver { framing: Framing::Advanced };
-        let link = Link::open("line".into(), driver, transport, settings).await.unwrap();
+        let link =
+            Link::open("line".into(), driver, transport, settings, Owner::Bus).await.unwrap();
         let [one, two, three] =
             [1, 2, 3].map(|address| Station::new(link.clone(), "".into(), address).unwrap());
 

@@ -39,7 +39,7 @@ impl Reader {
 
     /// Lists the tags that are not quiet: the reader's plain inventory, with no RF reset before it.
     ///
-    /// It leaves out tags that [were told to stay quiet](super::Tag::stay_quiet), and those listed
+    /// It leaves out tags that [were told to stay quiet](crate::Tag::stay_quiet), and those listed
     /// since the reader's last persistence reset, 200 ms by default.
     ///
     /// # Errors

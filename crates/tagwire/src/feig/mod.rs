@@ -1,6 +1,6 @@
 //! FEIG's ID ISC.MR102.
 //!
-//! In *host mode* the reader waits for commands: see [`Reader`] and [`Tag`]. In *notification mode* it
+//! In *host mode* the reader waits for commands: see [`Reader`] and [`Tag`](crate::Tag). In *notification mode* it
 //! reads tags by itself, connects to a host and pushes what it found: see [`Reader::subscribe`] for
 //! one reader, and [`Listener`] for many that are already set up. In *scan mode* it writes them to its
 //! serial line: see [`Reader::scan`]. [`Reader::configure`] changes its [`settings`].
@@ -20,12 +20,13 @@ mod turn;
 
 pub use configure::{Applied, Effect};
 pub use detect::LineSettings;
+pub(crate) use driver::Driver;
 pub use notify::{
     Ack, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications, Subscription,
 };
 pub use reader::Reader;
 pub use scan::{Scan, Scans};
-pub use tag::Tag;
+pub(crate) use tag::Access;
 pub use tagwire_proto::feig::{
     BufferInfo, DeviceInfo, Diagnostics, Framing, Listen, NoiseLevel, Notification, Output,
     OutputState, Password, ReaderInfo, Record, ScanLayout, Signal, Status, Storage, TagType,

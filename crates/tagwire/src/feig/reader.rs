@@ -11,10 +11,9 @@ use tagwire_proto::feig::{
 use super::driver::Driver;
 use super::slot::Slot;
 use super::turn::Knowledge;
-use super::{BufferInfo, Framing, Notification, ReaderInfo, Tag};
-use crate::Rf;
+use super::{BufferInfo, Framing, Notification, ReaderInfo};
 use crate::link::Station;
-use crate::{IntoEndpoint, Permanently, Protocol, ReaderId, Result, Target};
+use crate::{IntoEndpoint, Permanently, Protocol, ReaderId, Result, Rf, Tag, Target};
 
 /// A FEIG reader.
 ///
@@ -58,20 +57,18 @@ pub(super) struct Shared {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
+    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers. It has
+    /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        let endpoint = endpoint.into_endpoint()?;
-        let driver = Driver { framing: endpoint.framing };
-        Self::start(endpoint.framing, endpoint.open(Protocol::Feig, driver).await?).await
+        Self::start(endpoint.into_endpoint()?.open(Protocol::Feig).await?).await
     }
 
-    /// Opens another reader on the same RS485 line, and checks that it answers. Both need an address
-    /// of their own.
-    pub async fn neighbour(&self, address: u8) -> Result<Self> {
-        Self::start(self.0.framing, self.0.station.neighbour(address.into())?).await
+    pub(crate) fn station(&self) -> &Station<Driver> {
+        &self.0.station
     }
 
-    async fn start(framing: Framing, station: Station<Driver>) -> Result<Self> {
+    pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
+        let framing = station.link.driver.framing;
         let info = station.greet(GetReaderInfo).await?;
         let (known, stream) = (Knowledge::default(), Slot::default());
         let reader = Self(Arc::new(Shared { station, framing, info, known, stream }));
@@ -88,12 +85,13 @@ impl Reader {
         Self::open(url).await
     }
 
-    /// Ends any stream, closes the link for all clones and neighbours, and returns when the port is free.
+    /// Ends any stream, closes the link for all clones, and returns when the port is free. The line of a
+    /// [`Bus`](crate::Bus) stays open.
     ///
     /// Dropping every handle does the same a moment later.
     pub async fn close(self) {
         self.0.stream.stop().await;
-        self.0.station.link.close().await;
+        self.0.station.close().await;
     }
 
     /// What events and errors call this reader.
@@ -103,7 +101,7 @@ impl Reader {
 
     /// A tag, by its [`Uid`](crate::Uid) or another [`Target`]. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
-        Tag::new(self.clone(), target.into())
+        Tag::new(self.clone().into(), target.into())
     }
 
     /// Asks for the reader's model, firmware and buffer sizes.

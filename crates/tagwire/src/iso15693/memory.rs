@@ -3,26 +3,47 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use tagwire_proto::iso15693::{Change, GetSecurityStatus, Modify, ReadBlocks, Span, WriteStyle};
+use tagwire_proto::iso15693::{
+    Change, GetSecurityStatus, Modify, ReadBlocks, ResetToReady, Select, Span, StayQuiet,
+    WriteStyle,
+};
 
-use super::backend::Held;
-use super::tag::Chip;
+use super::Held;
 use crate::range::{BlockRange, size_unknown};
+use crate::tag::Known;
 use crate::{
-    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Progress, Result, TagError, Target,
+    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Progress, Result, SystemInfo,
+    TagError, Target, Uid,
 };
 
 /// One operation on a tag, which holds the reader and learns about the chip as it goes.
-pub(super) struct Access<'a> {
+pub(crate) struct Access<'a> {
     held: Held<'a>,
     target: Target,
-    stated: Chip,
-    pub(super) learned: Chip,
+    stated: Known,
+    pub(crate) learned: Known,
 }
 
 impl<'a> Access<'a> {
-    pub(super) fn new(held: Held<'a>, target: Target, stated: Chip, learned: Chip) -> Self {
+    pub(crate) fn new(held: Held<'a>, target: Target, stated: Known, learned: Known) -> Self {
         Self { held, target, stated, learned }
+    }
+
+    pub(crate) async fn system_info(&mut self) -> Result<SystemInfo> {
+        self.held.system_info(self.target).await
+    }
+
+    pub(crate) async fn select(&mut self, uid: Uid) -> Result<()> {
+        self.held.send(self.target, Select(uid)).await
+    }
+
+    pub(crate) async fn stay_quiet(&mut self, uid: Uid) -> Result<()> {
+        self.held.will_be_quiet(uid);
+        self.held.send(self.target, StayQuiet(uid)).await
+    }
+
+    pub(crate) async fn reset_to_ready(&mut self) -> Result<()> {
+        self.held.send(self.target, ResetToReady(self.target)).await
     }
 
     /// Asks the tag for its size. A refusal only means that it stays unknown.
@@ -56,7 +77,7 @@ impl<'a> Access<'a> {
         reachable(blocks.until(blocks.end.or(self.learned.blocks).ok_or_else(size_unknown)?)?)
     }
 
-    pub(super) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
+    pub(crate) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
         let mut blocks = self.resolve(blocks).await?;
         let (target, size) = (self.target, self.block_size().await?);
         let (mut data, mut most) = (Vec::new(), self.held.blocks_per_read(size));
@@ -77,7 +98,7 @@ impl<'a> Access<'a> {
         Ok(Blocks::new(size, data)?)
     }
 
-    pub(super) async fn security_status(
+    pub(crate) async fn security_status(
         &mut self,
         blocks: BlockRange,
     ) -> Result<Vec<BlockSecurity>> {
@@ -97,7 +118,7 @@ impl<'a> Access<'a> {
     }
 
     /// Returns the blocks that it wrote.
-    pub(super) async fn write(&mut self, first: usize, data: &[u8]) -> Result<Range<usize>> {
+    pub(crate) async fn write(&mut self, first: usize, data: &[u8]) -> Result<Range<usize>> {
         let from_first =
             |count| reachable(BlockRange::new(&(first..first)).until(first.saturating_add(count))?);
         from_first(data.len().min(1))?;
@@ -116,7 +137,7 @@ impl<'a> Access<'a> {
         Ok(blocks)
     }
 
-    pub(super) async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
+    pub(crate) async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
         let blocks = self.resolve(blocks).await?;
         for block in blocks.clone() {
             self.change_block(blocks.start, block, Change::LockBlock).await?;
@@ -137,7 +158,7 @@ impl<'a> Access<'a> {
         })
     }
 
-    pub(super) async fn modify(&mut self, change: Change) -> Result<()> {
+    pub(crate) async fn modify(&mut self, change: Change) -> Result<()> {
         let target = self.target;
         let in_style = |style| Modify { target, style, change: change.clone() };
         if let Some(style) = self.stated.style.or(self.learned.style) {

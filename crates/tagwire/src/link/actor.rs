@@ -1,6 +1,6 @@
 //! The task that owns a connection and runs one exchange at a time on it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +11,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, debug, debug_span, warn};
 
+use super::absence::Absence;
 use super::arrears::Arrears;
 use super::backoff::Backoff;
 use super::exchange::exchange;
@@ -23,8 +24,6 @@ use super::{
 };
 use crate::Outcome;
 
-/// After so many exchanges in a row without a single byte, a network connection is taken for dead.
-const MUTE_EXCHANGES: u32 = 2;
 /// A connection that lasts this long was a success, even if nothing was sent on it.
 const STABLE: Duration = Duration::from_secs(10);
 
@@ -84,8 +83,11 @@ pub(super) struct Actor<D: Driver> {
     /// Kept across connections: a gateway may deliver a late reply on the next one.
     arrears: HashMap<Address, Arrears<D::Reply>>,
     backoff: Backoff,
-    /// Exchanges since the last byte.
-    mute: u32,
+    absent: HashMap<Address, Absence>,
+    /// The readers that were asked since the last byte.
+    silent: HashSet<Address>,
+    /// Whether one of them was asked twice. A network connection is then taken for dead.
+    is_mute: bool,
     inbox: Inbox<D>,
 }
 
@@ -96,8 +98,18 @@ impl<D: Driver> Actor<D> {
         inbox: Inbox<D>,
         connected: watch::Sender<Option<Sockets>>,
     ) -> Self {
-        let (arrears, backoff) = (HashMap::new(), Backoff::default());
-        Self { driver, settings, connected, arrears, backoff, mute: 0, inbox }
+        let (arrears, backoff, absent, silent) = Default::default();
+        Self {
+            driver,
+            settings,
+            connected,
+            arrears,
+            backoff,
+            absent,
+            silent,
+            is_mute: false,
+            inbox,
+        }
     }
 
     pub(super) async fn run(mut self, mut transport: Transport, mut connection: Connection) {
@@ -127,7 +139,8 @@ impl<D: Driver> Actor<D> {
                 None => break,
             }
             self.arrears.values_mut().for_each(Arrears::doubt);
-            self.mute = 0;
+            self.silent.clear();
+            self.is_mute = false;
             self.inbox.tell_tap(Raw::Reopened);
             self.connected.send_replace(connection.sockets);
         }
@@ -148,7 +161,7 @@ impl<D: Driver> Actor<D> {
                 if let Err(cause) = self.run_job(line, job).await {
                     return End::Lost(cause);
                 }
-                if goes_mute && self.mute >= MUTE_EXCHANGES {
+                if goes_mute && self.is_mute {
                     return End::Lost(Arc::new(io::Error::other("it has gone mute")));
                 }
                 idle_since = Instant::now();
@@ -196,8 +209,17 @@ impl<D: Driver> Actor<D> {
         if self.retune(line).map_err(|cause| Fault::lost(cause).unsent())? {
             arrears.doubt();
         }
-        let probe = self.driver.probe(query.address).map_err(|_| Fault::Closed.unsent())?;
+        let mut probe = self.driver.probe(query.address).map_err(|_| Fault::Closed.unsent())?;
         let is_probe = probe.bytes == query.bytes;
+        if is_probe {
+            probe.profile = query.profile;
+        }
+        if let Some(absence) = self.absent.get(&query.address).filter(|_| job.spare_line) {
+            if !absence.may_probe() {
+                return Err(Fault::Offline.unsent());
+            }
+            probe.profile.reader_time = absence.reader_time(probe.profile.reader_time);
+        }
         loop {
             if job.answer.is_closed() || self.inbox.stop.is_cancelled() {
                 return Err(Fault::Closed.unsent());
@@ -215,6 +237,9 @@ impl<D: Driver> Actor<D> {
                 Err(failed) => {
                     if failed.outcome != Outcome::NotSent {
                         arrears.probe_unanswered();
+                    }
+                    if job.spare_line && matches!(failed.fault, Fault::Silence(_)) {
+                        self.absent.entry(query.address).or_default().stayed_silent();
                     }
                     return Err(if is_probe { failed } else { failed.fault.unsent() });
                 }
@@ -254,10 +279,16 @@ impl<D: Driver> Actor<D> {
         let inbox = &self.inbox;
         let run = exchange(line, query, leftover, &self.settings, |heard| inbox.stray(heard));
         let result = run.instrument(span.clone()).await;
-        self.mute = if line.received() == before { self.mute.saturating_add(1) } else { 0 };
+        if line.received() == before {
+            self.is_mute |= !self.silent.insert(query.address);
+        } else {
+            self.silent.clear();
+            self.is_mute = false;
+        }
         match &result {
             Ok(reply) => {
                 self.backoff.reset();
+                self.absent.remove(&query.address);
                 if D::is_push(reply, Role::Answer) {
                     self.inbox.push(reply.clone());
                 }

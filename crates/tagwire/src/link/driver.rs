@@ -24,7 +24,7 @@ pub(crate) struct Pace {
 }
 
 /// One protocol, as the link sees it.
-pub(crate) trait Driver: Sized + Send + Sync + 'static {
+pub(crate) trait Driver: Sized + PartialEq + Send + Sync + 'static {
     type Protocol: Protocol<Request = Self::Request, Reply = Self::Reply>;
     type Request: Clone + Send + Sync;
     type Reply: Clone + PartialEq + Send + Sync;

@@ -12,6 +12,10 @@ use crate::{Error, ErrorKind, Outcome};
 pub(crate) enum Fault {
     #[error("no reply within {}; check the reader's power, cable, address and line settings", rounded(*.0))]
     Silence(Duration),
+    #[error(
+        "the reader is offline, and will soon be tried again; check its power, cable and address"
+    )]
+    Offline,
     #[error("received {0} and no reply; check baud rate, parity, wiring and termination")]
     Damaged(Damage),
     #[error("the reply does not fit the request: {0}; check that this is the right kind of reader")]
@@ -51,7 +55,7 @@ impl Fault {
 
     /// Whether a second try may well succeed.
     pub(super) fn is_transient(&self) -> bool {
-        !matches!(self, Self::Echo | Self::Down(_) | Self::Closed)
+        !matches!(self, Self::Offline | Self::Echo | Self::Down(_) | Self::Closed)
     }
 }
 
@@ -65,7 +69,7 @@ pub(crate) struct Failed {
 impl Failed {
     pub(super) fn into_error(self) -> Error {
         let kind = match self.fault {
-            Fault::Silence(_) => ErrorKind::Timeout,
+            Fault::Silence(_) | Fault::Offline => ErrorKind::Timeout,
             Fault::Damaged(_) | Fault::Malformed(_) | Fault::Busy => ErrorKind::BadReply,
             Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
             Fault::Lost(_) | Fault::Down(_) => ErrorKind::Disconnected,

@@ -8,6 +8,7 @@
 //!
 //! A protocol joins by implementing [`Driver`]. `docs/link.md` gives the rules that the parts keep.
 
+mod absence;
 mod actor;
 mod arrears;
 mod backoff;
@@ -52,6 +53,8 @@ const QUEUE: usize = 64;
 struct Job<D: Driver> {
     query: Query<D>,
     answer: oneshot::Sender<Result<D::Reply, fault::Failed>>,
+    /// Whether other readers need the line, so that a silent one must not use it up.
+    spare_line: bool,
     /// The caller's span, so that the exchange is logged under it.
     span: tracing::Span,
 }
@@ -74,15 +77,38 @@ struct Wishes<D: Driver> {
     settings: Settings,
 }
 
+/// Who closes a link.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Owner {
+    /// Its only station.
+    Station,
+    Bus,
+}
+
+/// Refuses an address if "any reader" would then share the line.
+pub(crate) fn may_share(
+    address: Address,
+    mut others: impl Iterator<Item = Address>,
+    any_reader: Address,
+) -> Result<(), Error> {
+    if others.any(|other| other == any_reader || address == any_reader) {
+        return Err(Error::invalid(
+            "all readers answer to \"any reader\": on a shared line, give each its address",
+        ));
+    }
+    Ok(())
+}
+
 /// A handle to a link's actor, which ends when the last handle is dropped.
 pub(crate) struct Link<D: Driver> {
-    driver: Arc<D>,
+    pub(crate) driver: Arc<D>,
+    owner: Owner,
     jobs: mpsc::Sender<Job<D>>,
     wishes: watch::Sender<Wishes<D>>,
     sockets: watch::Receiver<Option<Sockets>>,
     stop: CancellationToken,
     /// The URL without its options.
-    location: String,
+    pub(crate) location: String,
     is_serial_port: bool,
     /// The addresses that have a station.
     addresses: Mutex<HashSet<Address>>,
@@ -95,6 +121,7 @@ impl<D: Driver> Link<D> {
         driver: D,
         mut transport: Transport,
         settings: Settings,
+        owner: Owner,
     ) -> Result<Arc<Self>, Error> {
         let connection = transport
             .open(&settings)
@@ -114,6 +141,7 @@ impl<D: Driver> Link<D> {
         let addresses = Mutex::default();
         Ok(Arc::new(Self {
             driver,
+            owner,
             jobs,
             wishes,
             sockets,
@@ -128,8 +156,52 @@ impl<D: Driver> Link<D> {
         self.wishes.borrow().settings
     }
 
+    pub(crate) fn is_like(&self, driver: &D, settings: Settings) -> bool {
+        *self.driver == *driver && self.settings() == settings
+    }
+
+    pub(crate) fn stations(&self) -> usize {
+        lock(&self.addresses).len()
+    }
+
     pub(crate) fn is_shared(&self) -> bool {
-        lock(&self.addresses).len() > 1
+        self.stations() > 1
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.stop.is_cancelled() || self.jobs.is_closed()
+    }
+
+    /// Whether a reader answers a short probe. That disturbs no procedure, so it needs no station.
+    pub(crate) async fn knock(&self, address: Address) -> Result<bool, Error> {
+        let mut probe = self.driver.probe(address)?;
+        probe.profile.reader_time = absence::SHORT_PROBE;
+        let mut result = self.run(probe.clone(), false).await;
+        if result.as_ref().is_err_and(|failed| !matches!(failed.fault, Fault::Silence(_))) {
+            result = self.run(probe, false).await;
+        }
+        match result.map_err(|failed| failed.fault) {
+            Ok(_) => Ok(true),
+            Err(Fault::Silence(_)) => Ok(false),
+            Err(fault @ Fault::Damaged(_)) => {
+                Err(fault.unsent().into_error().with_note("or two readers have this address"))
+            }
+            Err(fault) => Err(fault.unsent().into_error()),
+        }
+    }
+
+    async fn run(&self, query: Query<D>, spare_line: bool) -> Result<D::Reply, fault::Failed> {
+        let (answer, answered) = oneshot::channel();
+        let job = Job { query, answer, spare_line, span: tracing::Span::current() };
+        self.jobs.send(job).await.map_err(|_| Fault::Closed.unsent())?;
+        // A closing actor answers what it has sent. Only a runtime that shuts down cuts it short.
+        answered.await.unwrap_or_else(|_| {
+            Err(if self.stop.is_cancelled() {
+                Fault::Closed.unsent()
+            } else {
+                Fault::Closed.sent()
+            })
+        })
     }
 
     fn claim(&self, address: Address) -> Result<(), Error> {
@@ -147,17 +219,14 @@ impl<D: Driver> Link<D> {
         is_other: impl Fn(Address) -> bool,
     ) -> Result<(), Error> {
         let mut addresses = lock(&self.addresses);
-        let mut others = addresses.iter().copied().filter(|&other| is_other(other));
         if addresses.contains(&address) {
-            Err(Error::invalid(format!("address {address} already has a handle on this line")))
-        } else if others.any(|other| other == D::ANY_READER || address == D::ANY_READER) {
-            Err(Error::invalid(
-                "all readers answer to \"any reader\": on a shared line, give each its address",
-            ))
-        } else {
-            addresses.insert(address);
-            Ok(())
+            return Err(Error::invalid(format!(
+                "address {address} already has a handle on this line"
+            )));
         }
+        may_share(address, addresses.iter().copied().filter(|&it| is_other(it)), D::ANY_READER)?;
+        addresses.insert(address);
+        Ok(())
     }
 
     fn release(&self, address: Address) {

@@ -36,7 +36,7 @@ pub enum Timing {
     Strict,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
     pub(crate) baud: u32,
     pub(crate) parity: Parity,

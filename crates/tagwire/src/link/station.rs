@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::Duration;
 
 use tagwire_proto::{Command, Repeat, ReplyError};
-use tokio::sync::{Mutex, MutexGuard, oneshot};
+use tokio::sync::{Mutex, MutexGuard};
 
 use super::fault::{Failed, Fault};
-use super::{Address, Driver, Job, Link, Parity, Query};
+use super::{Address, Driver, Link, Owner, Parity, Query};
 use crate::{Error, ErrorKind, Outcome, ReaderId, Result};
 
 /// A reader's place on a link.
@@ -29,15 +29,6 @@ impl<D: Driver> Station<D> {
         Ok(Self { link, id, address: address.into(), lock: Mutex::new(()) })
     }
 
-    /// Another reader on the same line.
-    pub(crate) fn neighbour(&self, address: Address) -> Result<Self> {
-        Self::new(
-            self.link.clone(),
-            format!("{}?address={address}", self.link.location).into(),
-            address,
-        )
-    }
-
     pub(crate) fn address(&self) -> Address {
         self.address.load(Ordering::Relaxed)
     }
@@ -46,10 +37,17 @@ impl<D: Driver> Station<D> {
     /// port again at once, with other settings.
     pub(crate) async fn greet<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
         let result = self.send(command).await;
-        if result.is_err() && !self.link.is_shared() {
-            self.link.close().await;
+        if result.is_err() {
+            self.close().await;
         }
         result
+    }
+
+    /// Closes the link, unless it is a bus's.
+    pub(crate) async fn close(&self) {
+        if self.link.owner == Owner::Station {
+            self.link.close().await;
+        }
     }
 
     /// Holds the reader, but not the line, for a procedure of several exchanges.
@@ -102,10 +100,14 @@ impl<D: Driver> Turn<'_, D> {
 
     /// Whether the reader answers a probe, at the present address and line settings.
     pub(crate) async fn is_there(&self) -> bool {
-        match self.station.link.driver.probe(self.station.address()) {
-            Ok(probe) => self.persist(probe).await.is_ok(),
-            Err(_) => false,
-        }
+        self.ping().await.is_ok()
+    }
+
+    /// Sends a probe.
+    pub(crate) async fn ping(&self) -> Result<()> {
+        let Station { link, id, .. } = self.station;
+        let probe = link.driver.probe(self.station.address())?;
+        self.persist(probe).await.map(drop).map_err(|failed| failed.into_error().at(id))
     }
 
     /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
@@ -207,18 +209,8 @@ impl<D: Driver> Turn<'_, D> {
     }
 
     async fn attempt(&self, query: Query<D>) -> Result<D::Reply, Failed> {
-        let (answer, answered) = oneshot::channel();
-        let job = Job { query, answer, span: tracing::Span::current() };
         let link = &self.station.link;
-        link.jobs.send(job).await.map_err(|_| Fault::Closed.unsent())?;
-        // A closing actor answers what it has sent. Only a runtime that shuts down cuts it short.
-        answered.await.unwrap_or_else(|_| {
-            Err(if link.stop.is_cancelled() {
-                Fault::Closed.unsent()
-            } else {
-                Fault::Closed.sent()
-            })
-        })
+        link.run(query, link.is_shared()).await
     }
 }
 

@@ -9,12 +9,19 @@ use tagwire_proto::rr9036::{
     SetAddress, Status,
 };
 
-use crate::Result;
 use crate::link::{self, Address, Pace, Query, encoded};
+use crate::{Endpoint, Result};
 
 pub(crate) type Turn<'a> = link::Turn<'a, Driver>;
 
+#[derive(PartialEq)]
 pub(crate) struct Driver;
+
+impl From<&Endpoint> for Driver {
+    fn from(_: &Endpoint) -> Self {
+        Self
+    }
+}
 
 impl link::Driver for Driver {
     type Protocol = Rr9036;

@@ -4,6 +4,7 @@ mod driver;
 mod inventory;
 mod reader;
 
+pub(crate) use driver::Driver;
 pub(crate) use driver::Turn;
 pub use reader::Reader;
 pub use tagwire_proto::rr9036::{ReaderInfo, Reply, Status};

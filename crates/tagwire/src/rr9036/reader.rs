@@ -10,7 +10,6 @@ use tagwire_proto::{Command, Ticks};
 
 use super::driver::{Driver, Turn};
 use super::{ReaderInfo, Reply};
-use crate::iso15693::Backend;
 use crate::link::Station;
 use crate::sync::lock;
 use crate::{IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
@@ -45,25 +44,25 @@ struct Shared {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
+    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers. It has
+    /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        Self::start(endpoint.into_endpoint()?.open(Protocol::Rr9036, Driver).await?).await
+        Self::start(endpoint.into_endpoint()?.open(Protocol::Rr9036).await?).await
     }
 
-    /// Opens another reader on the same RS485 line, and checks that it answers. Both need an address
-    /// of their own.
-    pub async fn neighbour(&self, address: u8) -> Result<Self> {
-        Self::start(self.0.station.neighbour(address.into())?).await
+    pub(crate) fn station(&self) -> &Station<Driver> {
+        &self.0.station
     }
 
-    async fn start(station: Station<Driver>) -> Result<Self> {
+    pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         let scan_time = station.greet(GetReaderInfo {}).await?.scan_time.into();
         Ok(Self(Arc::new(Shared { station, scan_time, left_off: false.into() })))
     }
 
-    /// Closes the link for all clones and neighbours, and returns when the port is free.
+    /// Closes the link for all clones, and returns when the port is free. The line of a
+    /// [`Bus`](crate::Bus) stays open.
     pub async fn close(self) {
-        self.0.station.link.close().await;
+        self.0.station.close().await;
     }
 
     /// What errors call this reader.
@@ -73,7 +72,7 @@ impl Reader {
 
     /// A tag, by its [`Uid`](crate::Uid) or as the selected one. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
-        Tag::new(Backend::Rr9036(self.clone()), target.into())
+        Tag::new(self.clone().into(), target.into())
     }
 
     /// Asks for the reader's firmware, type and scan time.

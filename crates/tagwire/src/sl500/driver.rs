@@ -7,10 +7,17 @@ use tagwire_proto::sl500::{
     ANY_READER, Call, GetModel, Reply, ReplyDecoder, Request, RequestEncoder, SetDeviceId, Sl500,
 };
 
-use crate::Result;
 use crate::link::{self, Address, Pace, Query, encoded};
+use crate::{Endpoint, Result};
 
-pub(super) struct Driver;
+#[derive(PartialEq)]
+pub(crate) struct Driver;
+
+impl From<&Endpoint> for Driver {
+    fn from(_: &Endpoint) -> Self {
+        Self
+    }
+}
 
 impl link::Driver for Driver {
     type Protocol = Sl500;

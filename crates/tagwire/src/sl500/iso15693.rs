@@ -9,7 +9,7 @@ use tagwire_proto::sl500::{
 
 use super::model::Family;
 use super::{Radio, Reader, Status};
-use crate::iso15693::{Backend, Lister, list};
+use crate::iso15693::{Lister, list};
 use crate::{
     Afi, BlockSize, ErrorKind, Inventory, Outcome, Result, Seen, SystemInfo, Tag, Target, Uid,
 };
@@ -18,7 +18,7 @@ use crate::{
 impl Reader {
     /// An ISO 15693 tag, by its [`Uid`] or another [`Target`]. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
-        Tag::new(Backend::Sl500(self.clone()), target.into())
+        Tag::new(self.clone().into(), target.into())
     }
 
     /// Lists every ISO 15693 tag in the field, each once.

@@ -12,6 +12,8 @@ mod reader;
 mod type_a;
 mod type_b;
 
+pub(crate) use driver::Driver;
+pub(crate) use model::Family;
 pub(crate) use radio::Radio;
 pub use reader::Reader;
 pub use tagwire_proto::sl500::{Light, Reply, Status};

@@ -4,11 +4,17 @@ use crate::{Error, ErrorKind, Outcome, Result};
 
 /// A family of commands.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Family {
+pub(crate) enum Family {
     Mifare,
     ProcessorA,
     TypeB,
     Iso15693,
+}
+
+impl super::Reader {
+    pub(crate) fn has(&self, family: Family) -> bool {
+        require(&self.0.model, family).is_ok()
+    }
 }
 
 /// Fails if the model with this name, such as `SL500L-0608`, is known to lack the family. Readers with

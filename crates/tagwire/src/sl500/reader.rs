@@ -69,25 +69,25 @@ pub(super) struct Shared {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and asks for its model.
+    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and asks for its model. It has
+    /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        Self::start(endpoint.into_endpoint()?.open(Protocol::Sl500, Driver).await?).await
+        Self::start(endpoint.into_endpoint()?.open(Protocol::Sl500).await?).await
     }
 
-    /// Opens another reader on the same RS485 line, and checks that it answers. Both need a device ID of
-    /// their own.
-    pub async fn neighbour(&self, address: u16) -> Result<Self> {
-        Self::start(self.0.station.neighbour(address)?).await
+    pub(crate) fn station(&self) -> &Station<Driver> {
+        &self.0.station
     }
 
-    async fn start(station: Station<Driver>) -> Result<Self> {
+    pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         let model = station.greet(GetModel {}).await?;
         Ok(Self(Arc::new(Shared { station, model, mode: Mutex::default(), chosen_baud: 0.into() })))
     }
 
-    /// Closes the link for all clones and neighbours, and returns when the port is free.
+    /// Closes the link for all clones, and returns when the port is free. The line of a
+    /// [`Bus`](crate::Bus) stays open.
     pub async fn close(self) {
-        self.0.station.link.close().await;
+        self.0.station.close().await;
     }
 
     /// What errors call this reader.

@@ -10,7 +10,6 @@ use futures::Stream;
 use tokio::sync::mpsc;
 
 use super::configure::{INTERFACE, Plan};
-use super::driver::Driver;
 use super::settings::{self as s, ByteOrder, Changes, ReaderMode, ScanInterface, Settings};
 use super::slot::Tasks;
 use super::turn::Turn;
@@ -181,8 +180,7 @@ impl Scans {
     /// If the port cannot be opened.
     pub async fn listen(endpoint: impl IntoEndpoint, layout: ScanLayout) -> Result<Self> {
         let endpoint = endpoint.into_endpoint()?;
-        let driver = Driver { framing: endpoint.framing };
-        let station = endpoint.open(Protocol::Feig, driver).await?;
+        let station = endpoint.open(Protocol::Feig).await?;
         let tap = station.link.tap();
         Ok(relay::start(Source::Overheard(station), tap, layout))
     }

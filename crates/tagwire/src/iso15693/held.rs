@@ -1,37 +1,11 @@
-//! The reader behind a [`Tag`](super::Tag).
+//! The sole use of a reader, and what its limits are.
 
 use tagwire_proto::iso15693::GetSystemInfo;
 use tagwire_proto::{Command, dl990 as dl990_proto, rr9036 as rr9036_proto, sl500 as sl500_proto};
 
-use crate::{BlockSize, ReaderId, Result, SystemInfo, Target, Uid, dl990, rr9036, sl500};
+use crate::{BlockSize, Result, SystemInfo, Target, Uid, dl990, rr9036, sl500};
 
-#[derive(Clone, Debug)]
-pub(crate) enum Backend {
-    Rr9036(rr9036::Reader),
-    Sl500(sl500::Reader),
-    Dl990(dl990::Reader),
-}
-
-impl Backend {
-    pub(super) fn id(&self) -> &ReaderId {
-        match self {
-            Self::Rr9036(reader) => reader.id(),
-            Self::Sl500(reader) => reader.id(),
-            Self::Dl990(reader) => reader.id(),
-        }
-    }
-
-    /// Holds the reader's antenna for a procedure.
-    pub(super) async fn hold(&self) -> Held<'_> {
-        match self {
-            Self::Rr9036(reader) => Held::Rr9036(reader.turn().await),
-            Self::Sl500(reader) => Held::Sl500(reader.radio().await),
-            Self::Dl990(reader) => Held::Dl990(reader.radio().await),
-        }
-    }
-}
-
-pub(super) enum Held<'a> {
+pub(crate) enum Held<'a> {
     Rr9036(rr9036::Turn<'a>),
     Sl500(sl500::Radio<'a>),
     Dl990(dl990::Radio<'a>),

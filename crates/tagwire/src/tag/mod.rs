@@ -1,32 +1,34 @@
 //! The handle to one ISO 15693 tag.
 
+mod access;
+mod custom;
+
 use std::ops::RangeBounds;
 use std::sync::{Arc, Mutex};
 
-use tagwire_proto::iso15693::{Change, ResetToReady, Select, StayQuiet, WriteStyle};
+use tagwire_proto::iso15693::{Change, WriteStyle};
 
-use super::Backend;
-use super::memory::Access;
 use crate::range::{BlockRange, verify};
 use crate::sync::lock;
 use crate::{
-    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, Error, Permanently, Result, SystemInfo, Target,
-    Uid,
+    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, Error, Permanently, Reader, Result, SystemInfo,
+    Target, Uid,
 };
+use access::Access;
 
-/// An ISO 15693 tag in front of an RR9036, an SL500 or a DL990, from the reader's `tag` method.
+/// An ISO 15693 tag in front of a reader, from [`Reader::tag`].
 ///
 /// It finds out the tag's block size and whether its chip wants the option flag. For a tag given by its
 /// UID it remembers them, so keep the handle for further calls.
 ///
 /// ```
-/// use tagwire::{Endpoint, Protocol, rr9036};
+/// use tagwire::{Endpoint, Protocol, Reader};
 /// use tagwire_sim::{Field, Iso15693Tag, rr9036::Rr9036};
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> tagwire::Result<()> {
 ///
 /// let simulated = Rr9036::new(&Field::from_iter([Iso15693Tag::tag_it_plus(1)]));
-/// let reader = rr9036::Reader::open(Endpoint::stream(Protocol::Rr9036, simulated.connect())).await?;
+/// let reader = Reader::open(Endpoint::stream(Protocol::Rr9036, simulated.connect())).await?;
 /// let tag = reader.tag(reader.inventory().await?.only()?.uid);
 /// tag.write_verified(2, b"tagwire!").await?;
 /// assert_eq!(tag.read(2..4).await?.as_bytes(), b"tagwire!");
@@ -37,29 +39,33 @@ use crate::{
 ///
 /// Besides those [of the link](crate::ErrorKind::is_link): [`NoTag`](crate::ErrorKind::NoTag) if the tag
 /// does not answer, [`Tag`](crate::ErrorKind::Tag) if it refuses, and [`Radio`](crate::ErrorKind::Radio)
-/// if its answer is disturbed. These readers reach blocks 0 to 255. The RR9036 takes [`Target::Any`] only
-/// for [`Self::reset_to_ready`].
+/// if its answer is disturbed. Not every reader has every [`Feature`](crate::Feature); the RR9036
+/// takes [`Target::Any`] only for [`Self::reset_to_ready`].
+///
+/// A FEIG reader chooses a chip's option flag by itself, from the UID. So there, chips that need the flag,
+/// such as Texas Instruments', can be written only as [`Target::Uid`]. It can also read an I-Code 1 tag, and
+/// write it by its UID.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Tag {
-    reader: Backend,
+    reader: Reader,
     target: Target,
-    stated: Chip,
-    learned: Arc<Mutex<Chip>>,
+    stated: Known,
+    learned: Arc<Mutex<Known>>,
 }
 
 /// What is known about a chip.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Chip {
-    pub(super) block_size: Option<BlockSize>,
-    pub(super) blocks: Option<usize>,
-    pub(super) style: Option<WriteStyle>,
+pub(crate) struct Known {
+    pub(crate) block_size: Option<BlockSize>,
+    pub(crate) blocks: Option<usize>,
+    pub(crate) style: Option<WriteStyle>,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Tag {
-    pub(crate) fn new(reader: Backend, target: Target) -> Self {
-        Self { reader, target, stated: Chip::default(), learned: Arc::default() }
+    pub(crate) fn new(reader: Reader, target: Target) -> Self {
+        Self { reader, target, stated: Known::default(), learned: Arc::default() }
     }
 
     /// States the tag's block size. Otherwise it is taken from the tag's system information, and is 4 for
@@ -70,7 +76,7 @@ impl Tag {
     }
 
     /// States how writes and locks are sent. Otherwise the UID decides which way is tried first, and the
-    /// other is tried if that fails.
+    /// other is tried if that fails. A FEIG reader ignores this.
     pub fn with_write_style(mut self, style: WriteStyle) -> Self {
         self.stated.style = Some(style);
         self
@@ -78,14 +84,14 @@ impl Tag {
 
     /// Asks the tag for its UID, AFI, DSFID and memory size. Not every chip has this command.
     pub async fn system_info(&self) -> Result<SystemInfo> {
-        self.reader.hold().await.system_info(self.target).await
+        self.access().await?.system_info().await
     }
 
     /// Reads blocks: `read(4..8)`, or `read(..)` for the whole tag. An open end needs a chip that tells
     /// its size.
     pub async fn read(&self, blocks: impl RangeBounds<usize>) -> Result<Blocks> {
         let blocks = BlockRange::new(&blocks);
-        let mut access = self.access().await;
+        let mut access = self.access().await?;
         let result = access.read(blocks).await;
         self.finish(&access, result, "read")
     }
@@ -97,7 +103,7 @@ impl Tag {
     /// # Cancel safety
     /// A write that is dropped stops after the block on the wire, with the rest unwritten.
     pub async fn write(&self, first: usize, data: &[u8]) -> Result<()> {
-        let mut access = self.access().await;
+        let mut access = self.access().await?;
         let result = access.write(first, data).await;
         self.finish(&access, result, "write").map(drop)
     }
@@ -107,7 +113,7 @@ impl Tag {
     /// A difference is [`ErrorKind::Mismatch`](crate::ErrorKind::Mismatch). Blocks that could not be
     /// checked count as uncertain.
     pub async fn write_verified(&self, first: usize, data: &[u8]) -> Result<()> {
-        let mut access = self.access().await;
+        let mut access = self.access().await?;
         let result = access.write(first, data).await;
         let blocks = self.finish(&access, result, "write")?;
         let read = access.read(BlockRange::new(&blocks)).await;
@@ -119,7 +125,7 @@ impl Tag {
     /// If it fails, [`Error::progress`] says which blocks were locked.
     pub async fn lock(&self, blocks: impl RangeBounds<usize>, _: Permanently) -> Result<()> {
         let blocks = BlockRange::new(&blocks);
-        let mut access = self.access().await;
+        let mut access = self.access().await?;
         let result = access.lock(blocks).await;
         self.finish(&access, result, "lock")
     }
@@ -130,7 +136,7 @@ impl Tag {
         blocks: impl RangeBounds<usize>,
     ) -> Result<Vec<BlockSecurity>> {
         let blocks = BlockRange::new(&blocks);
-        let mut access = self.access().await;
+        let mut access = self.access().await?;
         let result = access.security_status(blocks).await;
         self.finish(&access, result, "get security status")
     }
@@ -140,21 +146,19 @@ impl Tag {
     /// The selection is the reader's, not this task's: another task's `select` or inventory ends it.
     pub async fn select(&self) -> Result<()> {
         let uid = self.uid("select")?;
-        self.reader.hold().await.send(self.target, Select(uid)).await
+        self.access().await?.select(uid).await
     }
 
     /// Makes the tag answer only when addressed, until it is reset or loses power. It must be given by
     /// its UID. Tags do not answer this command, so success does not show that the tag is there.
     pub async fn stay_quiet(&self) -> Result<()> {
         let uid = self.uid("stay quiet")?;
-        let mut held = self.reader.hold().await;
-        held.will_be_quiet(uid);
-        held.send(self.target, StayQuiet(uid)).await
+        self.access().await?.stay_quiet(uid).await
     }
 
     /// Takes the tag out of the quiet or the selected state.
     pub async fn reset_to_ready(&self) -> Result<()> {
-        self.reader.hold().await.send(self.target, ResetToReady(self.target)).await
+        self.access().await?.reset_to_ready().await
     }
 
     /// Sets the application family identifier.
@@ -178,14 +182,14 @@ impl Tag {
     }
 
     async fn modify(&self, change: Change) -> Result<()> {
-        let (mut access, name) = (self.access().await, change.name());
+        let (mut access, name) = (self.access().await?, change.name());
         let result = access.modify(change).await;
         self.finish(&access, result, name)
     }
 
-    async fn access(&self) -> Access<'_> {
-        let held = self.reader.hold().await;
-        Access::new(held, self.target, self.stated, *lock(&self.learned))
+    async fn access(&self) -> Result<Access<'_>> {
+        let learned = *lock(&self.learned);
+        Ok(Access::new(self.reader.greeted().await?, self.target, self.stated, learned).await)
     }
 
     /// Keeps what an operation has learned, and names it in its error.
@@ -197,7 +201,7 @@ impl Tag {
     ) -> Result<T> {
         // Any other target may be another tag next time.
         if let Target::Uid(_) = self.target {
-            *lock(&self.learned) = access.learned;
+            *lock(&self.learned) = access.learned();
         }
         result.map_err(|error| error.during(operation).at(self.reader.id()))
     }

@@ -1,18 +1,19 @@
-//! A tag's memory, in ranges of any length, split to fit the reader's buffers.
+//! Commands to a tag. Ranges of any length are split to fit the reader's buffers.
 
-use std::ops::{Range, RangeBounds};
+use std::ops::Range;
 
 use tagwire_proto::feig::{
-    GetSecurityStatus, GetSystemInfo, LockBlocks, ReadBlocks, Span, WriteBlocks,
+    GetSecurityStatus, GetSystemInfo, LockAfi, LockBlocks, LockDsfid, ReadBlocks, ResetToReady,
+    Select, Span, StayQuiet, WriteAfi, WriteBlocks, WriteDsfid,
 };
+use tagwire_proto::iso15693::Change;
 
-use super::Tag;
-use crate::feig::Status;
-use crate::feig::turn::{Turn, has_status};
-use crate::range::{BlockRange, size_unknown, verify};
+use super::turn::{Turn, has_status};
+use super::{Reader, Status};
+use crate::range::{BlockRange, size_unknown};
 use crate::{
-    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Permanently, Progress,
-    Result, TagError,
+    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Progress, Result,
+    SystemInfo, TagError, Target, Uid,
 };
 
 /// The first block that needs an extended address.
@@ -21,84 +22,52 @@ const EXTENDED: usize = 0x100;
 /// LR200 give these blocks as the user's.
 const I_CODE_1: MemorySize = MemorySize { blocks: 12, block_size: BlockSize::FOUR };
 
-#[expect(clippy::missing_errors_doc, reason = "the common ones stand on the type")]
-impl Tag {
-    /// Reads blocks: `read(4..8)`, or `read(..)` for the whole tag.
-    ///
-    /// An open end is taken from the tag's system information, which cannot say more than 256 blocks.
-    /// For a larger chip, or one without that command, give the end. An I-Code 1 tag has 12.
-    pub async fn read(&self, blocks: impl RangeBounds<usize>) -> Result<Blocks> {
-        let blocks = BlockRange::new(&blocks);
-        let mut access = self.access().await;
-        let result = async {
-            let blocks = access.resolve(blocks).await?;
-            access.read(blocks).await
-        };
-        result.await.map_err(|error| self.context(error, "read"))
-    }
-
-    /// Writes whole blocks, from block `first` on, in the tag's own byte order.
-    ///
-    /// If it fails, [`Error::progress`] says which blocks were written.
-    ///
-    /// # Cancel safety
-    /// A long write that is dropped stops after the frame on the wire, with the rest unwritten.
-    pub async fn write(&self, first: usize, data: &[u8]) -> Result<()> {
-        let written = self.access().await.write(first, data).await;
-        written.map(drop).map_err(|error| self.context(error, "write"))
-    }
-
-    /// Writes like [`Self::write`], and reads the blocks back.
-    ///
-    /// A difference is [`ErrorKind::Mismatch`]. Blocks that could not be checked count as uncertain.
-    pub async fn write_verified(&self, first: usize, data: &[u8]) -> Result<()> {
-        let mut access = self.access().await;
-        let blocks =
-            access.write(first, data).await.map_err(|error| self.context(error, "write"))?;
-        verify(blocks.clone(), access.read(blocks).await, data)
-            .map_err(|error| self.context(error, "verify"))
-    }
-
-    /// Locks blocks against writing. This cannot be undone.
-    ///
-    /// If it fails, [`Error::progress`] says which blocks were locked.
-    pub async fn lock(&self, blocks: impl RangeBounds<usize>, _: Permanently) -> Result<()> {
-        let blocks = BlockRange::new(&blocks);
-        self.access().await.lock(blocks).await.map_err(|error| self.context(error, "lock"))
-    }
-
-    /// Asks which blocks are locked.
-    pub async fn security_status(
-        &self,
-        blocks: impl RangeBounds<usize>,
-    ) -> Result<Vec<BlockSecurity>> {
-        let blocks = BlockRange::new(&blocks);
-        let status = self.access().await.security_status(blocks).await;
-        status.map_err(|error| self.context(error, "get security status"))
-    }
-
-    async fn access(&self) -> Access<'_> {
-        Access { tag: self, turn: self.reader.turn().await, size: self.block_size }
-    }
-
-    fn context(&self, error: Error, operation: &'static str) -> Error {
-        error.during(operation).at(self.reader.id())
-    }
-}
-
 /// One operation on a tag, which holds the reader and learns the block size as it goes.
-struct Access<'a> {
-    tag: &'a Tag,
+pub(crate) struct Access<'a> {
     turn: Turn<'a>,
-    size: Option<BlockSize>,
+    target: Target,
+    pub(crate) size: Option<BlockSize>,
 }
 
-impl Access<'_> {
+impl<'a> Access<'a> {
+    pub(crate) async fn new(reader: &'a Reader, target: Target, size: Option<BlockSize>) -> Self {
+        Self { turn: reader.turn().await, target, size }
+    }
+
+    pub(crate) async fn system_info(&self) -> Result<SystemInfo> {
+        self.turn.send(GetSystemInfo(self.target)).await
+    }
+
+    pub(crate) async fn select(&self, uid: Uid) -> Result<()> {
+        self.turn.send(Select(uid)).await
+    }
+
+    pub(crate) async fn stay_quiet(&self, uid: Uid) -> Result<()> {
+        self.turn.send(StayQuiet(uid)).await
+    }
+
+    pub(crate) async fn reset_to_ready(&self) -> Result<()> {
+        self.turn.send(ResetToReady(self.target)).await
+    }
+
+    pub(crate) async fn modify(&mut self, change: Change) -> Result<()> {
+        match change {
+            Change::WriteBlock(block, data) => self.write(block.into(), &data).await.map(drop),
+            Change::LockBlock(block) => {
+                self.lock(BlockRange::new(&(usize::from(block)..=usize::from(block)))).await
+            }
+            Change::WriteAfi(afi) => self.turn.send(WriteAfi(self.target, afi)).await,
+            Change::LockAfi => self.turn.send(LockAfi(self.target)).await,
+            Change::WriteDsfid(dsfid) => self.turn.send(WriteDsfid(self.target, dsfid)).await,
+            Change::LockDsfid => self.turn.send(LockDsfid(self.target)).await,
+        }
+    }
+
     async fn resolve(&mut self, blocks: BlockRange) -> Result<Range<usize>> {
         if let Some(end) = blocks.end {
             return blocks.until(end);
         }
-        let memory = match self.turn.send(GetSystemInfo(self.tag.target)).await {
+        let memory = match self.system_info().await {
             Ok(info) => info.memory.ok_or_else(size_unknown)?,
             Err(error) if error.tag_error() == Some(TagError::CommandUnsupported) => {
                 return Err(size_unknown());
@@ -112,7 +81,7 @@ impl Access<'_> {
 
     /// As many of `blocks` as one read or lock may name. Until the size is known, it may be the largest.
     fn readable(&self, blocks: &Range<usize>) -> Result<Span> {
-        let reader = &self.tag.reader.0;
+        let reader = self.turn.reader;
         span(
             blocks,
             reader.info.blocks_per_read(reader.framing, self.size.unwrap_or(BlockSize::MAX)),
@@ -130,11 +99,12 @@ impl Access<'_> {
         }
     }
 
-    async fn read(&mut self, mut blocks: Range<usize>) -> Result<Blocks> {
+    pub(crate) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
+        let mut blocks = self.resolve(blocks).await?;
         let mut data = Vec::new();
         loop {
             let span = self.readable(&blocks)?;
-            let command = ReadBlocks { target: self.tag.target, span, with_security: false };
+            let command = ReadBlocks { target: self.target, span, with_security: false };
             let read = self.turn.send(command).await?.blocks;
             self.learn(read.block_size())?;
             data.extend_from_slice(read.as_bytes());
@@ -146,18 +116,18 @@ impl Access<'_> {
     }
 
     /// Returns the blocks that it wrote.
-    async fn write(&mut self, first: usize, data: &[u8]) -> Result<Range<usize>> {
+    pub(crate) async fn write(&mut self, first: usize, data: &[u8]) -> Result<Range<usize>> {
         let from_first =
             |count| BlockRange::new(&(first..first)).until(first.saturating_add(count));
         let first_block = from_first(data.len().min(1))?;
         let size = match self.size {
             Some(size) => size,
             // Every chip can do this, which is not so for system information.
-            None => self.read(first_block).await?.block_size(),
+            None => self.read(BlockRange::new(&first_block)).await?.block_size(),
         };
         let all = from_first(Blocks::new(size, data.to_vec())?.count())?;
 
-        let (reader, target) = (&self.tag.reader.0, self.tag.target);
+        let (reader, target) = (self.turn.reader, self.target);
         let (mut rest, mut next) = (data, first);
         while !rest.is_empty() {
             let start = span(&(next..all.end), 1)?.first;
@@ -172,20 +142,23 @@ impl Access<'_> {
         Ok(all)
     }
 
-    async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
+    pub(crate) async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
         let mut blocks = self.resolve(blocks).await?;
         let first = blocks.start;
         while !blocks.is_empty() {
             let span = self.readable(&blocks)?;
-            let locked = self.turn.send(LockBlocks { target: self.tag.target, span }).await;
+            let locked = self.turn.send(LockBlocks { target: self.target, span }).await;
             locked.map_err(|error| stopped(error, first, span))?;
             blocks.start += usize::from(span.count);
         }
         Ok(())
     }
 
-    async fn security_status(&mut self, blocks: BlockRange) -> Result<Vec<BlockSecurity>> {
-        let (reader, target) = (&self.tag.reader.0, self.tag.target);
+    pub(crate) async fn security_status(
+        &mut self,
+        blocks: BlockRange,
+    ) -> Result<Vec<BlockSecurity>> {
+        let (reader, target) = (self.turn.reader, self.target);
         let mut blocks = self.resolve(blocks).await?;
         let mut status = Vec::new();
         while !blocks.is_empty() {

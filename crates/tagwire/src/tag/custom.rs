@@ -1,0 +1,102 @@
+//! The commands that ISO 15693 leaves to a chip's maker.
+
+use std::ops::RangeInclusive;
+
+use bytes::Bytes;
+
+use super::Tag;
+use crate::feig::{Listen, Transparent};
+use crate::{Error, ErrorKind, Outcome, Result, Typed, Uid};
+
+const OPERATION: &str = "custom command";
+const CUSTOM: RangeInclusive<u8> = 0xA0..=0xDF;
+/// Addressed, at the high data rate.
+const REQUEST_FLAGS: u8 = 0x22;
+const ERROR_FLAG: u8 = 0x01;
+
+impl Tag {
+    /// Sends one of the chip maker's own commands, from `A0` to `DF`, and returns the data of the answer.
+    /// The maker's code and the UID are put before `parameters`, and the option flag is clear.
+    ///
+    /// `answer_len` is the length of that data, which a FEIG reader must know beforehand. The command is
+    /// sent once, and does whatever the chip's data sheet says, locks and passwords included.
+    ///
+    /// # Errors
+    /// The tag must be given by its UID. An answer of another length is [`ErrorKind::Radio`]. The RR9036
+    /// cannot pass such commands on.
+    pub async fn custom_command(
+        &self,
+        code: u8,
+        parameters: &[u8],
+        answer_len: usize,
+    ) -> Result<Bytes> {
+        let result = async {
+            let frame = request(self.uid(OPERATION)?, code, parameters)?;
+            data(&self.transceive(frame, answer_len).await?, answer_len)
+        };
+        result.await.map_err(|error| error.during(OPERATION).at(self.reader.id()))
+    }
+
+    async fn transceive(&self, frame: Vec<u8>, answer_len: usize) -> Result<Bytes> {
+        match self.reader.greeted().await? {
+            Typed::Feig(reader) => {
+                // It may be a write, and listening for one hears a prompt answer too.
+                let command = Transparent::new(Listen::Write, frame, answer_len.saturating_add(1));
+                let answers = reader.transparent(command).await?.answers;
+                Ok(answers.into_iter().next().unwrap_or_default())
+            }
+            Typed::Rr9036(_) => {
+                Err(self.reader.unsupported(OPERATION, "the RR9036 passes on no raw frames"))
+            }
+            Typed::Sl500(reader) => reader.transceive(&frame).await,
+            Typed::Dl990(reader) => reader.transceive(&frame).await,
+        }
+    }
+}
+
+fn request(uid: Uid, code: u8, parameters: &[u8]) -> Result<Vec<u8>> {
+    let &[0xE0, maker, _, _, _, _, _, _] = uid.as_bytes() else {
+        return Err(Error::invalid(format!("{uid} is no ISO 15693 UID")));
+    };
+    if !CUSTOM.contains(&code) {
+        return Err(Error::invalid(format!("custom commands are A0 to DF, not {code:02X}")));
+    }
+    let address = uid.as_bytes().iter().rev();
+    Ok([REQUEST_FLAGS, code, maker].iter().chain(address).chain(parameters).copied().collect())
+}
+
+fn data(answer: &Bytes, len: usize) -> Result<Bytes> {
+    match **answer {
+        [flags, code, ..] if flags & ERROR_FLAG != 0 => Err(Error::refused_by_tag(code.into())),
+        [flags, ref data @ ..] if flags & ERROR_FLAG == 0 && data.len() == len => {
+            Ok(answer.slice(1..))
+        }
+        _ => {
+            let got = answer.len().saturating_sub(1);
+            let message = format!("the tag answered with {got} bytes of data, not {len}");
+            Err(Error::new(ErrorKind::Radio, Outcome::Answered, message))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::TagError;
+
+    /// Get Random Number, as the data sheet of NXP's ICODE SLIX lays it out.
+    #[test]
+    fn the_makers_code_comes_before_the_uid() {
+        let uid = Uid::from(0xE004_0150_0A20_3FA3);
+        let wanted = [0x22, 0xB2, 0x04, 0xA3, 0x3F, 0x20, 0x0A, 0x50, 0x01, 0x04, 0xE0];
+        assert_eq!(request(uid, 0xB2, &[]).unwrap(), wanted);
+        assert_eq!(request(uid, 0x22, &[0]).unwrap_err().kind(), ErrorKind::InvalidInput);
+
+        assert_eq!(data(&Bytes::from_static(&[0, 7, 9]), 2).unwrap(), [7, 9][..]);
+        let refusal = data(&Bytes::from_static(&[1, 1]), 1).unwrap_err();
+        assert_eq!(refusal.tag_error(), Some(TagError::CommandUnsupported));
+        for wrong in [&[][..], &[1], &[0, 7]] {
+            assert_eq!(data(&Bytes::from_static(wrong), 0).unwrap_err().kind(), ErrorKind::Radio);
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Arrivals and departures, by polling.
+
+mod poller;
+mod presence;
+
+use std::ops::RangeBounds;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures::Stream;
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::range::BlockRange;
+use crate::{Afi, Reader, TagEvent};
+
+/// Events that may wait for the consumer. Beyond that, polling pauses.
+const QUEUE: usize = 1024;
+
+/// What a [watch](Reader::watch) looks for, and how often.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Watch {
+    interval: Duration,
+    debounce: u32,
+    subject: Subject,
+    blocks: Option<BlockRange>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Subject {
+    Tags(Afi),
+}
+
+/// Every ISO 15693 tag, ten times a second; one that two polls in a row miss has departed.
+impl Default for Watch {
+    fn default() -> Self {
+        let subject = Subject::Tags(Afi(0));
+        Self { interval: Duration::from_millis(100), debounce: 2, subject, blocks: None }
+    }
+}
+
+impl Watch {
+    /// The time from the start of one poll to the start of the next, held to between 1 ms and 1 day. A poll
+    /// that takes longer is followed at once.
+    pub fn interval(mut self, interval: Duration) -> Self {
+        self.interval = interval.clamp(Duration::from_millis(1), Duration::from_secs(86_400));
+        self
+    }
+
+    /// How many complete polls in a row must miss a tag for it to have departed: 1 at least.
+    pub fn debounce(mut self, polls: u32) -> Self {
+        self.debounce = polls.max(1);
+        self
+    }
+
+    /// Looks only for one application family, as [`Reader::inventory_by_afi`] does. A tag that is given
+    /// another departs.
+    pub fn afi(mut self, afi: Afi) -> Self {
+        self.subject = Subject::Tags(afi);
+        self
+    }
+
+    /// Reads these blocks of each tag that arrives, `..` for all, into its event. If that fails twice, the
+    /// arrival has no data, and a [`Warning::Failed`](crate::Warning::Failed) follows it.
+    pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
+        self.blocks = Some(BlockRange::new(&blocks));
+        self
+    }
+}
+
+impl Reader {
+    /// Polls the field in a task of its own, until the stream is dropped. [`Bus`](crate::Bus) has an example.
+    ///
+    /// The first event says whether the reader is [online](crate::EventKind::Online), and the tags that are
+    /// already there arrive. Each tag's events alternate between arrived and departed. An incomplete poll is
+    /// no departure, nor is the reader's going offline: the tags that left meanwhile depart once it is back.
+    ///
+    /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
+    /// UIDs. Each poll ends a selection and wakes quiet tags.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
+    pub fn watch(&self, watch: Watch) -> Events {
+        // In the consumer's task, a poll that is suspended would hold the reader against its other calls.
+        let (sender, events) = mpsc::channel(QUEUE);
+        let task = tokio::spawn(poller::run(self.clone(), watch, sender));
+        Events { events, _task: AbortOnDropHandle::new(task) }
+    }
+}
+
+/// The events of a [watch](Reader::watch). It ends only if the reader is closed.
+///
+/// With 1024 events waiting, polling pauses. If that lasts longer than the interval, a
+/// [`Loss::Overrun`](crate::Loss::Overrun) says that tags may have come and gone unseen.
+///
+/// # Cancel safety
+/// Dropping a `next()` loses no event.
+#[derive(Debug)]
+#[must_use = "dropping it stops the watch"]
+pub struct Events {
+    events: mpsc::Receiver<TagEvent>,
+    _task: AbortOnDropHandle<Option<()>>,
+}
+
+impl Stream for Events {
+    type Item = TagEvent;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
+        self.events.poll_recv(cx)
+    }
+}
