@@ -2,6 +2,8 @@
 #![cfg(test)]
 
 mod feig;
+#[cfg(unix)]
+mod serial;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -44,9 +46,13 @@ impl Process {
         )
     }
 
-    /// A simulated reader, and its URL.
+    /// A simulated FEIG reader, and its URL.
     fn sim(options: &str) -> (Self, String) {
-        let mut sim = Self::start(&format!("sim feig {options}"));
+        Self::sim_of("feig", options)
+    }
+
+    fn sim_of(protocol: &str, options: &str) -> (Self, String) {
+        let mut sim = Self::start(&format!("sim {protocol} {options}"));
         let url = first_line(sim.0.stdout.as_mut().unwrap());
         (sim, url)
     }
