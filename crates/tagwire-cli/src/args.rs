@@ -1,13 +1,14 @@
 //! The command line.
 
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Bound;
 use std::time::Duration;
 
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use tagwire::Uid;
 
-use crate::commands::{Config, Control, ScanMode, Sim};
-use crate::parse;
+use crate::commands::{Config, Control, Detect, Lock, Register, Scan, ScanMode, Sim, Watch};
+use crate::parse::{self, BlockRange};
 
 const URLS: &str = "\
 Reader URLs:
@@ -19,8 +20,10 @@ Reader URLs:
 
 Examples:
   tagwire demo
+  tagwire detect /dev/ttyUSB0
   tagwire inventory feig+tcp://gate-1.example
   tagwire read feig:///dev/ttyUSB0 --first 0 --count 8
+  tagwire watch 'rr9036:///dev/ttyUSB0?address=1' 'rr9036:///dev/ttyUSB0?address=2'
   tagwire listen 0.0.0.0:10005 --ack --json";
 
 /// Talks to HF RFID readers.
@@ -39,22 +42,44 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Start a simulated reader and stream its events through the real SDK
+    /// Start simulated readers of all four kinds, and stream their events through the real SDK
     Demo(Demo),
     /// Run a simulated reader for any client; the first line printed is its URL
     Sim(Sim),
+    /// List this computer's serial ports, without opening any
+    Ports,
+    /// Find the protocol and baud rate of the reader on one serial port
+    Detect(Detect),
+    /// Find the addresses in use on an RS485 line
+    #[command(after_help = URLS)]
+    Scan(Scan),
     /// Identify a reader
     #[command(after_help = URLS)]
     Info(ReaderUrl),
     /// List every tag in the field
     #[command(after_help = URLS)]
-    Inventory(ReaderUrl),
+    Inventory(Inventory),
     /// Read blocks of a tag; all of them by default
     #[command(after_help = URLS)]
     Read(Read),
     /// Write whole blocks of a tag, and verify them
     #[command(after_help = URLS)]
     Write(Write),
+    /// Show, set or lock a tag's application family identifier
+    #[command(after_help = URLS)]
+    Afi(Register),
+    /// Show, set or lock a tag's data storage format identifier
+    #[command(after_help = URLS)]
+    Dsfid(Register),
+    /// Show which blocks of a tag are locked
+    #[command(after_help = URLS)]
+    Locks(Read),
+    /// Lock blocks of a tag for good
+    #[command(after_help = URLS)]
+    Lock(Lock),
+    /// Print the tags that arrive at any number of readers, and depart
+    #[command(after_help = URLS)]
+    Watch(Watch),
     /// Receive FEIG notifications from any number of readers
     Listen(Listen),
     /// Show, change, save or restore a FEIG reader's settings
@@ -87,6 +112,15 @@ pub(crate) struct ReaderUrl {
 }
 
 #[derive(Args)]
+pub(crate) struct Inventory {
+    #[command(flatten)]
+    pub(crate) reader: ReaderUrl,
+    /// Only the tags of this application family, such as C2
+    #[arg(long, value_name = "HEX", value_parser = parse::byte)]
+    pub(crate) afi: Option<u8>,
+}
+
+#[derive(Args)]
 pub(crate) struct TagChoice {
     #[command(flatten)]
     pub(crate) reader: ReaderUrl,
@@ -105,6 +139,14 @@ pub(crate) struct Read {
     /// How many blocks; by default up to the end of the tag
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=0x1_0000))]
     pub(crate) count: Option<u32>,
+}
+
+impl Read {
+    pub(crate) fn blocks(&self) -> BlockRange {
+        let first = usize::from(self.first);
+        let end = |count| Bound::Excluded(first + count as usize);
+        (Bound::Included(first), self.count.map_or(Bound::Unbounded, end))
+    }
 }
 
 #[derive(Args)]

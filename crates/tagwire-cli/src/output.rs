@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 use serde_json::Value;
-use tagwire::TagEvent;
+use tagwire::{Parity, TagEvent};
 
 /// A reason to end that needs no message.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -60,4 +60,13 @@ pub(crate) fn line(text: impl Display) -> Result<()> {
 pub(crate) fn note(text: impl Display) {
     // With standard error closed there is nobody to tell.
     let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// As a URL has it.
+pub(crate) fn parity_name(parity: Parity) -> &'static str {
+    match parity {
+        Parity::None => "none",
+        Parity::Even => "even",
+        Parity::Odd => "odd",
+    }
 }

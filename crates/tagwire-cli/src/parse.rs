@@ -1,6 +1,7 @@
 //! Arguments, as people type and paste them.
 
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::ops::Bound;
 use std::time::Duration;
 
 use tagwire::Uid;
@@ -10,6 +11,29 @@ use tagwire_proto::hex;
 /// Hex that the shell may have split into words.
 pub(crate) fn hex(words: &[String]) -> tagwire::Result<Vec<u8>> {
     Ok(hex::parse(&words.join(" "))?)
+}
+
+/// One byte in hex.
+pub(crate) fn byte(text: &str) -> Result<u8, String> {
+    match hex::parse(text).as_deref() {
+        Ok(&[byte]) => Ok(byte),
+        _ => Err("give one byte as two hex digits, such as 07 or C2".to_owned()),
+    }
+}
+
+pub(crate) type BlockRange = (Bound<usize>, Bound<usize>);
+
+/// `FIRST-LAST`, `FIRST-` for all from there on, or one block's number.
+pub(crate) fn blocks(text: &str) -> Result<BlockRange, String> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let number = |text: &str| text.parse::<u16>().ok().map(usize::from);
+    match (number(first), number(last)) {
+        (Some(first), None) if last.is_empty() => Ok((Bound::Included(first), Bound::Unbounded)),
+        (Some(first), Some(last)) if first <= last => {
+            Ok((Bound::Included(first), Bound::Included(last)))
+        }
+        _ => Err("give blocks as FIRST-LAST, such as 0-7, or as 4- for all from 4 on".to_owned()),
+    }
 }
 
 /// An ISO 15693 UID, `E0` first or, as other tools print it, last.

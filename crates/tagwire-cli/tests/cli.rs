@@ -3,7 +3,10 @@
 
 mod feig;
 #[cfg(unix)]
+mod lines;
+#[cfg(unix)]
 mod serial;
+mod tags;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -64,6 +67,12 @@ impl Process {
         (listener, note.strip_prefix("listening on ").unwrap().to_owned())
     }
 
+    /// Its output, as it comes.
+    fn events(&mut self) -> impl Iterator<Item = Value> + use<> {
+        let lines = BufReader::new(self.0.stdout.take().unwrap()).lines();
+        lines.map(|line| serde_json::from_str(&line.unwrap()).unwrap())
+    }
+
     fn end(mut self) -> Ended {
         let (mut out, mut err) = (String::new(), String::new());
         self.0.stdout.as_mut().map(|pipe| pipe.read_to_string(&mut out).unwrap());
@@ -106,23 +115,36 @@ fn run(args: &str) -> Ended {
     Process::start(args).end()
 }
 
+const PROTOCOLS: [&str; 4] = ["feig", "rr9036", "sl500", "dl990"];
+
 fn ports() -> impl Iterator<Item = &'static str> {
     ["--tcp 127.0.0.1:0"].into_iter().chain(cfg!(unix).then_some("--pty"))
 }
 
 #[test]
-fn the_demo_shows_tags_from_a_reader_on_loopback() {
+fn the_demo_carries_a_tag_past_every_kind_of_reader_on_loopback() {
     let mut demo = Process::start("demo --json --seconds 60");
-    let mut events = BufReader::new(demo.0.stdout.take().unwrap()).lines();
-    let mut next = || serde_json::from_str::<Value>(&events.next().unwrap().unwrap()).unwrap();
-    assert_eq!(next()["event"], "online");
-    let read = next();
-    assert_eq!(
-        (&read["uid"], &read["data"]),
-        (&"E004015000000001".into(), &"6974656D30303031".into())
-    );
-    assert!(read["reader"].as_str().unwrap().starts_with("feig+tcp://127.0.0.1:"));
-    assert!(humantime::parse_rfc3339(read["time"].as_str().unwrap()).is_ok());
+    let mut events = demo.events();
+    let mut due = vec![
+        ("read", "feig", ""),
+        ("arrived", "sl500", ""),
+        ("departed", "sl500", ""),
+        ("arrived", "dl990", ""),
+        ("arrived", "rr9036", "?address=1"),
+        ("arrived", "rr9036", "?address=3"),
+    ];
+    while !due.is_empty() {
+        let event = events.next().unwrap();
+        let reader = event["reader"].as_str().unwrap();
+        due.retain(|(name, protocol, address)| {
+            let is_there = reader.starts_with(&format!("{protocol}+tcp://127.0.0.1:"));
+            !(event["event"] == *name && is_there && reader.ends_with(address))
+        });
+        if event["uid"] == "E004015000000001" && event["event"] != "departed" {
+            assert_eq!(event["data"], "6974656D30303031");
+        }
+        assert!(humantime::parse_rfc3339(event["time"].as_str().unwrap()).is_ok());
+    }
 
     drop(events);
     let ended = demo.end();

@@ -1,40 +1,65 @@
-//! `demo`: a simulated gate, and the real SDK subscribed to it over loopback.
+//! `demo`: a simulated site, and the real SDK connected to it over loopback.
 
 use std::time::Duration;
 
 use anyhow::Result;
-use tagwire::feig::{Reader, Subscription};
+use futures::StreamExt;
+use tagwire::feig::{self, Subscription};
+use tagwire::{Reader, Watch};
+use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
-use tagwire_sim::{Field, Iso15693Tag};
+use tagwire_sim::rr9036::Rr9036;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Field, Iso15693Tag, Line};
 
-use super::events::{Limit, print};
+use super::events::{Limit, Merged, print};
 use super::interrupt;
 use crate::args::Demo;
 use crate::output::{Output, note};
 
-const PACE: Duration = Duration::from_millis(400);
+const LOOPBACK: &str = "127.0.0.1:0";
+const SHELVES: [u8; 3] = [1, 2, 3];
+const POLL: Duration = Duration::from_millis(50);
+/// How long a tag stays at each reader.
+const STAY: Duration = Duration::from_millis(500);
 
 pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let interrupted = interrupt();
-    let field = Field::new();
-    let server = Mr102::new(&field).serve_tcp("127.0.0.1:0").await?;
-    let reader = Reader::open(server.url()).await?;
-    let events = reader.subscribe(Subscription::default().blocks(0..2)).await?;
+    let [gate, desk, sorter] = std::array::from_fn(|_| Field::new());
+    let shelves = SHELVES.map(|_| Field::new());
+    let shelf = |(field, address)| Rr9036::new(field).with_address(address);
+    let line: Line = shelves.iter().zip(SHELVES).map(shelf).collect();
+
+    let notifying = Mr102::new(&gate).serve_tcp(LOOPBACK).await?;
+    let sl500 = Sl500::new(&desk).serve_tcp(LOOPBACK).await?;
+    let dl990 = Dl990::new(&sorter).serve_tcp(LOOPBACK).await?;
+    let line = line.serve_tcp(LOOPBACK).await?;
+
+    let mut events = Merged::new();
+    let subscription = Subscription::default().blocks(0..2);
+    events.push(feig::Reader::open(notifying.url()).await?.subscribe(subscription).await?.boxed());
+    let on_line = SHELVES.map(|address| format!("{}?address={address}", line.url()));
+    for url in [sl500.url(), dl990.url()].into_iter().chain(on_line.iter().map(String::as_str)) {
+        let watch = Watch::default().interval(POLL).read(0..2);
+        events.push(Reader::open(url).await?.watch(watch).boxed());
+    }
     note(format_args!(
-        "Subscribed to a simulated FEIG MR102 at {}. Tags pass it for {}.",
-        server.url(),
+        "For {}, tags pass simulated readers: a FEIG MR102 that notifies, an SL500, a DL990, and three RR9036s on one line.",
         humantime::format_duration(args.seconds)
     ));
-    tokio::spawn(walk_past(field));
+    tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
     print(events, Limit { count: None, time: Some(args.seconds) }, interrupted, out).await
 }
 
-/// Carries one tag after another through the field.
-async fn walk_past(field: Field) {
+/// Carries one tag after another from field to field.
+async fn carry(route: Vec<Field>) {
     for serial in 1..=u32::MAX {
         let label = format!("item{:04}", serial % 10_000);
-        let uid = field.insert(Iso15693Tag::slix(serial).with_data(0, label.as_bytes()));
-        tokio::time::sleep(PACE).await;
-        drop(field.remove(uid));
+        let tag = Iso15693Tag::slix(serial).with_data(0, label.as_bytes());
+        for field in &route {
+            let uid = field.insert(tag.clone());
+            tokio::time::sleep(STAY).await;
+            drop(field.remove(uid));
+        }
     }
 }

@@ -1,22 +1,34 @@
 //! The subcommands.
 
+mod consent;
 mod decode;
 mod demo;
+mod detect;
 mod events;
 mod feig;
 mod host;
+mod listen;
+mod ports;
+mod scan;
 mod sim;
+mod watch;
 
 use anyhow::Result;
 use futures::FutureExt;
 
+pub(crate) use detect::Detect;
 pub(crate) use feig::config::Config;
 pub(crate) use feig::control::Control;
 pub(crate) use feig::scan_mode::ScanMode;
+pub(crate) use host::locks::Lock;
+pub(crate) use host::registers::Register;
+pub(crate) use scan::Scan;
 pub(crate) use sim::Sim;
+pub(crate) use watch::Watch;
 
+use self::host::registers::Which;
 use crate::args::Command;
-use crate::output::{INTERRUPTED, Output};
+use crate::output::{INTERRUPTED, Output, Quiet};
 
 pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
     match command {
@@ -26,11 +38,26 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Inventory(args) => host::inventory(&args, out).await,
         Command::Read(args) => host::read(&args, out).await,
         Command::Write(args) => host::write(&args, out).await,
-        Command::Listen(args) => events::listen(args, out).await,
+        Command::Afi(args) => host::registers::run(Which::Afi, &args, out).await,
+        Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
+        Command::Locks(args) => host::locks::show(&args, out).await,
+        Command::Lock(args) => host::locks::lock(&args, out).await,
+        Command::Watch(args) => watch::run(&args, out).await,
+        Command::Listen(args) => listen::run(args, out).await,
+        Command::Ports => ports::run(out),
+        Command::Detect(args) => detect::run(&args, out).await,
+        Command::Scan(args) => scan::run(&args, out).await,
         Command::Config(args) => feig::config::run(&args, out).await,
         Command::Control(args) => feig::control::run(&args, out).await,
         Command::ScanMode(args) => feig::scan_mode::run(&args, out).await,
         Command::Decode(args) => decode::run(&args, out),
+    }
+}
+
+async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::select! {
+        result = work => result,
+        () = interrupt() => Err(Quiet::Interrupted.into()),
     }
 }
 

@@ -1,4 +1,4 @@
-//! `sim`: a simulated reader for any client.
+//! `sim`: simulated readers for any client.
 
 use std::net::{SocketAddr, SocketAddrV4};
 
@@ -9,11 +9,11 @@ use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
-use tagwire_sim::{Field, Iso15693Tag, OptionFlag};
+use tagwire_sim::{Card, Field, Iso15693Tag, Line, OptionFlag};
 
 use super::interrupt;
 use crate::args::Protocol;
-use crate::output::line;
+use crate::output::{Usage, line};
 use crate::parse;
 
 #[derive(Args)]
@@ -22,7 +22,10 @@ pub(crate) struct Sim {
     pub(crate) protocol: Protocol,
     #[command(flatten)]
     pub(crate) port: SimPort,
-    /// The number of tags in the field
+    /// Put a reader at each of these addresses on the one line; their URLs follow the line's
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    address: Vec<u16>,
+    /// The number of tags in each reader's field
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=2000))]
     pub(crate) tags: u32,
     /// The number of blocks of each tag
@@ -34,6 +37,9 @@ pub(crate) struct Sim {
     /// The maker of the tags' chips
     #[arg(long, value_enum, default_value_t = Chip::Nxp)]
     chip: Chip,
+    /// SL500 and DL990: the number of Mifare Classic 1K cards in each field, with the factory's keys
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    cards: u8,
     /// FEIG: start in notification mode, connecting to this listener
     #[arg(long, value_name = "IP:PORT")]
     pub(crate) notify: Option<SocketAddrV4>,
@@ -83,26 +89,59 @@ macro_rules! serve {
 }
 
 pub(super) async fn run(args: &Sim) -> Result<()> {
-    let field = field(args)?;
     let is_for_feig = args.notify.is_some() || args.dial_anywhere;
     if is_for_feig && !matches!(args.protocol, Protocol::Feig) {
-        bail!("only a FEIG reader notifies");
+        bail!(Usage("only a FEIG reader notifies".into()));
     }
-    let server = match args.protocol {
-        Protocol::Feig => serve!(mr102(args, &field)?, args),
-        Protocol::Rr9036 => serve!(Rr9036::new(&field), args),
-        Protocol::Sl500 => serve!(Sl500::new(&field), args),
-        Protocol::Dl990 => serve!(Dl990::new(&field), args),
+    let reads_cards = matches!(args.protocol, Protocol::Sl500 | Protocol::Dl990);
+    ensure!(args.cards == 0 || reads_cards, Usage("only an SL500 or a DL990 reads cards".into()));
+    let server = match (args.protocol, args.address.as_slice()) {
+        // On its own it also has scan mode, and a connection that a reset ends.
+        (Protocol::Feig, [] | [_]) => serve!(mr102(args, args.address.first().copied())?, args),
+        (_, []) => serve!(readers(args, &[None])?, args),
+        (_, all) => {
+            serve!(readers(args, &all.iter().copied().map(Some).collect::<Vec<_>>())?, args)
+        }
     };
     let interrupted = interrupt();
-    line(server.url())?;
+    let url = server.url();
+    let each = args.address.iter().map(|address| format!("{url}?address={address}"));
+    // In one write, so that a client may close the pipe after the first line.
+    line([url.to_owned()].into_iter().chain(each).collect::<Vec<_>>().join("\n"))?;
     interrupted.await;
     Ok(())
 }
 
-/// The tags differ only in the end of their UIDs, which counts from 1.
-fn field(args: &Sim) -> Result<Field> {
-    let size = BlockSize::new(args.block_size)?;
+/// A reader for each address, or with its factory's for `None`.
+fn readers(args: &Sim, addresses: &[Option<u16>]) -> Result<Line> {
+    macro_rules! all {
+        ($reader:ident, $narrow:expr) => {{
+            let one = |&address: &Option<u16>| {
+                let reader = $reader::new(&field(args, address)?);
+                Ok(match address {
+                    Some(address) => reader.with_address($narrow(address)?),
+                    None => reader,
+                })
+            };
+            addresses.iter().map(one).collect()
+        }};
+    }
+    match args.protocol {
+        Protocol::Feig => addresses.iter().map(|&address| mr102(args, address)).collect(),
+        Protocol::Rr9036 => all!(Rr9036, |address| up_to(254, address)),
+        Protocol::Sl500 => all!(Sl500, anyhow::Ok),
+        Protocol::Dl990 => all!(Dl990, |address| up_to(255, address)),
+    }
+}
+
+fn up_to(last: u8, address: u16) -> Result<u8> {
+    let address = u8::try_from(address).ok().filter(|&address| address <= last);
+    address.ok_or_else(|| Usage(format!("this reader's addresses go up to {last}")).into())
+}
+
+/// UIDs end in the reader's address, where one is given, and a number that counts from 1.
+fn field(args: &Sim, address: Option<u16>) -> Result<Field> {
+    let (size, address) = (BlockSize::new(args.block_size)?, address.unwrap_or(0));
     let tag = |serial: u32| {
         let is_texas =
             args.chip == Chip::Ti || (args.chip == Chip::Mixed && serial.is_multiple_of(2));
@@ -111,13 +150,22 @@ fn field(args: &Sim) -> Result<Field> {
         } else {
             (0xE004_0150, OptionFlag::Clear)
         };
-        Iso15693Tag::new(prefix << 32 | u64::from(serial), args.blocks, size).with_option_flag(flag)
+        let uid = prefix << 32 | u64::from(address) << 16 | u64::from(serial);
+        Iso15693Tag::new(uid, args.blocks, size).with_option_flag(flag)
     };
-    Ok((1..=args.tags).map(tag).collect())
+    let field: Field = (1..=args.tags).map(tag).collect();
+    let [high, low] = address.to_be_bytes();
+    for serial in 1..=args.cards {
+        field.insert_card(Card::classic_1k(&[0xCA, high, low, serial]));
+    }
+    Ok(field)
 }
 
-fn mr102(args: &Sim, field: &Field) -> Result<Mr102> {
-    let mut reader = Mr102::builder(field);
+fn mr102(args: &Sim, address: Option<u16>) -> Result<Mr102> {
+    let mut reader = Mr102::builder(&field(args, address)?);
+    if let Some(address) = address {
+        reader = reader.address(up_to(254, address)?);
+    }
     if let Some(host) = args.notify {
         ensure!(
             args.dial_anywhere || host.ip().is_loopback(),

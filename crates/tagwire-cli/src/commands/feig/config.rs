@@ -8,7 +8,8 @@ use serde_json::json;
 use tagwire::feig::settings::{self, Changes, Difference, Field};
 use tagwire::feig::{Applied, Effect, Reader, Storage};
 
-use super::{Access, Consent, assign, settings_file};
+use super::{Access, assign, settings_file};
+use crate::commands::consent::Consent;
 use crate::output::{Output, Quiet, Usage, note};
 
 const EXAMPLES: &str = "\

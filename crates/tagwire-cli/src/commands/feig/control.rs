@@ -5,12 +5,14 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
+use tagwire::Permanently;
 use tagwire::feig::{self, Listen, OutputState, Reader, Signal, TimeOfDay, Transparent};
-use tagwire::{Parity, Permanently};
 use tagwire_proto::hex;
 
-use super::{Access, Consent, until_interrupted};
-use crate::output::{Output, note};
+use super::Access;
+use crate::commands::consent::Consent;
+use crate::commands::until_interrupted;
+use crate::output::{Output, note, parity_name};
 use crate::parse;
 
 #[derive(Args)]
@@ -113,11 +115,7 @@ pub(crate) async fn run(args: &Control, out: Output) -> Result<()> {
 
 async fn baud(url: &str, out: Output) -> Result<()> {
     let line = Reader::detect_baud_rate(url).await?;
-    let parity = match line.parity {
-        Parity::None => "none",
-        Parity::Even => "even",
-        Parity::Odd => "odd",
-    };
+    let parity = parity_name(line.parity);
     let json = json!({"baud": line.baud, "parity": parity});
     out.result(&json, format_args!("baud={}&parity={parity}", line.baud))
 }

@@ -5,16 +5,14 @@ pub(super) mod control;
 pub(super) mod scan_mode;
 mod settings_file;
 
-use std::io::{self, IsTerminal};
-
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use clap::Args;
 use tagwire::feig::settings::Changes;
 use tagwire::feig::{Password, Reader, Status};
 
-use super::interrupt;
+use super::until_interrupted;
 use crate::args::ReaderUrl;
-use crate::output::{Quiet, Usage, note};
+use crate::output::{Usage, note};
 
 const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";
 
@@ -67,13 +65,6 @@ impl Access {
     }
 }
 
-async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::select! {
-        result = work => result,
-        () = interrupt() => Err(Quiet::Interrupted.into()),
-    }
-}
-
 fn advise(error: anyhow::Error) -> anyhow::Error {
     match error.downcast_ref().and_then(tagwire::Error::status).map(Status::from) {
         Some(Status::LoginRequired) => {
@@ -92,28 +83,4 @@ fn assign(changes: Changes, assignments: &[String]) -> Result<Changes> {
             .ok_or_else(|| Usage("give each change as NAME=VALUE, without spaces".into()))?;
         Ok(changes.parse(name, value).map_err(tagwire::Error::from)?)
     })
-}
-
-#[derive(Args, Clone, Copy)]
-struct Consent {
-    /// Do not ask first
-    #[arg(short, long)]
-    yes: bool,
-}
-
-impl Consent {
-    async fn ask(self, risk: &str) -> Result<()> {
-        if self.yes {
-            return Ok(());
-        }
-        ensure!(io::stdin().is_terminal(), "{risk}, so nothing was done; add --yes to go ahead");
-        note(format_args!("Careful: {risk}. Go ahead? [y/N]"));
-        // A thread of its own, as the runtime would wait for a blocking task after Ctrl-C.
-        let (sender, answer) = futures::channel::oneshot::channel();
-        std::thread::spawn(|| sender.send(io::stdin().lines().next()));
-        let answer = answer.await?.transpose().context("cannot read the answer")?;
-        let answer = answer.unwrap_or_default().trim().to_lowercase();
-        ensure!(answer == "y" || answer == "yes", "nothing was done");
-        Ok(())
-    }
 }

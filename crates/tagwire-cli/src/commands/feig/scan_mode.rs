@@ -1,17 +1,15 @@
 //! `scan-mode`: the tags that a reader writes to its serial line.
 
-use std::pin::pin;
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use futures::StreamExt;
 use tagwire::feig::settings::Changes;
 use tagwire::feig::{Reader, Scan, ScanLayout, Scans, Storage};
 
-use super::{Access, advise, assign, until_interrupted};
-use crate::commands::events::Limit;
-use crate::commands::interrupt;
+use super::{Access, advise, assign};
+use crate::commands::events::{Limit, print};
+use crate::commands::{interrupt, until_interrupted};
 use crate::output::Output;
 use crate::parse;
 
@@ -64,30 +62,4 @@ async fn borrow(reader: &Reader, scan: Scan, limit: Limit, out: Output) -> Resul
     let printed = print(reader.scan(scan).await?, limit, interrupted, out).await;
     reader.configure(&before, Storage::Ram).await?;
     printed
-}
-
-async fn print(
-    mut events: Scans,
-    limit: Limit,
-    interrupted: impl Future<Output = ()>,
-    out: Output,
-) -> Result<()> {
-    let mut end = pin!(limit.end(interrupted));
-    let (mut printed, mut closed) = (0, false);
-    while limit.count != Some(printed) {
-        tokio::select! {
-            biased;
-            () = &mut end, if !closed => {
-                events.close().await;
-                closed = true;
-            }
-            event = events.next() => {
-                let Some(event) = event else { break };
-                out.event(&event)?;
-                printed += u64::from(event.sighting().is_some());
-            }
-        }
-    }
-    events.close().await;
-    Ok(())
 }

@@ -1,20 +1,21 @@
-//! `info`, `inventory`, `read` and `write`: one question to one reader.
+//! One question to one reader: `info`, `inventory`, `read` and `write` here, and the rest in modules.
 
-mod reader;
+mod identify;
+pub(super) mod locks;
+pub(super) mod registers;
 
 use std::fmt::{self, Display};
-use std::ops::Bound;
 
 use anyhow::{Result, anyhow, ensure};
 use serde_json::{Value, json};
 
-use tagwire::{Blocks, ErrorKind, TagKind, Uid};
+use tagwire::{Afi, Blocks, ErrorKind, Reader, TagKind, Uid};
 use tagwire_proto::hex::Hex;
 
-use reader::Reader;
+pub(super) use identify::identify;
 
 use super::interrupt;
-use crate::args::{Read, ReaderUrl, TagChoice, Write};
+use crate::args::{Inventory, Read, ReaderUrl, TagChoice, Write};
 use crate::output::{Output, Quiet, note};
 use crate::parse;
 
@@ -47,7 +48,7 @@ async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
 
 pub(super) async fn info(url: &ReaderUrl, out: Output) -> Result<()> {
     with_reader(url, async |reader| {
-        let facts = reader.identify().await?;
+        let facts = identify(reader).await?;
         let line = |(name, value): (&String, &Value)| {
             format!("{name:<10}{}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))
         };
@@ -57,9 +58,12 @@ pub(super) async fn info(url: &ReaderUrl, out: Output) -> Result<()> {
     .await
 }
 
-pub(super) async fn inventory(url: &ReaderUrl, out: Output) -> Result<()> {
-    with_reader(url, async |reader| {
-        let inventory = reader.inventory().await?;
+pub(super) async fn inventory(args: &Inventory, out: Output) -> Result<()> {
+    with_reader(&args.reader, async |reader| {
+        let inventory = match args.afi {
+            Some(afi) => reader.inventory_by_afi(Afi(afi)).await?,
+            None => reader.inventory().await?,
+        };
         for seen in &inventory {
             let kind = match seen.kind {
                 TagKind::Iso15693 => "iso15693",
@@ -74,7 +78,11 @@ pub(super) async fn inventory(url: &ReaderUrl, out: Output) -> Result<()> {
             "the reader kept breaking off, so more tags may be in the field"
         );
         if inventory.is_empty() {
-            note("no tag is in the field");
+            note(if args.afi.is_some() {
+                "no tag of that family is in the field"
+            } else {
+                "no tag is in the field"
+            });
         }
         Ok(())
     })
@@ -83,11 +91,9 @@ pub(super) async fn inventory(url: &ReaderUrl, out: Output) -> Result<()> {
 
 pub(super) async fn read(args: &Read, out: Output) -> Result<()> {
     let first = usize::from(args.first);
-    let count = args.count.map(usize::try_from).transpose()?;
-    let end = count.map_or(Bound::Unbounded, |count| Bound::Excluded(first + count));
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        let blocks = reader.read(uid, (Bound::Included(first), end)).await?;
+        let blocks = reader.tag(uid).read(args.blocks()).await?;
         let size = blocks.block_size().get();
         let json =
             json!({"uid": uid, "first": first, "block_size": size, "data": blocks.to_string()});
@@ -100,7 +106,7 @@ pub(super) async fn write(args: &Write, out: Output) -> Result<()> {
     let (first, data) = (usize::from(args.first), parse::hex(&args.hex)?);
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        reader.write_verified(uid, first, &data).await?;
+        reader.tag(uid).write_verified(first, &data).await?;
         out.result(
             &json!({"uid": uid, "first": first, "data": Hex(&data).to_string()}),
             format_args!("{uid}: wrote and verified {} bytes from block {first}", data.len()),

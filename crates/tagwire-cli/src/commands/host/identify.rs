@@ -1,0 +1,42 @@
+//! What each kind of reader says about itself.
+
+use serde_json::{Value, json};
+use tagwire::{Protocol, Reader, Result, Typed, feig};
+use tagwire_proto::hex;
+
+pub(crate) async fn identify(reader: &Reader) -> Result<Value> {
+    Ok(match reader.typed().await? {
+        Typed::Feig(reader) => {
+            let feig::ReaderInfo { version, rx_buffer, tx_buffer, .. } = reader.info().await?;
+            let model = version
+                .model()
+                .map_or_else(|| format!("type {}", version.reader_type), str::to_owned);
+            json!({
+                "protocol": Protocol::Feig.to_string(), "model": model, "firmware": version.to_string(),
+                "rx_buffer": rx_buffer, "tx_buffer": tx_buffer,
+            })
+        }
+        Typed::Rr9036(reader) => {
+            let info = reader.info().await?;
+            json!({
+                "protocol": Protocol::Rr9036.to_string(), "model": format!("type {:02X}", info.reader_type),
+                "firmware": info.firmware(), "scan_time": humantime::format_duration(info.scan_time).to_string(),
+            })
+        }
+        Typed::Sl500(reader) => {
+            let name = reader.model().await?;
+            let model = name.split('-').next();
+            json!({"protocol": Protocol::Sl500.to_string(), "model": model, "firmware": name})
+        }
+        Typed::Dl990(reader) => {
+            let firmware = reader.version().await?;
+            // Not every related reader has a serial number to give.
+            let serial = match reader.serial_number().await {
+                Err(error) if error.kind().is_link() => return Err(error),
+                result => result.ok().map(|it| hex::encode(&it.serial)),
+            };
+            json!({"protocol": Protocol::Dl990.to_string(), "firmware": firmware, "serial": serial})
+        }
+        _ => json!({"protocol": reader.protocol().to_string()}),
+    })
+}
