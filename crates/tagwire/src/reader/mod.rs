@@ -98,7 +98,10 @@ impl Reader {
     pub async fn close(self) {
         match self.place {
             Place::Own(typed) => typed.close().await,
-            Place::OnBus(bus, _) => bus.close_if_last().await,
+            Place::OnBus(bus, seat) => {
+                drop(seat);
+                bus.close_if_last().await;
+            }
         }
     }
 

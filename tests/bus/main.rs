@@ -1,0 +1,92 @@
+//! Many readers on a line, and watches, on each protocol.
+#![cfg(test)]
+
+mod sharing;
+mod watch;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use tagwire::{Bus, Endpoint, Protocol, Timing};
+use tagwire_sim::dl990::Dl990;
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::rr9036::Rr9036;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Field, Iso15693Tag, Line};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+const PROTOCOLS: [Protocol; 4] =
+    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// A tag whose memory tells which it is.
+fn tag(serial: u32) -> Iso15693Tag {
+    Iso15693Tag::slix(serial).with_data(0, &serial.to_be_bytes())
+}
+
+/// The RR9036s start with harmless bytes: over TCP, the default ones would each cost a whole deadline.
+fn line(protocol: Protocol, readers: &[(u8, &Field)]) -> Line {
+    let readers = readers.iter().copied();
+    match protocol {
+        Protocol::Feig => {
+            readers.map(|(at, field)| Mr102::builder(field).address(at).build()).collect()
+        }
+        Protocol::Rr9036 => readers
+            .map(|(at, field)| Rr9036::new(field).with_address(at).with_power_on_bytes([0; 4]))
+            .collect(),
+        Protocol::Sl500 => {
+            readers.map(|(at, field)| Sl500::new(field).with_address(at.into())).collect()
+        }
+        _ => readers.map(|(at, field)| Dl990::new(field).with_address(at)).collect(),
+    }
+}
+
+/// One reader's cable to the line.
+#[derive(Clone, Default)]
+struct Plug {
+    is_pulled: Arc<AtomicBool>,
+    /// The requests on the line, whether or not the reader hears them.
+    requests: Arc<AtomicUsize>,
+}
+
+impl Plug {
+    fn pull(&self, is_pulled: bool) {
+        self.is_pulled.store(is_pulled, Ordering::Relaxed);
+    }
+
+    fn take_requests(&self) -> usize {
+        self.requests.swap(0, Ordering::Relaxed)
+    }
+}
+
+/// A bus with these readers, of which the first can be unplugged. Each request takes 2 ms.
+async fn bus(protocol: Protocol, readers: &[(u8, &Field)]) -> (Bus, Plug) {
+    let (mut first, mut others) =
+        (line(protocol, &readers[..1]).connect(), line(protocol, &readers[1..]).connect());
+    let ((near, mut host), plug) = (tokio::io::duplex(4096), Plug::default());
+    let Plug { is_pulled, requests } = plug.clone();
+    tokio::spawn(async move {
+        let (mut down, mut up, mut other) = ([0; 4096], [0; 4096], [0; 4096]);
+        loop {
+            let sent = tokio::select! {
+                read = host.read(&mut down) => {
+                    let Ok(len @ 1..) = read else { return };
+                    requests.fetch_add(1, Ordering::Relaxed);
+                    tokio::time::sleep(ms(2)).await;
+                    let heard = if is_pulled.load(Ordering::Relaxed) { 0 } else { len };
+                    first.write_all(&down[..heard]).await.and(others.write_all(&down[..len]).await)
+                }
+                Ok(len @ 1..) = first.read(&mut up) => host.write_all(&up[..len]).await,
+                Ok(len @ 1..) = others.read(&mut other) => host.write_all(&other[..len]).await,
+            };
+            if sent.is_err() {
+                return;
+            }
+        }
+    });
+    (Bus::open(Endpoint::stream(protocol, near).timing(Timing::Serial)).await.unwrap(), plug)
+}
