@@ -5,9 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use tagwire::feig::settings::Changes;
 use tagwire::feig::{Reader, Storage};
-use tagwire::{Endpoint, Protocol, Timing};
-use tagwire_sim::Field;
+use tagwire::mifare::{AccessBits, Key, Sector, Trailer};
+use tagwire::{Endpoint, Permanently, Protocol, Timing};
+use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Card, Field};
 
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
@@ -75,4 +78,43 @@ async fn a_password_is_in_no_log() {
         "{all}"
     );
     assert!(!all.contains("5EC2E7") && !all.contains("xc2"), "{all}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn mifare_keys_are_in_no_log() {
+    let key = |last| [0x5E, 0xC2, 0xE7, 0x5E, 0xC2, last];
+    for protocol in [Protocol::Sl500, Protocol::Dl990] {
+        let (log, _default) = Log::start(tracing::Level::TRACE);
+        let field = Field::new();
+        let uid = field.insert_card(Card::classic_1k(&[1, 2, 3, 4]));
+        let stream = match protocol {
+            Protocol::Sl500 => Sl500::new(&field).connect(),
+            _ => Dl990::new(&field).connect(),
+        };
+        let endpoint = Endpoint::stream(protocol, stream).timing(Timing::Strict);
+        let reader = tagwire::Reader::open(endpoint).await.unwrap();
+        let (sector, access) = (Sector::of(4), AccessBits::FACTORY);
+        let trailer = Trailer { key_a: key(1).into(), access, user_byte: 0, key_b: key(2).into() };
+        let new = reader.mifare(uid, Key::FACTORY);
+        new.write_trailer(sector, &trailer, Permanently).await.unwrap();
+
+        let card = reader.mifare(uid, Key::a(key(1)));
+        assert_eq!(card.read(4..=7).await.unwrap()[3][10..], key(2));
+        card.write(4, &[[0; 16]]).await.unwrap();
+        card.set_value(sector, 1).await.unwrap();
+        card.increment(sector, 1).await.unwrap();
+        card.decrement(sector, 1).await.unwrap();
+        let errors = [
+            reader.mifare(uid, Key::b(key(3))).value(sector).await.unwrap_err(),
+            card.write_trailer(Sector::of(8), &trailer, Permanently).await.unwrap_err(),
+            card.write(7, &[trailer.expose()]).await.unwrap_err(),
+        ];
+
+        let messages = errors.each_ref().map(ToString::to_string);
+        let all = format!("{} {errors:?} {messages:?} {card:?} {trailer:?}", log.text());
+        assert!(all.contains("TRACE") && all.contains("secret bytes"), "{all}");
+        for spelling in ["5EC2", "5E C2", "5ec2", "xc2", "94, 194"] {
+            assert!(!all.contains(spelling), "{spelling} in {all}");
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The RR9036, the SL500 and the DL990, through the SDK's public API.
 #![cfg(test)]
 
+mod cards;
 mod dl990;
 mod iso15693;
 mod lines;

@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use tagwire_proto::tag::TagError;
+use tagwire_proto::tag::{TagError, Uid};
 use tagwire_proto::{Cause, Failure, InvalidInput};
 
 use crate::ReaderId;
@@ -79,6 +79,9 @@ pub enum ErrorKind {
     Tag,
     /// What was read back is not what was written.
     Mismatch,
+    /// Another card than the one meant was changed: this one. Some readers give only the first part of a
+    /// long UID, which is `88` and three bytes.
+    WrongCard(Uid),
 }
 
 impl ErrorKind {

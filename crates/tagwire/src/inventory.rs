@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use tagwire_proto::iso15693::Answer;
 
-use crate::{Dsfid, Error, ErrorKind, Outcome, ReaderId, Result, Uid};
+use crate::{Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
 
 /// The tags that a reader found, each once. Derefs to a slice of them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +35,10 @@ pub enum TagKind {
     Iso15693,
     /// I-Code 1.
     ICode1,
+    /// ISO 14443 type A.
+    Iso14443A,
+    /// ISO 14443 type B. Its UID is its PUPI, which a card may draw anew whenever it is powered.
+    Iso14443B,
     /// Another, with the reader vendor's code for it.
     Other(u8),
 }
@@ -98,6 +102,14 @@ impl<'a> IntoIterator for &'a Inventory {
 impl Seen {
     pub(crate) fn iso15693(uid: Uid, dsfid: Option<Dsfid>) -> Self {
         Self { uid, kind: TagKind::Iso15693, dsfid }
+    }
+
+    pub(crate) fn type_a(uid: Uid) -> Self {
+        Self { uid, kind: TagKind::Iso14443A, dsfid: None }
+    }
+
+    pub(crate) fn type_b(pupi: Pupi) -> Result<Self> {
+        Ok(Self { uid: pupi.0.as_slice().try_into()?, kind: TagKind::Iso14443B, dsfid: None })
     }
 
     pub(crate) fn answered(answer: Answer) -> Self {

@@ -41,6 +41,7 @@
 //! request. `warn` has what needs attention, `debug` every frame, and `trace` every read.
 
 mod bus;
+mod card;
 pub mod dl990;
 mod endpoint;
 mod error;
@@ -60,6 +61,7 @@ mod tag;
 mod watch;
 
 pub use bus::Bus;
+pub use card::Apdus;
 pub use endpoint::{Endpoint, IntoEndpoint, Protocol};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};

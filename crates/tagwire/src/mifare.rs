@@ -1,7 +1,8 @@
-//! Keys, sectors and access bits of Mifare Classic cards.
+//! Mifare Classic cards, and their keys, sectors and access bits.
 
 pub use tagwire_proto::tag::mifare::{AccessBits, Key, Sector, Trailer};
 
+pub use crate::card::Classic;
 use crate::{Error, Result};
 
 /// Lets a block through if it is plain memory. Anything else written to a trailer can lock its sector
@@ -16,4 +17,17 @@ pub(crate) fn data_block(block: u8) -> Result<u8> {
     } else {
         Ok(block)
     }
+}
+
+/// The block with a sector's value, where a DL990 puts it. The next has a copy.
+pub(crate) fn value_block(sector: Sector) -> u8 {
+    sector.blocks().start() + 1
+}
+
+/// A value block holds the value, its complement and the value again, then an address byte four times,
+/// alternately inverted.
+pub(crate) fn parse_value(block: &[u8; 16]) -> Option<i32> {
+    let &[value, inverse, again, [a, b, c, d]] = block.as_chunks().0 else { return None };
+    let intact = inverse == value.map(|byte| !byte) && again == value && [b, c, d] == [!a, a, !a];
+    intact.then_some(i32::from_le_bytes(value))
 }

@@ -2,7 +2,7 @@
 
 use tagwire_proto::tag::{Uid, Wake};
 
-use super::{Card, Chip, State};
+use super::{Card, Chip, State, require};
 use crate::Field;
 
 /// The first byte of a part of a UID that goes on.
@@ -19,6 +19,11 @@ pub(crate) enum CardError {
 impl Card {
     fn is_type_a(&self) -> bool {
         !matches!(self.chip, Chip::ProcessorB(_) | Chip::At88rf020 | Chip::St(_))
+    }
+
+    /// Whether it is a type A card that hears requests and selections.
+    fn is_selectable(&self) -> bool {
+        self.is_type_a() && !self.takes_blocks()
     }
 
     fn wakes_to(&self, wake: Wake) -> bool {
@@ -51,7 +56,7 @@ impl Field {
     /// Returns the ATQAs of all that answer, mixed.
     pub(crate) fn request_a(&self, wake: Wake) -> Result<[u8; 2], CardError> {
         let mut atqa = None;
-        for card in self.cards().iter_mut().filter(|card| card.is_type_a()) {
+        for card in self.cards().iter_mut().filter(|card| card.is_selectable()) {
             if card.wakes_to(wake) {
                 card.enter(State::Woken);
                 atqa = Some(atqa.unwrap_or(0) | u16::from_le_bytes(card.identity().0));
@@ -72,17 +77,56 @@ impl Field {
     /// Returns the SAK. By the first part of its UID, a card says only that there is more.
     pub(crate) fn select_a(&self, uid: Uid) -> Result<u8, CardError> {
         let mut sak = Err(CardError::Silence);
-        for card in self.cards().iter_mut().filter(|card| card.is_type_a()) {
+        for card in self.cards().iter_mut().filter(|card| card.is_selectable()) {
             match card.state {
                 State::Woken if card.uid == uid => {
                     card.enter(State::Active);
                     sak = Ok(card.identity().1);
                 }
-                State::Woken if card.first_level() == uid.as_bytes() => sak = sak.or(Ok(0x04)),
+                State::Woken if card.first_level() == uid.as_bytes() => {
+                    card.enter(State::Cascaded);
+                    sak = sak.or(Ok(0x04));
+                }
                 _ => card.fall_back(),
             }
         }
         sak
+    }
+
+    /// The second part of a long UID. The answers of several cards collide.
+    pub(crate) fn second_level_a(&self) -> Result<Vec<u8>, CardError> {
+        let cards = self.cards();
+        let mut cascaded = cards.iter().filter(|card| card.state == State::Cascaded);
+        let card = cascaded.next().ok_or(CardError::Silence)?;
+        require(cascaded.next().is_none())?;
+        Ok(card.uid.as_bytes().iter().skip(3).copied().collect())
+    }
+
+    /// Selects by the second part of a long UID, and returns the SAK.
+    pub(crate) fn select_second_level_a(&self, part: &[u8]) -> Result<u8, CardError> {
+        let mut sak = Err(CardError::Silence);
+        for card in self.cards().iter_mut().filter(|card| card.is_selectable()) {
+            if card.state == State::Cascaded && card.uid.as_bytes().ends_with(part) {
+                card.enter(State::Active);
+                sak = Ok(card.identity().1);
+            } else {
+                card.fall_back();
+            }
+        }
+        sak
+    }
+
+    /// Sends what may be a block of ISO 14443-4. To a card that is not ready for those, it is an error.
+    pub(crate) fn block_a(&self, frame: &[u8]) -> Result<Vec<u8>, CardError> {
+        let mut answer = None;
+        for card in self.cards().iter_mut().filter(|card| card.is_type_a()) {
+            if card.takes_blocks() {
+                answer = card.answer_block(frame);
+            } else {
+                card.fall_back();
+            }
+        }
+        answer.ok_or(CardError::Silence)
     }
 
     /// Wakes, finds and selects a card. Firmware asks twice, as a selected card misses the first request.
@@ -109,7 +153,9 @@ impl Field {
     }
 
     pub(crate) fn halt_a(&self) -> Result<(), CardError> {
-        self.with_card_a(Card::halt)
+        let mut cards = self.cards();
+        let is_selected = |card: &&mut Card| card.is_selectable() && card.state == State::Active;
+        cards.iter_mut().find(is_selected).ok_or(CardError::Silence)?.halt()
     }
 }
 
@@ -129,7 +175,7 @@ impl Field {
             } else {
                 matches!(card.chip, Chip::ProcessorB(_))
             };
-            is_meant && (card.state != State::Halted || wake == Wake::All)
+            is_meant && (card.state == State::Woken || card.wakes_to(wake))
         });
         let card = answering.next().ok_or(CardError::Silence)?;
         card.enter(State::Woken);

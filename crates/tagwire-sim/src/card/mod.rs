@@ -1,5 +1,6 @@
 //! ISO 14443 cards.
 
+mod blocks;
 mod classic;
 mod field;
 mod memory_chips;
@@ -17,7 +18,7 @@ pub(crate) use memory_chips::StChip;
 /// A simulated ISO 14443 card, of type A or B.
 ///
 /// Like a real one, it answers only in the right state: a selected type A card takes a request as a reason
-/// to fall back, and any error deselects it.
+/// to fall back, and any error deselects it. A processor card that is ready for APDUs ignores requests.
 ///
 /// # Panics
 ///
@@ -32,6 +33,8 @@ pub struct Card {
     /// Whether it was woken from halt, and falls back there.
     was_halted: bool,
     session: Session,
+    /// How often it asks for more time before each response.
+    waits: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +53,8 @@ enum Chip {
 enum State {
     Idle,
     Woken,
+    /// Selected by the first part of a long UID.
+    Cascaded,
     Active,
     Halted,
 }
@@ -65,6 +70,7 @@ struct Session {
     challenged: bool,
     /// Whether a password or key has been accepted, or a processor card reset.
     open: bool,
+    blocks: blocks::Transfer,
 }
 
 type Respond = dyn Fn(&[u8]) -> Vec<u8> + Send + Sync;
@@ -92,6 +98,7 @@ impl Card {
             state: State::Idle,
             was_halted: false,
             session: Session::default(),
+            waits: 0,
         }
     }
 
@@ -121,6 +128,13 @@ impl Card {
     pub fn with_data(mut self, first: usize, data: &[u8]) -> Self {
         let start = first * self.block_size();
         self.memory[start..][..data.len()].copy_from_slice(data);
+        self
+    }
+
+    /// Makes a type A processor card ask for more time so often before each response. Only a host that
+    /// sends raw frames sees that.
+    pub fn with_waits(mut self, waits: u32) -> Self {
+        self.waits = waits;
         self
     }
 

@@ -67,9 +67,14 @@ impl Device {
                 .request_b(Wake::Idle, false)
                 .map(|(atqb, several)| [vec![several.into()], atqb].concat()),
             Call::AttribB(it) => done(field.attrib_b(&it.pupi.0)),
-            Call::ResetB(_) => field
-                .reset_b(Wake::Idle, false)
-                .map(|atqb| atqb.into_iter().skip(1).take(4).collect()),
+            Call::ResetB(_) => {
+                // The manual does not say what becomes of a card that is active already.
+                let active = field.with_card_b(|card| Ok(card.uid().as_bytes().into()));
+                active.or_else(|_| {
+                    let atqb = field.reset_b(Wake::Idle, false)?;
+                    Ok(atqb.into_iter().skip(1).take(4).collect())
+                })
+            }
             Call::TransferB(it) => field.with_card_b(|card| card.apdu(&it.frame.0)),
             _ => return Err(Status::UnknownCommand),
         };
@@ -149,10 +154,26 @@ impl Device {
                 field.with_card_a(|card| card.write_page(page, [a, b, c, d])).map(|()| vec![ACK])
             }
             (Crc::Append, [0xE0, _]) => field.with_card_a(Card::reset_processor),
-            (Crc::Append, [header @ (0x02 | 0x03), apdu @ ..]) => field
-                .with_card_a(|card| card.apdu(apdu))
-                .map(|response| [vec![*header], response].concat()),
-            _ => field.with_card_a(|_| Err(CardError::Silence)),
+            (Crc::Omit, [0x95, 0x20]) => {
+                field.second_level_a().map(|part| [&part[..], &[check(&part)]].concat())
+            }
+            (Crc::Append, &[level @ (0x93 | 0x95), 0x70, a, b, c, d, sum])
+                if sum == check(&[a, b, c, d]) =>
+            {
+                let part = &[a, b, c, d][..];
+                let sak = match level {
+                    0x93 => field.select_a(part.try_into().map_err(|_| CardError::Silence)?),
+                    _ => field.select_second_level_a(part),
+                };
+                sak.map(|sak| vec![sak])
+            }
+            (Crc::Append, block) => field.block_a(block),
+            (Crc::Omit, _) => field.block_a(&[]),
         }
     }
+}
+
+/// The byte that follows each part of a UID.
+fn check(part: &[u8]) -> u8 {
+    part.iter().fold(0, |sum, byte| sum ^ byte)
 }

@@ -24,9 +24,11 @@ fn change_value(card: &mut Card, block: u8, operation: ValueOperation) -> Result
 
 fn reset_processor(field: &Field, wake: Wake, uid_len: usize) -> Answer {
     let uid = field.activate_a(wake).map_err(|_| Status::NoTag)?.0.uid();
-    let ats =
-        field.with_card_a(Card::reset_processor).ok().filter(|_| uid.as_bytes().len() == uid_len);
-    Ok([uid.as_bytes(), &ats.ok_or(Status::ResetFailed)?].concat())
+    if uid.as_bytes().len() != uid_len {
+        return Err(Status::ResetFailed);
+    }
+    let ats = field.with_card_a(Card::reset_processor).map_err(|_| Status::ResetFailed)?;
+    Ok([uid.as_bytes(), &ats].concat())
 }
 
 impl Device {

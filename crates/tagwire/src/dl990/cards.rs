@@ -1,14 +1,18 @@
 //! A session with ISO 14443 cards, step by step (chapters 6 to 8).
 
 use std::fmt;
+use std::sync::MutexGuard;
 
 use bytes::Bytes;
+use tagwire_proto::Command;
 use tagwire_proto::dl990::{
-    AnticollisionA, AnticollisionB, AttribB, Counted, FindCard, HaltA, RequestA, RequestB, ResetB,
-    SelectA, TransferA, TransferB,
+    AnticollisionA, AnticollisionB, AttribB, Counted, Dl990, FindCard, HaltA, RequestA, RequestB,
+    ResetB, SelectA, TransferA, TransferB,
 };
 
 use super::{AfterFinding, Crc, FoundA, FoundB, Radio, Reader};
+use crate::card::Halted;
+use crate::sync::lock;
 use crate::{Atqa, Atqb, Pupi, Result, Uid, Wake};
 
 /// A session with cards of type A or B, from [`Reader::cards`].
@@ -90,6 +94,16 @@ impl Cards<'_> {
     /// Sends up to 79 raw bytes to the active card, once, and returns its answer.
     pub async fn transfer_b(&mut self, frame: &[u8]) -> Result<Bytes> {
         self.0.reader.send(TransferB { frame: Counted(Bytes::copy_from_slice(frame)) }).await
+    }
+}
+
+impl Cards<'_> {
+    pub(crate) async fn send<C: Command<Dl990>>(&mut self, command: C) -> Result<C::Output> {
+        self.0.reader.send(command).await
+    }
+
+    pub(crate) fn halted(&self) -> MutexGuard<'_, Halted> {
+        lock(&self.0.reader.0.halted)
     }
 }
 

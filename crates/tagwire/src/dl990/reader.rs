@@ -14,6 +14,7 @@ use tokio::sync::Mutex;
 
 use super::driver::Driver;
 use super::{Reply, SerialNumber};
+use crate::card::Halted;
 use crate::link::Station;
 use crate::{Error, IntoEndpoint, Permanently, Protocol, ReaderId, Result, Seen};
 
@@ -56,6 +57,7 @@ pub(super) struct Shared {
     station: Station<Driver>,
     /// The tags that we have made quiet. Whoever holds this has the antenna.
     pub(super) quiet: Mutex<Vec<Seen>>,
+    pub(super) halted: std::sync::Mutex<Halted>,
 }
 
 /// One of a reader's LEDs.
@@ -81,7 +83,11 @@ impl Reader {
 
     pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         station.greet(GetVersion {}).await?;
-        Ok(Self(Arc::new(Shared { station, quiet: Mutex::default() })))
+        Ok(Self(Arc::new(Shared {
+            station,
+            quiet: Mutex::default(),
+            halted: Halted::default().into(),
+        })))
     }
 
     /// Closes the link for all clones, and returns when the port is free. The line of a

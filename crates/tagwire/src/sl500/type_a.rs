@@ -9,7 +9,7 @@ use tagwire_proto::sl500::{
 };
 use tagwire_proto::{Command, Once};
 
-use super::model::Family;
+use super::model::{Family, require};
 use super::{Radio, Reader};
 use crate::{Activated, Atqa, Error, ErrorKind, Permanently, Result, Sak, Secret, Uid, Wake};
 
@@ -57,11 +57,19 @@ impl Reader {
 impl TypeA<'_> {
     /// Wakes, finds and selects one card, whatever the length of its UID.
     pub async fn activate(&mut self, wake: Wake) -> Result<CardA> {
-        let atqa = match self.request(wake).await {
-            // A card that was still selected takes a request only as a reason to fall back.
+        let atqa = self.insist(wake).await?;
+        self.select_woken(atqa).await
+    }
+
+    /// Asks twice, as a card that was still selected takes a request only as a reason to fall back.
+    pub(crate) async fn insist(&mut self, wake: Wake) -> Result<Atqa> {
+        match self.request(wake).await {
             Err(error) if error.kind() == ErrorKind::NoTag => self.request(wake).await,
             result => result,
-        }?;
+        }
+    }
+
+    pub(crate) async fn select_woken(&mut self, atqa: Atqa) -> Result<CardA> {
         let uid = self.anticollision().await?;
         if let [CASCADE, _, _, _] = uid.as_bytes() {
             return Ok(CardA { uid: self.select_ultralight().await?, atqa, sak: None });
@@ -144,6 +152,18 @@ impl TypeA<'_> {
             data: *password.expose(),
         }))
         .await
+    }
+
+    /// Makes every card idle, by taking its power.
+    pub(crate) async fn reset_field(&mut self) -> Result<()> {
+        self.is_classic = false;
+        self.radio.drop_field(Family::Mifare, RequestA::NAME).await
+    }
+
+    /// Fails if the model has no commands for processor cards.
+    pub(crate) fn require_processor(&self) -> Result<()> {
+        let reader = self.radio.reader;
+        reader.check(Apdu::NAME, require(&reader.0.model, Family::ProcessorA))
     }
 
     pub(super) async fn send<C: Command<Sl500>>(&mut self, command: C) -> Result<C::Output> {

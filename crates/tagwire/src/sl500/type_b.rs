@@ -52,6 +52,11 @@ impl TypeB<'_> {
         self.send(Apdu { apdu: Bytes::copy_from_slice(command) }).await
     }
 
+    /// Makes every card idle, by taking its power.
+    pub(crate) async fn reset_field(&mut self) -> Result<()> {
+        self.0.drop_field(Family::TypeB, RequestB::NAME).await
+    }
+
     async fn send<C: Command<Sl500>>(&mut self, command: C) -> Result<C::Output> {
         self.0.send(Family::TypeB, Mode::TypeB, command).await
     }
