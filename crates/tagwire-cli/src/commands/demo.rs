@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use futures::StreamExt;
+use futures::future::{join_all, try_join_all};
 use tagwire::feig::{self, Subscription};
-use tagwire::{Reader, Watch};
+use tagwire::{Bus, Reader, Watch};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
@@ -27,7 +28,8 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let interrupted = interrupt();
     let [gate, desk, sorter] = std::array::from_fn(|_| Field::new());
     let shelves = SHELVES.map(|_| Field::new());
-    let shelf = |(field, address)| Rr9036::new(field).with_address(address);
+    // The simulator's own power-on bytes look like a reply, and each reader would take a timeout to open.
+    let shelf = |(field, at)| Rr9036::new(field).with_address(at).with_power_on_bytes([0; 4]);
     let line: Line = shelves.iter().zip(SHELVES).map(shelf).collect();
 
     let notifying = Mr102::new(&gate).serve_tcp(LOOPBACK).await?;
@@ -37,7 +39,9 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
 
     let mut events = Merged::new();
     let subscription = Subscription::default().blocks(0..2);
-    events.push(feig::Reader::open(notifying.url()).await?.subscribe(subscription).await?.boxed());
+    let subscribed = feig::Reader::open(notifying.url()).await?;
+    events.push(subscribed.subscribe(subscription).await?.boxed());
+    let buses = try_join_all([&sl500, &dl990, &line].map(|it| Bus::open(it.url()))).await?;
     let on_line = SHELVES.map(|address| format!("{}?address={address}", line.url()));
     for url in [sl500.url(), dl990.url()].into_iter().chain(on_line.iter().map(String::as_str)) {
         let watch = Watch::default().interval(POLL).read(0..2);
@@ -48,7 +52,12 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
         humantime::format_duration(args.seconds)
     ));
     tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
-    print(events, Limit { count: None, time: Some(args.seconds) }, interrupted, out).await
+    let printed =
+        print(events, Limit { count: None, time: Some(args.seconds) }, interrupted, out).await;
+    // Before the simulators go, or the links would report their loss.
+    subscribed.close().await;
+    join_all(buses.into_iter().map(Bus::close)).await;
+    printed
 }
 
 /// Carries one tag after another from field to field.
