@@ -19,3 +19,11 @@ mod feig_settings {}
 #[cfg(doctest)]
 #[doc = include_str!("../docs/feig-scan-mode.md")]
 mod feig_scan_mode {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/readers.md")]
+mod readers {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/cards.md")]
+mod cards {}

@@ -85,6 +85,7 @@ async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
             while Instant::now() < end {
                 live.read(0..1).await.unwrap();
                 reads += 1;
+                sleep(ms(40)).await;
             }
             reads
         };

@@ -2,12 +2,13 @@
 
 use futures::stream::select_all;
 use futures::{Stream, StreamExt};
+use tagwire::mifare::Key;
 use tagwire::{
     Afi, Endpoint, ErrorKind, EventKind, Loss, Protocol, Reader, TagEvent, Warning, Watch,
 };
-use tagwire_sim::Field;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Card, Field};
 use tokio::time::sleep;
 
 use crate::{PROTOCOLS, bus, ms, tag};
@@ -133,6 +134,25 @@ async fn the_application_uses_tags_while_the_watch_runs_and_dropping_it_stops_th
         sleep(ms(10_000)).await;
         assert_eq!(plug.take_requests(), 0);
         assert_eq!(reader.inventory().await.unwrap().len(), 7, "whatever state it left them in");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn cards_arrive_are_written_meanwhile_and_depart() {
+    for protocol in [Protocol::Sl500, Protocol::Dl990] {
+        let field = Field::from_iter([tag(1)]);
+        let first = field.insert_card(Card::classic_1k(&[1, 2, 3, 4]));
+        let (bus, _) = bus(protocol, &[(1, &field)]).await;
+        let reader = bus.reader(1).unwrap();
+        let mut watch = reader.watch(Watch::default().cards().read(..));
+        assert_eq!(events(&mut watch).await, ["1 online", "1 arrived 01020304"]);
+        let second = field.insert_card(Card::classic_1k(&[5, 6, 7, 8]));
+        assert_eq!(events(&mut watch).await, ["1 arrived 05060708"]);
+
+        reader.mifare(second, Key::FACTORY).write(4, &[[7; 16]]).await.unwrap();
+        assert_eq!(field.get_card(second).unwrap().memory()[64..80], [7; 16]);
+        assert_eq!(field.remove_card(first).unwrap().memory()[64..80], [0; 16]);
+        assert_eq!(events(&mut watch).await, ["1 departed 01020304"], "{protocol}");
     }
 }
 

@@ -25,7 +25,7 @@ pub enum Feature {
     ExtendedBlocks,
     /// Listing ISO 14443 cards, and using Mifare Classic.
     Cards,
-    /// Exchanging APDUs with processor cards.
+    /// Exchanging APDUs with processor cards of type A. The SL500F has type B as well.
     Apdus,
 }
 

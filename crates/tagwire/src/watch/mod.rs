@@ -31,6 +31,7 @@ pub struct Watch {
 #[derive(Clone, Copy, Debug)]
 enum Subject {
     Tags(Afi),
+    Cards,
 }
 
 /// Every ISO 15693 tag, ten times a second; one that two polls in a row miss has departed.
@@ -59,6 +60,12 @@ impl Watch {
     /// another departs.
     pub fn afi(mut self, afi: Afi) -> Self {
         self.subject = Subject::Tags(afi);
+        self
+    }
+
+    /// Looks for [ISO 14443 cards](Reader::cards) instead of tags. Their memory is not read.
+    pub fn cards(mut self) -> Self {
+        self.subject = Subject::Cards;
         self
     }
 

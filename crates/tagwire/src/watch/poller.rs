@@ -72,6 +72,7 @@ impl Poller {
     async fn list(&self) -> Result<Inventory> {
         match self.watch.subject {
             Subject::Tags(afi) => self.reader.inventory_by_afi(afi).await,
+            Subject::Cards => self.reader.cards().await,
         }
     }
 
@@ -98,9 +99,9 @@ impl Poller {
     }
 
     async fn announce(&mut self, uid: Uid) -> Option<()> {
-        let read = match self.watch.blocks {
-            Some(blocks) => self.read(uid, blocks).await.map(Some),
-            None => Ok(None),
+        let read = match (self.watch.subject, self.watch.blocks) {
+            (Subject::Tags(_), Some(blocks)) => self.read(uid, blocks).await.map(Some),
+            _ => Ok(None),
         };
         let (data, error) = read.map_or_else(|error| (None, Some(error)), |data| (data, None));
         self.emit(EventKind::Arrived(sighting(uid, data))).await?;
