@@ -121,7 +121,7 @@ async fn extended_addresses_reach_all_of_a_large_tag() {
     tag.write(0, &data).await.unwrap();
     assert_eq!(field.get(uid).unwrap().memory(), data);
     assert_eq!(tag.read(0..2048).await.unwrap().as_bytes(), data);
-    assert_eq!(tag.read(..).await.unwrap_err().kind(), ErrorKind::Unsupported);
+    assert_eq!(tag.read(..).await.unwrap().as_bytes(), data);
 
     tag.lock(250..600, Permanently).await.unwrap();
     let status = tag.security_status(0..2048).await.unwrap();
@@ -200,8 +200,9 @@ async fn every_tag_command_works_in_every_addressing_mode() {
 
 #[tokio::test(start_paused = true)]
 async fn failures_tell_the_tags_from_the_radios_and_the_readers() {
+    let unknown = Iso15693Tag::new(0xE01D_0000_0000_0002, 28, BlockSize::FOUR);
     let (field, _sim, reader) =
-        desk([Iso15693Tag::tag_it_plus(1), Iso15693Tag::slix(2).without_system_info()]).await;
+        desk([Iso15693Tag::tag_it_plus(1), unknown.without_system_info()]).await;
     let [texas, plain] = field.uids().try_into().unwrap();
     assert_eq!(reader.tag(Target::Any).read(0..1).await.unwrap_err().kind(), ErrorKind::Radio);
     assert_eq!(reader.tag(Target::Selected).read(0..1).await.unwrap_err().kind(), ErrorKind::NoTag);
@@ -215,8 +216,13 @@ async fn failures_tell_the_tags_from_the_radios_and_the_readers() {
 
     drop(field.remove(plain));
     reader.tag(texas).write_verified(0, b"fine").await.unwrap();
-    let error = reader.tag(Target::Any).write(0, b"flag").await.unwrap_err();
-    assert_eq!(error.tag_error(), Some(TagError::OptionUnsupported));
+    // Without a UID the reader leaves the option flag clear, so this fails on the second try.
+    field.insert(Iso15693Tag::tag_it_plus(1).with_locked(1..2));
+    let error = reader.tag(Target::Any).write(0, b"flagflag").await.unwrap_err();
+    let progress = error.progress().unwrap();
+    assert_eq!(error.tag_error(), Some(TagError::Locked));
+    assert_eq!((progress.done.clone(), progress.uncertain.len()), (0..1, 0));
+    assert_eq!(&field.get(texas).unwrap().memory()[..8], b"flag\0\0\0\0");
 }
 
 #[tokio::test(start_paused = true)]

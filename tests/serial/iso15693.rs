@@ -206,7 +206,7 @@ macro_rules! suite {
                 let tag = reader.tag(field.uids()[0]);
                 tag.write_verified(0, &awkward(32)).await.unwrap();
                 assert_eq!(tag.read(0..8).await.unwrap().as_bytes(), awkward(32));
-                assert_eq!(kind(tag.read(..).await), ErrorKind::Unsupported);
+                assert_eq!(tag.read(..).await.unwrap().as_bytes(), awkward(32));
                 drop(field.remove(field.uids()[0]));
                 assert_eq!(uids(reader.inventory().await), field.uids());
             }
@@ -236,10 +236,10 @@ macro_rules! suite {
                 let (tag, before) =
                     (reader.tag(field.uids()[0]).with_block_size(BlockSize::FOUR), sim.exchanges());
                 is_refused_unsent(tag.read(3..3).await);
-                is_refused_unsent(tag.read(250..257).await);
+                assert_eq!(kind(tag.read(250..257).await), ErrorKind::Unsupported);
                 is_refused_unsent(tag.write(0, &[1; 7]).await);
-                is_refused_unsent(tag.write(255, &[1; 8]).await);
-                is_refused_unsent(tag.lock(256..257, Permanently).await);
+                assert_eq!(kind(tag.write(255, &[1; 8]).await), ErrorKind::Unsupported);
+                assert_eq!(kind(tag.lock(256..257, Permanently).await), ErrorKind::Unsupported);
                 is_refused_unsent(reader.tag(Target::Any).select().await);
                 is_refused_unsent(
                     reader.tag("04A1B2C3".parse::<tagwire::Uid>().unwrap()).system_info().await,

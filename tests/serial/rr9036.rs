@@ -34,7 +34,7 @@ async fn information_field_and_raw_commands() {
     assert_eq!(reader.raw(0x01, 0x00, &[]).await.unwrap().data.len(), 9);
     assert_eq!(reader.raw(0x01, 0x06, &[]).await.unwrap().status, Status::UnknownCommand);
     is_refused_unsent(reader.raw(0x0A, 0xF0, &[0; 251]).await);
-    is_refused_unsent(reader.tag(Target::Any).read(0..1).await);
+    assert_eq!(kind(reader.tag(Target::Any).read(0..1).await), ErrorKind::Unsupported);
     let wrong_size = reader.tag(field.uids()[0]).with_block_size(BlockSize::EIGHT).read(0..1).await;
     assert_eq!(kind(wrong_size), ErrorKind::Radio);
 }

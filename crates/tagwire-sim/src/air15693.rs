@@ -8,6 +8,7 @@ use crate::{Field, Iso15693Tag, TagState};
 
 // The flags of a request (ISO 15693-3, 7.3.1). Two bits have another meaning in an inventory.
 const INVENTORY: u8 = 0x04;
+const EXTENSION: u8 = 0x08;
 const SELECTED: u8 = 0x10;
 const WITH_AFI: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
@@ -28,7 +29,10 @@ impl Field {
             };
         }
         // A custom command has the manufacturer's code before the UID.
-        let rest = if command >= 0xA0 { rest.get(1..).unwrap_or_default() } else { rest };
+        let (maker, rest) = match rest {
+            [maker, rest @ ..] if command >= 0xA0 => (Some(maker), rest),
+            _ => (None, rest),
+        };
         let (target, arguments) = match rest.split_first_chunk() {
             Some((uid, arguments)) if flags & ADDRESSED != 0 => {
                 (Target::Uid(Uid::from(u64::from_le_bytes(*uid))), arguments)
@@ -42,11 +46,45 @@ impl Field {
         if command == SELECT {
             self.release(TagState::Selected);
         }
-        match self.ask(target, |tag| tag.obey(command, arguments, flags & OPTION != 0)) {
+        let answer = match maker {
+            Some(maker) => self.ask_those(target, |tag| {
+                let is_its_maker = tag.uid().as_bytes().get(1) == Some(maker);
+                is_its_maker.then(|| tag.custom_command(command, arguments))
+            }),
+            None => self.command(target, command, |tag| tag.obey(command, arguments, flags)),
+        };
+        match answer {
             _ if command == STAY_QUIET => Err(AirError::Silence),
             Ok(data) => Ok([&[0x00], &data[..]].concat()),
             Err(AirError::Refused(error)) => Ok(vec![0x01, error.into()]),
             Err(other) => Err(other),
+        }
+    }
+
+    /// Sends the standard command with this code. A chip that lacks it refuses, or stays silent.
+    pub(crate) fn command<T>(
+        &self,
+        target: Target,
+        code: u8,
+        mut obey: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
+    ) -> Result<T, AirError> {
+        self.ask_those(target, |tag| {
+            if tag.has_command(code) { Some(obey(tag)) } else { tag.excuse.map(Err) }
+        })
+    }
+
+    /// Like `ask`, where a tag may stay silent.
+    fn ask_those<T>(
+        &self,
+        target: Target,
+        command: impl FnMut(&mut Iso15693Tag) -> Option<Result<T, TagError>>,
+    ) -> Result<T, AirError> {
+        let mut answers: Vec<_> =
+            self.tags().iter_mut().filter(|tag| tag.hears(target)).filter_map(command).collect();
+        match answers.pop() {
+            None => Err(AirError::Silence),
+            Some(answer) if answers.is_empty() => answer.map_err(AirError::Refused),
+            Some(_) => Err(AirError::Collision),
         }
     }
 
@@ -81,26 +119,36 @@ impl Iso15693Tag {
 
     /// With the option flag, a block comes behind its security status.
     fn read_into(&self, block: usize, option: bool, reply: &mut Vec<u8>) -> Result<(), TagError> {
-        reply.extend(option.then_some(u8::from(self.is_locked(block))));
+        reply.extend(option.then_some(self.status_in_read(block)));
         reply.extend(self.read(block)?);
         Ok(())
     }
 
     /// Runs a command, and returns the reply after its flags.
-    fn obey(&mut self, command: u8, arguments: &[u8], option: bool) -> Result<Vec<u8>, TagError> {
-        let blocks =
-            |first: u8, more: u8| usize::from(first)..=usize::from(first) + usize::from(more);
+    fn obey(&mut self, command: u8, arguments: &[u8], flags: u8) -> Result<Vec<u8>, TagError> {
+        let option = flags & OPTION != 0;
+        let (block, arguments) = match (command, flags & EXTENSION != 0, arguments) {
+            (0x20..=0x23 | 0x2C, true, [low, high, rest @ ..]) if self.needs_extension => {
+                (usize::from(u16::from_le_bytes([*low, *high])), rest)
+            }
+            (0x20..=0x23 | 0x2C, false, [block, rest @ ..]) if !self.needs_extension => {
+                (usize::from(*block), rest)
+            }
+            (0x20..=0x23 | 0x2C, ..) => return Err(TagError::CommandUnrecognised),
+            _ => (0, arguments),
+        };
+        let blocks = |more: u8| block..block + usize::from(more) + 1;
         let mut reply = Vec::new();
         match (command, arguments) {
-            _ if self.missing.contains(&command) => return Err(TagError::CommandUnsupported),
             (STAY_QUIET, []) => self.state = TagState::Quiet,
             (SELECT, []) => self.state = TagState::Selected,
             (0x26, []) => self.state = TagState::Ready,
-            (0x20, &[block]) => self.read_into(block.into(), option, &mut reply)?,
-            (0x21, [block, data @ ..]) => self.write(Cell::Block((*block).into()), data, option)?,
-            (0x22, &[block]) => self.lock(Cell::Block(block.into()), option)?,
-            (0x23, &[first, more]) => {
-                for block in blocks(first, more) {
+            (0x20, []) => self.read_into(block, option, &mut reply)?,
+            (0x21, data) => self.write(Cell::Block(block), data, option)?,
+            (0x22, []) => self.lock(Cell::Block(block), option)?,
+            (0x23, &[more]) => {
+                self.reads_at_once(&blocks(more))?;
+                for block in blocks(more) {
                     self.read_into(block, option, &mut reply)?;
                 }
             }
@@ -109,26 +157,20 @@ impl Iso15693Tag {
             (0x29, dsfid @ [_]) => self.write(Cell::Dsfid, dsfid, option)?,
             (0x2A, []) => self.lock(Cell::Dsfid, option)?,
             (0x2B, []) => {
-                // One byte cannot count over 256 blocks, and such chips leave the size out.
-                let last = u8::try_from(self.block_count().wrapping_sub(1)).ok();
-                reply.push(if last.is_some() { 0x0F } else { 0x0B });
+                let size = self.reported_size();
+                reply.push(if size.is_some() { 0x0F } else { 0x0B });
                 reply.extend(self.uid_on_air());
                 reply.extend([self.dsfid().0, self.afi().0]);
-                reply.extend(
-                    last.into_iter().flat_map(|last| [last, u8::from(self.block_size()) - 1]),
-                );
-                reply.push(self.ic_reference()?);
+                reply.extend(size.into_iter().flatten());
+                reply.push(self.ic_reference());
             }
-            (0x2C, &[first, more]) => {
-                for block in blocks(first, more) {
+            (0x2C, &[more]) => {
+                for block in blocks(more) {
                     self.read(block)?;
                     reply.push(self.is_locked(block).into());
                 }
             }
-            (STAY_QUIET | 0x20..=0x23 | 0x25..=0x2C, _) => {
-                return Err(TagError::CommandUnrecognised);
-            }
-            _ => return Err(TagError::CommandUnsupported),
+            _ => return Err(TagError::CommandUnrecognised),
         }
         Ok(reply)
     }

@@ -12,6 +12,8 @@ use crate::hex::Hex;
 pub struct BlockSize(u8);
 
 impl BlockSize {
+    /// The smallest size, which ST's LRI64 has.
+    pub const ONE: Self = Self(1);
     /// The size that most chips have.
     pub const FOUR: Self = Self(4);
     /// The size on Fujitsu's FRAM chips and a few others.

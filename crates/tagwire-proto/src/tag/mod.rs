@@ -1,6 +1,7 @@
 //! Tags, in terms that belong to no reader vendor.
 
 mod blocks;
+mod chip;
 mod iso14443;
 mod iso15693;
 pub mod mifare;
@@ -8,6 +9,7 @@ mod secret;
 mod uid;
 
 pub use blocks::{BlockSize, Blocks};
+pub use chip::{Ability, Chip, Handling};
 pub use iso14443::{Activated, Atqa, Atqb, Pupi, Sak, Wake};
 pub use iso15693::{Afi, BlockSecurity, Dsfid, MemorySize, SystemInfo, TagError, Target};
 pub use secret::Secret;

@@ -131,64 +131,82 @@ impl Antenna {
         if let Some(answer) = self.ask_icode1(&call, config) {
             return answer;
         }
-        let write =
-            |to, cell, byte| self.done(to, |tag| tag.write(cell, &[byte], config.option_flag(to)));
-        let lock = |to, cell| self.done(to, |tag| tag.lock(cell, config.option_flag(to)));
+        let write = |to, code, cell, byte| {
+            self.done(to, code, |tag| tag.write(cell, &[byte], config.option_flag(to)))
+        };
+        let lock =
+            |to, code, cell| self.done(to, code, |tag| tag.lock(cell, config.option_flag(to)));
         match call {
             Call::Inventory(which) => self.inventory(which, config, room),
             _ if !config.reads_iso15693() => Status::NoTag.into(),
             Call::Transparent(command) => transparent::run(&self.field, &command, room),
             Call::StayQuiet(StayQuiet(uid)) => {
                 // No tag answers this, so the reader cannot tell whether one heard it.
-                self.enter(uid.into(), TagState::Quiet);
+                self.enter(uid.into(), 0x02, TagState::Quiet);
                 Status::Ok.into()
             }
             Call::Select(Select(uid)) => {
                 self.field.release(TagState::Selected);
-                self.enter(uid.into(), TagState::Selected)
+                self.enter(uid.into(), 0x25, TagState::Selected)
             }
-            Call::ResetToReady(ResetToReady(target)) => self.enter(target, TagState::Ready),
-            Call::WriteAfi(WriteAfi(target, afi)) => write(target, Cell::Afi, afi.0),
-            Call::WriteDsfid(WriteDsfid(target, dsfid)) => write(target, Cell::Dsfid, dsfid.0),
-            Call::LockAfi(LockAfi(target)) => lock(target, Cell::Afi),
-            Call::LockDsfid(LockDsfid(target)) => lock(target, Cell::Dsfid),
-            Call::GetSystemInfo(GetSystemInfo(target)) => self.data(target, |tag| system_info(tag)),
+            Call::ResetToReady(ResetToReady(target)) => self.enter(target, 0x26, TagState::Ready),
+            Call::WriteAfi(WriteAfi(target, afi)) => write(target, 0x27, Cell::Afi, afi.0),
+            Call::WriteDsfid(WriteDsfid(target, dsfid)) => {
+                write(target, 0x29, Cell::Dsfid, dsfid.0)
+            }
+            Call::LockAfi(LockAfi(target)) => lock(target, 0x28, Cell::Afi),
+            Call::LockDsfid(LockDsfid(target)) => lock(target, 0x2A, Cell::Dsfid),
+            Call::GetSystemInfo(GetSystemInfo(target)) => {
+                self.data(target, 0x2B, |tag| Ok(system_info(tag)))
+            }
             Call::GetSecurityStatus(status) => self.security_status(status, room),
             Call::ReadBlocks(read) => self.read(read, config, room),
             Call::WriteBlocks(WriteBlocks { target, first, blocks }) => {
                 let option = config.option_flag(target);
                 let each = (usize::from(first)..).zip(&blocks);
-                self.each_block(target, each, |tag, block, data| {
+                self.each_block(target, 0x21, each, |tag, block, data| {
                     tag.write(Cell::Block(block), data, option)
                 })
             }
             Call::LockBlocks(LockBlocks { target, span }) => {
                 let option = config.option_flag(target);
                 let each = blocks(span).map(|block| (block, ()));
-                self.each_block(target, each, |tag, block, ()| tag.lock(Cell::Block(block), option))
+                self.each_block(target, 0x22, each, |tag, block, ()| {
+                    tag.lock(Cell::Block(block), option)
+                })
             }
             _ => Status::UnknownCommand.into(),
         }
     }
 
+    /// `code` is the command on the air.
     fn data(
         &self,
         to: Target,
+        code: u8,
         command: impl FnMut(&mut Iso15693Tag) -> Result<Vec<u8>, TagError>,
     ) -> Answer {
-        self.field.ask(to, command).map_or_else(Answer::from, Answer::from)
+        // Annex I writes to a my-d in page mode, which takes its maker's own commands.
+        let is_paged = matches!(to, Target::Uid(uid) if uid.as_bytes().starts_with(&[0x60, 0x05]));
+        let answer = if is_paged && matches!(code, 0x20..=0x23) {
+            self.field.ask(to, command)
+        } else {
+            self.field.command(to, code, command)
+        };
+        answer.map_or_else(Answer::from, Answer::from)
     }
 
     fn done(
         &self,
         to: Target,
+        code: u8,
         mut command: impl FnMut(&mut Iso15693Tag) -> Result<(), TagError>,
     ) -> Answer {
-        self.data(to, |tag| command(tag).map(|()| Vec::new()))
+        self.data(to, code, |tag| command(tag).map(|()| Vec::new()))
     }
 
-    fn enter(&self, target: Target, state: TagState) -> Answer {
-        self.done(target, |tag| {
+    fn enter(&self, target: Target, code: u8, state: TagState) -> Answer {
+        self.done(target, code, |tag| {
             tag.state = state;
             Ok(())
         })
@@ -198,11 +216,13 @@ impl Antenna {
     fn each_block<T: Copy>(
         &self,
         target: Target,
+        code: u8,
         blocks: impl Iterator<Item = (usize, T)>,
         command: impl Fn(&mut Iso15693Tag, usize, T) -> Result<(), TagError>,
     ) -> Answer {
         for (block, data) in blocks {
-            let Answer(status, mut details) = self.done(target, |tag| command(tag, block, data));
+            let Answer(status, mut details) =
+                self.done(target, code, |tag| command(tag, block, data));
             if status == Status::TagRefused {
                 details.push(block.to_le_bytes()[0]);
             }
@@ -275,10 +295,16 @@ impl Antenna {
         if usize::from(read.span.count) * (size.get() + 1) + 4 > room {
             return Status::ParameterOutOfRange.into();
         }
-        self.data(read.target, |tag| {
+        // The reader splits the reads of a chip that it knows.
+        let is_whole = read.span.count > 1 && !is_listed(read.target);
+        self.data(read.target, if is_whole { 0x23 } else { 0x20 }, |tag| {
+            if is_whole {
+                tag.reads_at_once(&blocks(read.span))?;
+            }
+            let has_status = read.with_security && !tag.uid().as_bytes().starts_with(&[0xE0, 0x08]);
             let mut data = vec![read.span.count, size.into()];
             for block in blocks(read.span) {
-                data.push((read.with_security && tag.is_locked(block)).into());
+                data.push(if has_status { tag.status_in_read(block) } else { 0 });
                 data.extend(tag.read(block)?.iter().rev());
             }
             Ok(data)
@@ -293,7 +319,7 @@ impl Antenna {
         if usize::from(span.count) >= room {
             return Status::ParameterOutOfRange.into();
         }
-        self.data(target, |tag| {
+        self.data(target, 0x2C, |tag| {
             let each =
                 blocks(span).map(|block| tag.read(block).map(|_| tag.is_locked(block).into()));
             std::iter::once(Ok(span.count)).chain(each).collect()
@@ -301,12 +327,20 @@ impl Antenna {
     }
 }
 
-fn system_info(tag: &Iso15693Tag) -> Result<Vec<u8>, TagError> {
-    // One byte cannot count over 256 blocks, and such chips leave the size out.
-    let memory = match u8::try_from(tag.block_count().wrapping_sub(1)) {
-        Ok(last) => [u8::from(tag.block_size()) - 1, last],
-        Err(_) => [0, 0],
-    };
-    Ok([&[tag.dsfid().0], tag.uid().as_bytes(), &[tag.afi().0], &memory, &[tag.ic_reference()?]]
-        .concat())
+/// Whether the reader can tell that the tag is one of the chips of 6.3.
+fn is_listed(target: Target) -> bool {
+    let Target::Uid(uid) = target else { return false };
+    matches!(
+        uid.as_bytes(),
+        [_, 0x05 | 0x07, ..]
+            | [_, 0x08, 0..=2, ..]
+            | [_, 0x04, 1..=3, ..]
+            | [_, 0x02, 0x14..=0x17 | 0x20..=0x23 | 0x28..=0x2F, ..]
+    )
+}
+
+fn system_info(tag: &Iso15693Tag) -> Vec<u8> {
+    let [last, size] = tag.reported_size().unwrap_or_default();
+    [&[tag.dsfid().0], tag.uid().as_bytes(), &[tag.afi().0, size, last, tag.ic_reference()]]
+        .concat()
 }

@@ -129,7 +129,9 @@ impl Device {
         let mut expected = None;
         match *call {
             iso15693::Call::ResetToReady(ResetToReady(Target::Any)) => {
-                self.field.release(TagState::Quiet);
+                let mut tags = self.field.tags();
+                let able = tags.iter_mut().filter(|tag| tag.has_command(0x26));
+                able.for_each(|tag| tag.state = TagState::Ready);
                 return Ok(Vec::new());
             }
             iso15693::Call::ReadBlocks(ReadBlocks { span, size, .. }) => {

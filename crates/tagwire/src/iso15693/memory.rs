@@ -4,16 +4,16 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use tagwire_proto::iso15693::{
-    Change, GetSecurityStatus, Modify, ReadBlocks, ResetToReady, Select, Span, StayQuiet,
-    WriteStyle,
+    Change, GetSecurityStatus, Modify, ReadBlocks, Select, Span, StayQuiet, WriteStyle,
 };
+use tagwire_proto::tag::Ability;
 
 use super::Held;
 use crate::range::{BlockRange, size_unknown};
-use crate::tag::Known;
+use crate::tag::{Known, may_be, more_telling, unsupported};
 use crate::{
-    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Progress, Result, SystemInfo,
-    TagError, Target, Uid,
+    BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Progress, Result, SystemInfo, TagError,
+    Target, Uid,
 };
 
 /// One operation on a tag, which holds the reader and learns about the chip as it goes.
@@ -43,55 +43,75 @@ impl<'a> Access<'a> {
     }
 
     pub(crate) async fn reset_to_ready(&mut self) -> Result<()> {
-        self.held.send(self.target, ResetToReady(self.target)).await
+        self.held.reset_to_ready(self.target).await
     }
 
-    /// Asks the tag for its size. A refusal only means that it stays unknown.
     async fn measure(&mut self) -> Result<()> {
-        match self.held.system_info(self.target).await {
-            Ok(info) => {
-                self.learned.block_size = info.memory.map(|memory| memory.block_size);
-                self.learned.blocks = info.memory.map(|memory| memory.blocks);
-                Ok(())
-            }
-            Err(error) if error.kind() == ErrorKind::Tag => Ok(()),
-            Err(error) => Err(error),
+        let answer = self.held.system_info(self.target).await;
+        self.learned.measure(answer)?;
+        // Only now is the chip of a tag known that was not given by its UID.
+        self.check_chip()
+    }
+
+    /// Fails if these readers cannot name the chip's blocks.
+    fn check_chip(&self) -> Result<()> {
+        let chip = self.learned.chip;
+        if let Some(need) = chip.special_access() {
+            let name = chip.name();
+            return Err(unsupported(format!("the {name} needs {need}, which this reader lacks")));
         }
+        self.learned.require(Ability::Blocks, "memory")
     }
 
     async fn block_size(&mut self) -> Result<BlockSize> {
         if let Some(size) = self.stated.block_size.or(self.learned.block_size) {
             return Ok(size);
         }
-        match self.measure().await {
+        let result = self.measure().await;
+        let listed = self.learned.chip.block_size();
+        match result {
             // Some chips without the command do not answer it. If the tag has gone, the next will tell.
-            Err(error) if error.kind() == ErrorKind::NoTag => Ok(BlockSize::FOUR),
-            result => result.map(|()| *self.learned.block_size.get_or_insert(BlockSize::FOUR)),
+            Err(error) if error.kind() == ErrorKind::NoTag => Ok(listed),
+            result => result.map(|()| *self.learned.block_size.get_or_insert(listed)),
         }
     }
 
     async fn resolve(&mut self, blocks: BlockRange) -> Result<Range<usize>> {
+        self.check_chip()?;
         if blocks.end.or(self.learned.blocks).is_none() {
-            self.measure().await?;
+            match self.measure().await {
+                Err(error) if self.learned.may_be_silent(&error) && self.is_there().await => {}
+                result => result?,
+            }
         }
         reachable(blocks.until(blocks.end.or(self.learned.blocks).ok_or_else(size_unknown)?)?)
+    }
+
+    async fn is_there(&mut self) -> bool {
+        let size = self.stated.block_size.unwrap_or(self.learned.chip.block_size());
+        let read = ReadBlocks { target: self.target, span: Span { first: 0, count: 1 }, size };
+        self.held.send(self.target, read).await.is_ok()
+    }
+
+    /// As many of `blocks` as the chip reads at once, and no more than `most`.
+    fn readable(&self, blocks: &Range<usize>, most: u8) -> Result<Span> {
+        let of_chip = self.learned.chip.blocks_per_read(blocks.start);
+        span(blocks, u8::try_from(of_chip).map_or(most, |it| it.min(most)))
     }
 
     pub(crate) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
         let mut blocks = self.resolve(blocks).await?;
         let (target, size) = (self.target, self.block_size().await?);
+        self.held.check_read(size)?;
         let (mut data, mut most) = (Vec::new(), self.held.blocks_per_read(size));
         while !blocks.is_empty() {
-            let span = span(&blocks, most)?;
+            let span = self.readable(&blocks, most)?;
             match self.held.send(target, ReadBlocks { target, span, size }).await {
                 Ok(read) => {
                     data.extend_from_slice(read.as_bytes());
                     blocks.start += read.count();
                 }
-                // Some chips read only one block at a time.
-                Err(error) if span.count > 1 && may_be(&error, TagError::CommandUnsupported) => {
-                    most = 1
-                }
+                Err(error) if may_be_too_long(&error, span) => most = 1,
                 Err(error) => return Err(error),
             }
         }
@@ -104,15 +124,28 @@ impl<'a> Access<'a> {
     ) -> Result<Vec<BlockSecurity>> {
         let mut blocks = self.resolve(blocks).await?;
         let (target, size) = (self.target, self.block_size().await?);
-        let mut status = Vec::new();
+        self.held.check_read(size)?;
+        self.learned.require(Ability::StatusInRead, "security status")?;
+        let own_command = self.held.blocks_per_security_status();
+        let (mut status, mut most) = (Vec::new(), self.held.blocks_per_read(size));
         while !blocks.is_empty() {
-            let span = span(&blocks, self.held.blocks_per_security_status(size))?;
-            status.extend(
-                self.held
-                    .send(target, GetSecurityStatus(ReadBlocks { target, span, size }))
-                    .await?,
-            );
-            blocks.start += usize::from(span.count);
+            let span = match own_command {
+                Some(most) => span(&blocks, most)?,
+                None => self.readable(&blocks, most)?,
+            };
+            let part = if self.learned.chip.lacks(Ability::SecurityStatus) {
+                self.held.status_by_read(target, span.first, size).await
+            } else {
+                self.held.send(target, GetSecurityStatus(ReadBlocks { target, span, size })).await
+            };
+            match part {
+                Ok(part) => {
+                    blocks.start += part.len();
+                    status.extend(part);
+                }
+                Err(error) if own_command.is_none() && may_be_too_long(&error, span) => most = 1,
+                Err(error) => return Err(error),
+            }
         }
         Ok(status)
     }
@@ -122,10 +155,9 @@ impl<'a> Access<'a> {
         let from_first =
             |count| reachable(BlockRange::new(&(first..first)).until(first.saturating_add(count))?);
         from_first(data.len().min(1))?;
+        self.check_chip()?;
         let size = self.block_size().await?;
-        if let Some(reason) = self.held.cannot_write(size) {
-            return Err(Error::new(ErrorKind::Unsupported, Outcome::NotSent, reason));
-        }
+        self.held.check_write(size)?;
         let content = Blocks::new(size, data.to_vec())?;
         let blocks = from_first(content.count())?;
         for (block, data) in blocks.clone().zip(&content) {
@@ -164,24 +196,15 @@ impl<'a> Access<'a> {
         if let Some(style) = self.stated.style.or(self.learned.style) {
             return self.held.send(target, in_style(style)).await;
         }
-        let (mut style, other) = match target {
-            Target::Uid(uid) if uid.as_bytes().starts_with(&[0xE0, 0x07]) => {
-                (WriteStyle::OptionFlag, WriteStyle::Plain)
-            }
-            _ => (WriteStyle::Plain, WriteStyle::OptionFlag),
+        let (mut style, other) = match self.learned.chip.write_style() {
+            WriteStyle::OptionFlag => (WriteStyle::OptionFlag, WriteStyle::Plain),
+            WriteStyle::Plain => (WriteStyle::Plain, WriteStyle::OptionFlag),
         };
         match self.held.send(target, in_style(style)).await {
-            // A chip that wants the other style may say so, fail without a reason, or not answer at all.
-            Err(first)
-                if first.kind() == ErrorKind::NoTag
-                    || may_be(&first, TagError::OptionUnsupported) =>
-            {
+            Err(first) if may_be(&first, TagError::OptionUnsupported) => {
                 style = other;
-                self.held.send(target, in_style(style)).await.map_err(|second| {
-                    let first_says_nothing =
-                        first.tag_error().is_some() || second.outcome() == Outcome::Unknown;
-                    if first_says_nothing { second } else { first }
-                })?;
+                let second = self.held.send(target, in_style(style)).await;
+                second.map_err(|second| more_telling(first, second))?;
             }
             result => result?,
         }
@@ -190,17 +213,16 @@ impl<'a> Access<'a> {
     }
 }
 
-/// Whether a tag refused for this reason, or for one that it or the reader does not tell.
-fn may_be(error: &Error, reason: TagError) -> bool {
-    error.kind() == ErrorKind::Tag
-        && error.tag_error().is_none_or(|told| told == reason || told == TagError::Unspecified)
+/// Some chips read only one block at a time.
+fn may_be_too_long(error: &Error, span: Span) -> bool {
+    span.count > 1 && may_be(error, TagError::CommandUnsupported)
 }
 
 fn reachable(blocks: Range<usize>) -> Result<Range<usize>> {
     if blocks.end <= 0x100 {
         Ok(blocks)
     } else {
-        Err(Error::invalid("this reader reaches blocks 0 to 255"))
+        Err(unsupported("this reader reaches blocks 0 to 255"))
     }
 }
 

@@ -36,8 +36,9 @@ impl<'a> Access<'a> {
     ) -> Self {
         let held = match reader {
             Typed::Feig(reader) => {
-                let size = stated.block_size.or(learned.block_size);
-                return Self::Feig(feig::Access::new(reader, target, size).await);
+                let known =
+                    Known { block_size: stated.block_size.or(learned.block_size), ..learned };
+                return Self::Feig(feig::Access::new(reader, target, known).await);
             }
             Typed::Rr9036(reader) => Held::Rr9036(reader.turn().await),
             Typed::Sl500(reader) => Held::Sl500(reader.radio().await),
@@ -49,7 +50,7 @@ impl<'a> Access<'a> {
     /// What is known about the chip by now.
     pub(super) fn learned(&self) -> Known {
         match self {
-            Self::Feig(access) => Known { block_size: access.size, ..Known::default() },
+            Self::Feig(access) => access.known,
             Self::Shared(access) => access.learned,
         }
     }

@@ -5,14 +5,12 @@ use std::ops::RangeInclusive;
 use bytes::Bytes;
 
 use super::Tag;
+use super::air::{self, data};
 use crate::feig::{Listen, Transparent};
-use crate::{Error, ErrorKind, Outcome, Result, Typed, Uid};
+use crate::{Error, Result, Typed, Uid};
 
 const OPERATION: &str = "custom command";
 const CUSTOM: RangeInclusive<u8> = 0xA0..=0xDF;
-/// Addressed, at the high data rate.
-const REQUEST_FLAGS: u8 = 0x22;
-const ERROR_FLAG: u8 = 0x01;
 
 impl Tag {
     /// Sends one of the chip maker's own commands, from `A0` to `DF`, and returns the data of the answer.
@@ -22,7 +20,7 @@ impl Tag {
     /// sent once, and does whatever the chip's data sheet says, locks and passwords included.
     ///
     /// # Errors
-    /// The tag must be given by its UID. An answer of another length is [`ErrorKind::Radio`]. The RR9036
+    /// The tag must be given by its UID. An answer of another length is [`Radio`](crate::ErrorKind::Radio). The RR9036
     /// cannot pass such commands on.
     pub async fn custom_command(
         &self,
@@ -55,34 +53,20 @@ impl Tag {
 }
 
 fn request(uid: Uid, code: u8, parameters: &[u8]) -> Result<Vec<u8>> {
-    let &[0xE0, maker, _, _, _, _, _, _] = uid.as_bytes() else {
+    // An Infineon my-d in page mode has 60 in place of E0.
+    let &[0xE0 | 0x60, maker, _, _, _, _, _, _] = uid.as_bytes() else {
         return Err(Error::invalid(format!("{uid} is no ISO 15693 UID")));
     };
     if !CUSTOM.contains(&code) {
         return Err(Error::invalid(format!("custom commands are A0 to DF, not {code:02X}")));
     }
-    let address = uid.as_bytes().iter().rev();
-    Ok([REQUEST_FLAGS, code, maker].iter().chain(address).chain(parameters).copied().collect())
-}
-
-fn data(answer: &Bytes, len: usize) -> Result<Bytes> {
-    match **answer {
-        [flags, code, ..] if flags & ERROR_FLAG != 0 => Err(Error::refused_by_tag(code.into())),
-        [flags, ref data @ ..] if flags & ERROR_FLAG == 0 && data.len() == len => {
-            Ok(answer.slice(1..))
-        }
-        _ => {
-            let got = answer.len().saturating_sub(1);
-            let message = format!("the tag answered with {got} bytes of data, not {len}");
-            Err(Error::new(ErrorKind::Radio, Outcome::Answered, message))
-        }
-    }
+    Ok(air::request(uid.into(), 0, &[code, maker], parameters))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::TagError;
+    use crate::{ErrorKind, TagError};
 
     /// Get Random Number, as the data sheet of NXP's ICODE SLIX lays it out.
     #[test]

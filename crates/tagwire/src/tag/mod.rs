@@ -1,12 +1,15 @@
 //! The handle to one ISO 15693 tag.
 
 mod access;
+pub(crate) mod air;
 mod custom;
+mod known;
 
 use std::ops::RangeBounds;
 use std::sync::{Arc, Mutex};
 
 use tagwire_proto::iso15693::{Change, WriteStyle};
+use tagwire_proto::tag::{Ability, Handling};
 
 use crate::range::{BlockRange, verify};
 use crate::sync::lock;
@@ -15,11 +18,12 @@ use crate::{
     Target, Uid,
 };
 use access::Access;
+pub(crate) use known::{Known, may_be, more_telling, unsupported};
 
 /// An ISO 15693 tag in front of a reader, from [`Reader::tag`].
 ///
-/// It finds out the tag's block size and whether its chip wants the option flag. For a tag given by its
-/// UID it remembers them, so keep the handle for further calls.
+/// It finds out the tag's size and how its chip wants to be read and written, from the tag and from the table
+/// of [`Chip`](crate::Chip)s. For a tag given by its UID it remembers that, so keep the handle for further calls.
 ///
 /// ```
 /// use tagwire::{Endpoint, Protocol, Reader};
@@ -42,9 +46,9 @@ use access::Access;
 /// if its answer is disturbed. Not every reader has every [`Feature`](crate::Feature); the RR9036
 /// takes [`Target::Any`] only for [`Self::reset_to_ready`].
 ///
-/// A FEIG reader chooses a chip's option flag by itself, from the UID. So there, chips that need the flag,
-/// such as Texas Instruments', can be written only as [`Target::Uid`]. It can also read an I-Code 1 tag, and
-/// write it by its UID.
+/// What the reader cannot do with this chip, or a known chip does not have, is
+/// [`Unsupported`](crate::ErrorKind::Unsupported). A FEIG reader can also read an I-Code 1 tag, and write it by
+/// its UID.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Tag {
@@ -54,22 +58,15 @@ pub struct Tag {
     learned: Arc<Mutex<Known>>,
 }
 
-/// What is known about a chip.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Known {
-    pub(crate) block_size: Option<BlockSize>,
-    pub(crate) blocks: Option<usize>,
-    pub(crate) style: Option<WriteStyle>,
-}
-
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Tag {
     pub(crate) fn new(reader: Reader, target: Target) -> Self {
-        Self { reader, target, stated: Known::default(), learned: Arc::default() }
+        let learned = Arc::new(Mutex::new(Known::of(target)));
+        Self { reader, target, stated: Known::default(), learned }
     }
 
-    /// States the tag's block size. Otherwise it is taken from the tag's system information, and is 4 for
-    /// a chip that has none.
+    /// States the tag's block size. Otherwise it is taken from the tag's system information or the chip
+    /// table, and is 4 for an unknown chip that does not tell.
     pub fn with_block_size(mut self, size: BlockSize) -> Self {
         self.stated.block_size = Some(size);
         self
@@ -83,12 +80,19 @@ impl Tag {
     }
 
     /// Asks the tag for its UID, AFI, DSFID and memory size. Not every chip has this command.
+    ///
+    /// A size that the chip is known to get wrong, or cannot count to, is corrected or left out.
     pub async fn system_info(&self) -> Result<SystemInfo> {
-        self.access().await?.system_info().await
+        let mut access = self.access().await?;
+        let result = access.system_info().await;
+        let mut info =
+            self.finish_if(Ability::SystemInfo, &access, result, "get system information")?;
+        info.memory = Handling::of(info.uid).memory(info.memory);
+        Ok(info)
     }
 
     /// Reads blocks: `read(4..8)`, or `read(..)` for the whole tag. An open end needs a chip that tells
-    /// its size.
+    /// its size, or whose UID does.
     pub async fn read(&self, blocks: impl RangeBounds<usize>) -> Result<Blocks> {
         let blocks = BlockRange::new(&blocks);
         let mut access = self.access().await?;
@@ -127,7 +131,7 @@ impl Tag {
         let blocks = BlockRange::new(&blocks);
         let mut access = self.access().await?;
         let result = access.lock(blocks).await;
-        self.finish(&access, result, "lock")
+        self.finish_if(Ability::Lock, &access, result, "lock")
     }
 
     /// Asks which blocks are locked.
@@ -146,7 +150,9 @@ impl Tag {
     /// The selection is the reader's, not this task's: another task's `select` or inventory ends it.
     pub async fn select(&self) -> Result<()> {
         let uid = self.uid("select")?;
-        self.access().await?.select(uid).await
+        let mut access = self.access().await?;
+        let result = access.select(uid).await;
+        self.finish_if(Ability::Select, &access, result, "select")
     }
 
     /// Makes the tag answer only when addressed, until it is reset or loses power. It must be given by
@@ -158,33 +164,35 @@ impl Tag {
 
     /// Takes the tag out of the quiet or the selected state.
     pub async fn reset_to_ready(&self) -> Result<()> {
-        self.access().await?.reset_to_ready().await
+        let mut access = self.access().await?;
+        let result = access.reset_to_ready().await;
+        self.finish_if(Ability::Reset, &access, result, "reset to ready")
     }
 
     /// Sets the application family identifier.
     pub async fn write_afi(&self, afi: Afi) -> Result<()> {
-        self.modify(Change::WriteAfi(afi)).await
+        self.modify(Ability::Afi, Change::WriteAfi(afi)).await
     }
 
     /// Locks the application family identifier. This cannot be undone.
     pub async fn lock_afi(&self, _: Permanently) -> Result<()> {
-        self.modify(Change::LockAfi).await
+        self.modify(Ability::Afi, Change::LockAfi).await
     }
 
     /// Sets the data storage format identifier.
     pub async fn write_dsfid(&self, dsfid: Dsfid) -> Result<()> {
-        self.modify(Change::WriteDsfid(dsfid)).await
+        self.modify(Ability::Dsfid, Change::WriteDsfid(dsfid)).await
     }
 
     /// Locks the data storage format identifier. This cannot be undone.
     pub async fn lock_dsfid(&self, _: Permanently) -> Result<()> {
-        self.modify(Change::LockDsfid).await
+        self.modify(Ability::Dsfid, Change::LockDsfid).await
     }
 
-    async fn modify(&self, change: Change) -> Result<()> {
+    async fn modify(&self, ability: Ability, change: Change) -> Result<()> {
         let (mut access, name) = (self.access().await?, change.name());
         let result = access.modify(change).await;
-        self.finish(&access, result, name)
+        self.finish_if(ability, &access, result, name)
     }
 
     async fn access(&self) -> Result<Access<'_>> {
@@ -204,6 +212,21 @@ impl Tag {
             *lock(&self.learned) = access.learned();
         }
         result.map_err(|error| error.during(operation).at(self.reader.id()))
+    }
+
+    /// Like [`Self::finish`], for an operation that only works if the chip has `ability`.
+    fn finish_if<T>(
+        &self,
+        ability: Ability,
+        access: &Access<'_>,
+        result: Result<T>,
+        operation: &'static str,
+    ) -> Result<T> {
+        self.finish(
+            access,
+            result.map_err(|error| access.learned().explain(error, ability)),
+            operation,
+        )
     }
 
     fn uid(&self, operation: &'static str) -> Result<Uid> {

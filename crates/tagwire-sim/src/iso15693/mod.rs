@@ -1,5 +1,7 @@
 //! An ISO 15693 tag.
 
+mod chips;
+
 use std::ops::Range;
 
 use tagwire_proto::tag::{Afi, BlockSize, Dsfid, TagError, Target, Uid};
@@ -40,11 +42,29 @@ pub struct Iso15693Tag {
     afi: Register,
     dsfid: Register,
     option_flag: OptionFlag,
-    /// `None` for a chip without system information.
-    ic_reference: Option<u8>,
+    ic_reference: u8,
+    report: Report,
     /// The ISO 15693 commands that the chip does not have.
-    pub(crate) missing: &'static [u8],
+    missing: Vec<u8>,
+    /// What it answers to those, if anything.
+    pub(crate) excuse: Option<TagError>,
+    longest_read: usize,
+    /// The size of the sectors that a read cannot leave.
+    sector: Option<usize>,
+    /// Whether it refuses block numbers of one byte.
+    pub(crate) needs_extension: bool,
+    /// Whether a read calls every block unlocked.
+    hides_locks: bool,
+    /// Each is a code with its parameters, and the answer.
+    custom: Vec<(Vec<u8>, Vec<u8>)>,
     pub(crate) state: TagState,
+}
+
+/// The size that a chip gives in its system information.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Report {
+    True,
+    Blocks(usize),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,50 +92,17 @@ impl Iso15693Tag {
             afi: Register::default(),
             dsfid: Register::default(),
             option_flag: OptionFlag::Clear,
-            ic_reference: Some(1),
-            missing: &[],
+            ic_reference: 1,
+            report: Report::True,
+            missing: Vec::new(),
+            excuse: Some(TagError::CommandUnsupported),
+            longest_read: 256,
+            sector: None,
+            needs_extension: false,
+            hides_locks: false,
+            custom: Vec::new(),
             state: TagState::Ready,
         }
-    }
-
-    /// NXP ICODE SLIX: 28 blocks of 4 bytes.
-    pub fn slix(serial: u32) -> Self {
-        Self::chip(0xE004_0150, serial, 28, BlockSize::FOUR, OptionFlag::Either)
-    }
-
-    /// NXP ICODE SLIX2: 80 blocks of 4 bytes. The last, a counter on the chip, is plain memory here.
-    pub fn slix2(serial: u32) -> Self {
-        Self::chip(0xE004_0108, serial, 80, BlockSize::FOUR, OptionFlag::Either)
-    }
-
-    /// Texas Instruments Tag-it HF-I Plus: 64 blocks of 4 bytes, written only with the option flag.
-    pub fn tag_it_plus(serial: u32) -> Self {
-        Self::chip(0xE007_0000, serial, 64, BlockSize::FOUR, OptionFlag::Set)
-    }
-
-    /// Texas Instruments Tag-it HF-I Standard: 8 user blocks of 4 bytes, written only with the option flag.
-    /// It can only be read a block at a time, written, locked and made quiet.
-    pub fn tag_it_standard(serial: u32) -> Self {
-        let chip = Self::chip(0xE007_C000, serial, 8, BlockSize::FOUR, OptionFlag::Set);
-        Self {
-            missing: &[0x23, 0x25, 0x26, 0x27, 0x28, 0x29, 0x2A, 0x2B, 0x2C],
-            ..chip.without_system_info()
-        }
-    }
-
-    /// Fujitsu MB89R118: 250 blocks of 8 bytes.
-    pub fn mb89r118(serial: u32) -> Self {
-        Self::chip(0xE008_0100, serial, 250, BlockSize::EIGHT, OptionFlag::Either)
-    }
-
-    /// ST M24LR64-R: 2048 blocks of 4 bytes, which need extended addresses.
-    pub fn m24lr64(serial: u32) -> Self {
-        let chip = Self::chip(0xE002_2C00, serial, 2048, BlockSize::FOUR, OptionFlag::Clear);
-        Self { ic_reference: Some(0x2C), ..chip }
-    }
-
-    fn chip(prefix: u32, serial: u32, blocks: u16, size: BlockSize, flag: OptionFlag) -> Self {
-        Self::new(u64::from(prefix) << 32 | u64::from(serial), blocks, size).with_option_flag(flag)
     }
 
     /// Puts `data` in its memory, from the start of block `first`.
@@ -158,8 +145,19 @@ impl Iso15693Tag {
 
     /// Makes it refuse "get system information", as some chips do.
     pub fn without_system_info(mut self) -> Self {
-        self.ic_reference = None;
+        self.missing.push(0x2B);
         self
+    }
+
+    /// Gives it a custom command, from `A0` to `DF`. It answers when it gets just these parameters.
+    pub fn with_custom_command(mut self, code: u8, parameters: &[u8], answer: &[u8]) -> Self {
+        self.custom.push(([&[code], parameters].concat(), answer.to_vec()));
+        self
+    }
+
+    /// Whether its chip has the standard ISO 15693 command with this code.
+    pub fn has_command(&self, code: u8) -> bool {
+        matches!(code, 0x01 | 0x02 | 0x20..=0x23 | 0x25..=0x2C) && !self.missing.contains(&code)
     }
 
     /// Its UID.
@@ -214,12 +212,38 @@ impl Iso15693Tag {
         afi.0 == 0 || afi.0 == self.afi.value || afi.0 == self.afi.value & 0xF0
     }
 
-    pub(crate) fn block_count(&self) -> usize {
-        self.locked.len()
+    /// The numbers of its last block and of a block's last byte, as its system information has them. One
+    /// byte cannot count over 256 blocks, and such chips leave the size out.
+    pub(crate) fn reported_size(&self) -> Option<[u8; 2]> {
+        let blocks = match self.report {
+            Report::True => self.locked.len(),
+            Report::Blocks(blocks) => blocks,
+        };
+        Some([u8::try_from(blocks.checked_sub(1)?).ok()?, u8::from(self.block_size) - 1])
     }
 
-    pub(crate) fn ic_reference(&self) -> Result<u8, TagError> {
-        self.ic_reference.ok_or(TagError::CommandUnsupported)
+    pub(crate) fn ic_reference(&self) -> u8 {
+        self.ic_reference
+    }
+
+    /// Whether one command can read these blocks.
+    pub(crate) fn reads_at_once(&self, blocks: &Range<usize>) -> Result<(), TagError> {
+        let leaves_sector = |size| blocks.start % size + blocks.len() > size;
+        if blocks.len() > self.longest_read || self.sector.is_some_and(leaves_sector) {
+            Err(TagError::Unspecified)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The security status that a read gives.
+    pub(crate) fn status_in_read(&self, block: usize) -> u8 {
+        (self.is_locked(block) && !self.hides_locks).into()
+    }
+
+    pub(crate) fn custom_command(&self, code: u8, parameters: &[u8]) -> Result<Vec<u8>, TagError> {
+        let known = self.custom.iter().find(|it| it.0.split_first() == Some((&code, parameters)));
+        known.map(|it| it.1.clone()).ok_or(TagError::CommandUnsupported)
     }
 
     pub(crate) fn read(&self, block: usize) -> Result<&[u8], TagError> {
