@@ -4,10 +4,13 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::Bound;
 use std::time::Duration;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use tagwire::Uid;
 
-use crate::commands::{Config, Control, Detect, Lock, Register, Scan, ScanMode, Sim, Watch};
+use crate::commands::{
+    Config, Control, Detect, Lock, Mifare, Register, Scan, ScanMode, Sim, Watch,
+};
 use crate::parse::{self, BlockRange};
 
 const URLS: &str = "\
@@ -38,6 +41,26 @@ pub(crate) struct Cli {
     /// Log frames to standard error; twice, every read
     #[arg(short, long, global = true, action = ArgAction::Count)]
     pub(crate) verbose: u8,
+}
+
+impl Cli {
+    /// Like `parse`, which would quote the rest of a key that a space has parted from its option.
+    pub(crate) fn parse_discreetly() -> Self {
+        Self::try_parse().unwrap_or_else(|mut error| {
+            let options = ["--key", "--new-key", "--password"];
+            let has_secret = std::env::args_os()
+                .any(|arg| options.iter().any(|it| arg.to_string_lossy().starts_with(it)));
+            for kind in [ContextKind::InvalidArg, ContextKind::InvalidSubcommand] {
+                let is_hex = |it: &str| it.chars().all(|it| it.is_ascii_hexdigit() || it == ':');
+                if has_secret
+                    && matches!(error.get(kind), Some(ContextValue::String(it)) if is_hex(it))
+                {
+                    error.insert(kind, ContextValue::String("(hex digits)".into()));
+                }
+            }
+            error.exit()
+        })
+    }
 }
 
 #[derive(Subcommand)]
@@ -77,6 +100,8 @@ pub(crate) enum Command {
     /// Lock blocks of a tag for good
     #[command(after_help = URLS)]
     Lock(Lock),
+    /// Read and write a Mifare Classic card: its blocks, values and sector trailers
+    Mifare(Mifare),
     /// Print the tags that arrive at any number of readers, and depart
     #[command(after_help = URLS)]
     Watch(Watch),
@@ -118,6 +143,9 @@ pub(crate) struct Inventory {
     /// Only the tags of this application family, such as C2
     #[arg(long, value_name = "HEX", value_parser = parse::byte)]
     pub(crate) afi: Option<u8>,
+    /// ISO 14443 cards instead of tags
+    #[arg(long, conflicts_with = "afi")]
+    pub(crate) cards: bool,
 }
 
 #[derive(Args)]

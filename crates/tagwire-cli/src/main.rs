@@ -7,7 +7,6 @@ mod parse;
 
 use std::process::ExitCode;
 
-use clap::Parser;
 use tracing::level_filters::LevelFilter;
 
 use args::Cli;
@@ -15,7 +14,7 @@ use output::{INTERRUPTED, Output, Quiet, Usage};
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_discreetly();
     let level = match cli.verbose {
         0 => LevelFilter::WARN,
         1 => LevelFilter::DEBUG,

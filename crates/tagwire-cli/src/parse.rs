@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tagwire::Uid;
 use tagwire::feig::TimeOfDay;
+use tagwire::mifare::{AccessBits, Sector};
 use tagwire_proto::hex;
 
 /// Hex that the shell may have split into words.
@@ -50,6 +51,27 @@ pub(crate) fn uid(text: &str) -> Result<Uid, String> {
         uid.reverse();
     }
     Ok(uid.into())
+}
+
+/// The UID of an ISO 14443 type A card.
+pub(crate) fn card_uid(text: &str) -> Result<Uid, String> {
+    let uid: Uid = text.parse().map_err(|error: tagwire::InvalidInput| error.to_string())?;
+    match uid.as_bytes().len() {
+        4 | 7 | 10 => Ok(uid),
+        len => Err(format!("a card's UID has 4, 7 or 10 bytes, and this has {len}")),
+    }
+}
+
+pub(crate) fn sector(text: &str) -> Result<Sector, String> {
+    let sector = text.parse().ok().and_then(|number| Sector::new(number).ok());
+    sector.ok_or_else(|| "give a sector's number, from 0 to 39".to_owned())
+}
+
+/// Bytes 6 to 8 of a sector trailer.
+pub(crate) fn access_bits(text: &str) -> Result<AccessBits, String> {
+    let bytes = hex::parse(text).ok().and_then(|bytes| bytes.try_into().ok());
+    let bytes = bytes.ok_or("give three bytes in hex, such as FF0780")?;
+    AccessBits::from_bytes(bytes).map_err(|error| error.to_string())
 }
 
 /// A number of seconds, or a time with a unit such as `2m`.

@@ -1,6 +1,7 @@
 //! The command, run as a user runs it: against its own simulator, on loopback and on ptys.
 #![cfg(test)]
 
+mod cards;
 mod feig;
 #[cfg(unix)]
 mod lines;
@@ -41,6 +42,8 @@ impl Process {
                 .args(args.split(' '))
                 .current_dir(folder)
                 .env_remove("TAGWIRE_PASSWORD")
+                .env_remove("TAGWIRE_KEY")
+                .env_remove("TAGWIRE_KEY_B")
                 .stdin(Stdio::null())
                 .stdout(Stdio::piped())
                 .stderr(Stdio::piped())

@@ -21,6 +21,7 @@ pub(crate) use feig::config::Config;
 pub(crate) use feig::control::Control;
 pub(crate) use feig::scan_mode::ScanMode;
 pub(crate) use host::locks::Lock;
+pub(crate) use host::mifare::Mifare;
 pub(crate) use host::registers::Register;
 pub(crate) use scan::Scan;
 pub(crate) use sim::Sim;
@@ -42,6 +43,7 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
         Command::Locks(args) => host::locks::show(&args, out).await,
         Command::Lock(args) => host::locks::lock(&args, out).await,
+        Command::Mifare(args) => host::mifare::run(&args, out).await,
         Command::Watch(args) => watch::run(&args, out).await,
         Command::Listen(args) => listen::run(args, out).await,
         Command::Ports => ports::run(out),

@@ -36,6 +36,9 @@ pub(crate) struct Watch {
     /// Put these blocks in each arrival, such as 0-7; with none given, the whole tag
     #[arg(long, value_name = "BLOCKS", value_parser = parse::blocks, num_args = 0..=1, default_missing_value = "0-")]
     read: Option<BlockRange>,
+    /// ISO 14443 cards instead of tags
+    #[arg(long, conflicts_with_all = ["afi", "read"])]
+    cards: bool,
 }
 
 impl Watch {
@@ -53,7 +56,7 @@ impl Watch {
         if let Some(blocks) = self.read {
             watch = watch.read(blocks);
         }
-        watch
+        if self.cards { watch.cards() } else { watch }
     }
 }
 

@@ -16,7 +16,7 @@ fn the_afi_and_the_dsfid_are_shown_set_and_locked_only_with_consent() {
             assert_eq!(command("--json").json(), [json!({"uid": SECOND, name: "00"})]);
             assert_eq!(command("07").out, "07\n");
             assert_eq!(command(&format!("{value} --lock --yes --json")).json()[0]["locked"], true);
-            command("07").fails(1, "");
+            command("07").fails(1, &format!("write {}", name.to_uppercase()));
             assert_eq!(command("--json").json()[0][name], value, "{protocol}");
             command("7").fails(2, "two hex digits");
         }

@@ -2,6 +2,7 @@
 
 mod identify;
 pub(super) mod locks;
+pub(super) mod mifare;
 pub(super) mod registers;
 
 use std::fmt::{self, Display};
@@ -38,7 +39,11 @@ async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
     if let Some(uid) = tag.uid {
         return Ok(uid);
     }
-    match reader.inventory().await?.only() {
+    only(&reader.inventory().await?)
+}
+
+fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
+    match inventory.only() {
         Err(error) if error.kind() == ErrorKind::SeveralTags => {
             Err(anyhow!("{error}; choose one with --uid"))
         }
@@ -62,12 +67,15 @@ pub(super) async fn inventory(args: &Inventory, out: Output) -> Result<()> {
     with_reader(&args.reader, async |reader| {
         let inventory = match args.afi {
             Some(afi) => reader.inventory_by_afi(Afi(afi)).await?,
+            None if args.cards => reader.cards().await?,
             None => reader.inventory().await?,
         };
         for seen in &inventory {
             let kind = match seen.kind {
                 TagKind::Iso15693 => "iso15693",
                 TagKind::ICode1 => "icode1",
+                TagKind::Iso14443A => "iso14443a",
+                TagKind::Iso14443B => "iso14443b",
                 _ => "other",
             };
             let dsfid = seen.dsfid.map(|dsfid| dsfid.to_string());
@@ -78,11 +86,12 @@ pub(super) async fn inventory(args: &Inventory, out: Output) -> Result<()> {
             "the reader kept breaking off, so more tags may be in the field"
         );
         if inventory.is_empty() {
-            note(if args.afi.is_some() {
-                "no tag of that family is in the field"
-            } else {
-                "no tag is in the field"
-            });
+            let sought = match args.afi {
+                Some(_) => "tag of that family",
+                None if args.cards => "card",
+                None => "tag",
+            };
+            note(format_args!("no {sought} is in the field"));
         }
         Ok(())
     })
