@@ -14,7 +14,7 @@ use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
 const PROTOCOLS: [Protocol; 4] =
     [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
@@ -65,8 +65,15 @@ impl Plug {
 
 /// A bus with these readers, of which the first can be unplugged. Each request takes 2 ms.
 async fn bus(protocol: Protocol, readers: &[(u8, &Field)]) -> (Bus, Plug) {
-    let (mut first, mut others) =
-        (line(protocol, &readers[..1]).connect(), line(protocol, &readers[1..]).connect());
+    let (first, others) = readers.split_at(1);
+    plugged(protocol, line(protocol, first).connect(), line(protocol, others).connect()).await
+}
+
+async fn plugged(
+    protocol: Protocol,
+    mut first: DuplexStream,
+    mut others: DuplexStream,
+) -> (Bus, Plug) {
     let ((near, mut host), plug) = (tokio::io::duplex(4096), Plug::default());
     let Plug { is_pulled, requests } = plug.clone();
     tokio::spawn(async move {

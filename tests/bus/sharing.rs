@@ -1,7 +1,7 @@
 //! Turns, dead readers, scans, and URLs that name one port.
 
 use futures::future::try_join_all;
-use tagwire::{Bus, Endpoint, ErrorKind, Outcome, Protocol, Reader, Timing, Typed};
+use tagwire::{Bus, Endpoint, ErrorKind, Outcome, Protocol, Reader, Timing, Typed, Watch};
 use tagwire_sim::Field;
 use tokio::time::{Instant, sleep};
 
@@ -173,6 +173,7 @@ async fn urls_that_name_one_port_share_it() {
         first.close().await;
         assert_eq!(second.inventory().await.unwrap()[0].uid, tag(2).uid());
 
+        drop(second.watch(Watch::default()));
         second.close().await;
         open("address=1&baud=9600").await.unwrap().close().await;
     }

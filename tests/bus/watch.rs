@@ -11,7 +11,7 @@ use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Card, Field};
 use tokio::time::sleep;
 
-use crate::{PROTOCOLS, bus, ms, tag};
+use crate::{PROTOCOLS, bus, line, ms, plugged, tag};
 
 /// The events of the next 10 s, as `address event serial data`.
 async fn events(stream: &mut (impl Stream<Item = TagEvent> + Unpin)) -> Vec<String> {
@@ -134,6 +134,31 @@ async fn the_application_uses_tags_while_the_watch_runs_and_dropping_it_stops_th
         sleep(ms(10_000)).await;
         assert_eq!(plug.take_requests(), 0);
         assert_eq!(reader.inventory().await.unwrap().len(), 7, "whatever state it left them in");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_watch_that_is_dropped_at_any_moment_hides_nothing_from_the_next_program() {
+    for (protocol, moment) in
+        PROTOCOLS.into_iter().flat_map(|it| (0..40).map(move |at| (it, at * 3)))
+    {
+        let field: Field = (1..=7).map(tag).collect();
+        let (sim, nobody) = (line(protocol, &[(1, &field)]), line(protocol, &[]));
+        let (bus, _) = plugged(protocol, sim.connect(), nobody.connect()).await;
+        let reader = bus.reader(1).unwrap();
+        let watch = reader.watch(Watch::default());
+        sleep(ms(moment)).await;
+        drop(watch);
+        if moment % 2 == 0 {
+            reader.close().await
+        } else {
+            bus.close().await
+        }
+
+        sleep(ms(100)).await;
+        let next = Reader::open(Endpoint::stream(protocol, sim.connect())).await.unwrap();
+        next.tag(tag(1).uid()).read(0..1).await.unwrap();
+        assert_eq!(next.inventory().await.unwrap().len(), 7, "{protocol} at {moment} ms");
     }
 }
 

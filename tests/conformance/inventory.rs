@@ -24,12 +24,21 @@ pub(crate) async fn several_of_a_chip(case: &Case) {
         Some(tag.with_afi(Afi(if serial == 3 { 0x07 } else { 0xC2 })))
     };
     let mut uids = case.present((1..=5).filter_map(numbered));
-    // These two readers have to ask each tag for its family.
-    let asks = case.is(Protocol::Feig) || case.is(Protocol::Sl500);
-    let family = if asks && !case.chip.has_command(0x2B) { &[] } else { &uids[2..3] };
-    assert_lists(case.reader.inventory_by_afi(Afi(0x07)).await, family);
+    let others = [&uids[..2], &uids[3..]].concat();
+    for (afi, family) in
+        [(0x07, &uids[2..3]), (0xC0, &others), (0xC0, &others), (0x07, &uids[2..3])]
+    {
+        assert_lists(case.reader.inventory_by_afi(Afi(afi)).await, family);
+    }
     for _ in 0..2 {
         assert_lists(case.reader.inventory().await, &uids);
+    }
+    // A DL990 cannot tell the family of a tag that it has made quiet for good.
+    let narrower = case.reader.inventory_by_afi(Afi(0xC2)).await;
+    if case.is(Protocol::Dl990) && !case.chip.has_command(0x26) {
+        assert!(!narrower.unwrap().is_complete());
+    } else {
+        assert_lists(narrower, &others);
     }
     drop(case.field.remove(uids.remove(0)));
     assert_lists(case.reader.inventory().await, &uids);

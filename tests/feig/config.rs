@@ -254,11 +254,9 @@ async fn a_reset_whose_reply_is_lost_is_not_repeated_and_the_reader_is_found() {
     for _ in 0..2 {
         wire.expect(0x66).await;
     }
-    for (command, reply) in [
-        (0x66, frame_from(9, 0x66, 0, "0206000B4D0009 0118 0200")),
-        (0x65, frame_from(9, 0x65, 0, "0206000B4D0009")),
-        (0x80, stored),
-    ] {
+    for (command, reply) in
+        [(0x66, frame_from(9, 0x66, 0, "0206000B4D0009 0118 0200")), (0x80, stored)]
+    {
         assert_eq!(wire.answer(command, &reply).await.address, 9);
     }
     assert_eq!(call.await.unwrap().unwrap_err().outcome(), Outcome::Unknown);

@@ -218,6 +218,13 @@ impl Error {
         self
     }
 
+    /// For an event, which names the reader by itself.
+    pub(crate) fn without_reader(&self) -> Self {
+        let mut error = self.clone();
+        error.0.reader = None;
+        error
+    }
+
     pub(crate) fn during(mut self, operation: &'static str) -> Self {
         self.0.operation = Some(operation);
         self

@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use tagwire_proto::iso15693::Answer;
 
-use crate::{Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
+use crate::{Afi, Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
 
 /// The tags that a reader found, each once. Derefs to a slice of them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,6 +115,11 @@ impl Seen {
     pub(crate) fn answered(answer: Answer) -> Self {
         Self::iso15693(answer.uid, Some(answer.dsfid))
     }
+}
+
+/// Whether an inventory of `family` finds a tag with this AFI.
+pub(crate) fn includes(Afi(family): Afi, Afi(afi): Afi) -> bool {
+    family == 0 || family == afi || family == afi & 0xF0
 }
 
 /// An inventory in the making.

@@ -27,7 +27,7 @@ byte_enum! {
         0x91 TagFormat "the tag did not understand the command",
         0x92 TagOption "the tag refuses this option flag",
         0x93 NoSuchBlock "the tag has no such block",
-        0x94 Locked "that is locked",
+        0x94 Locked "the tag refused",
         0x95 NotLocked "the tag could not lock it",
         0x96 TagFailed "the tag could not do it",
     }

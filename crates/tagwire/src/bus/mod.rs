@@ -7,6 +7,7 @@ use std::fmt;
 use std::ops::{Bound, RangeBounds};
 use std::sync::{Arc, Mutex};
 
+use futures::future::join_all;
 use tokio::sync::OnceCell;
 
 use crate::link::{Address, may_share};
@@ -64,6 +65,12 @@ pub(crate) struct Seat {
 impl Seat {
     pub(crate) fn is_greeted(&self) -> bool {
         self.typed.initialized()
+    }
+
+    pub(crate) async fn tidy(&self) {
+        if let Some(typed) = self.typed.get() {
+            typed.tidy().await;
+        }
     }
 
     /// A typed reader can be given another.
@@ -135,10 +142,13 @@ impl Bus {
         self.0.wire.protocol()
     }
 
-    /// Closes the line for all its readers, and returns when the port is free. Their watches end.
+    /// Closes the line for all its readers, and returns when the port is free. Their watches end, but
+    /// drop them first: see [`Reader::close`].
     ///
-    /// Dropping the bus and every reader and stream does the same a moment later.
+    /// Dropping the bus and every reader and stream frees the port a moment later.
     pub async fn close(self) {
+        let seats = lock(&self.0.seats).clone();
+        join_all(seats.iter().map(|seat| seat.tidy())).await;
         self.0.wire.close().await;
     }
 

@@ -3,6 +3,8 @@
 //! This reader cannot switch its field off, and a quiet tag hears only what is addressed to it. So each
 //! tag that an inventory makes quiet is remembered, and woken by its UID.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use tagwire_proto::Command;
 use tagwire_proto::dl990::{self as proto, Counted, Dl990, Filter, Transfer15693};
@@ -10,13 +12,18 @@ use tagwire_proto::iso15693::{ReadBlocks, ResetToReady, Span, StayQuiet};
 use tokio::sync::MutexGuard;
 
 use super::{Reader, Status};
+use crate::inventory::includes;
 use crate::iso15693::{Lister, list};
-use crate::{Afi, BlockSize, Dsfid, ErrorKind, Inventory, Outcome, Result, Seen, Tag, Target, Uid};
+use crate::{Afi, BlockSize, ErrorKind, Inventory, Outcome, Result, Seen, Tag, Target, Uid};
 
 /// The fewest tags that a reader finds in one call if there are more (9.1.1).
 const FULL_CALL: usize = 3;
+/// The family that has all tags.
+const ALL: Afi = Afi(0);
 /// The most quiet tags that are remembered. Beyond it the oldest, long gone, is forgotten.
 const MAX_QUIET: usize = 4096;
+/// How long closing waits for the antenna.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
@@ -32,7 +39,8 @@ impl Reader {
     /// once. Check [`Inventory::is_complete`] before you take a missing tag for gone.
     ///
     /// # Cancel safety
-    /// If the call is dropped, tags stay quiet until the next inventory of this handle or a clone.
+    /// If the call is dropped, tags stay quiet until the next inventory of this handle or a clone, or
+    /// until it is [closed](Self::close).
     pub async fn inventory(&self) -> Result<Inventory> {
         self.list(None).await
     }
@@ -52,12 +60,23 @@ impl Reader {
     }
 
     async fn list(&self, afi: Option<Afi>) -> Result<Inventory> {
-        let mut search = Search { radio: self.radio().await, afi, ended: false };
-        let inventory = list(self.id(), &mut search).await?;
+        let mut search = Search { radio: self.radio().await, afi, ended: false, is_sure: true };
+        let mut inventory = list(self.id(), &mut search).await?;
+        inventory.complete &= search.is_sure;
         if let Err(error) = search.radio.wake_quiet().await {
             tracing::warn!(%error, "some tags stay quiet until the next inventory");
         }
         Ok(inventory)
+    }
+
+    /// Wakes the tags that a dropped inventory has left quiet, which no other program could.
+    pub(crate) async fn tidy(&self) {
+        // A session of the caller's own may have the antenna.
+        if let Ok(mut radio) = tokio::time::timeout(PATIENCE, self.radio()).await
+            && let Err(error) = radio.wake_quiet().await
+        {
+            tracing::warn!(%error, "some tags stay quiet until they leave the field");
+        }
     }
 
     /// Waits for the antenna.
@@ -66,10 +85,26 @@ impl Reader {
     }
 }
 
+/// A tag that we have made quiet.
+#[derive(Clone, Copy)]
+pub(super) struct Quiet {
+    seen: Seen,
+    /// The family of the inventory that found it.
+    found_in: Afi,
+}
+
+impl Quiet {
+    /// Whether it is of a family, if that can be told.
+    fn is_of(self, family: Afi) -> Option<bool> {
+        let is_within = includes(family, self.found_in);
+        (is_within || !includes(self.found_in, family)).then_some(is_within)
+    }
+}
+
 /// The sole use of the antenna.
 pub(crate) struct Radio<'a> {
     pub(super) reader: &'a Reader,
-    quiet: MutexGuard<'a, Vec<Seen>>,
+    quiet: MutexGuard<'a, Vec<Quiet>>,
 }
 
 impl Radio<'_> {
@@ -84,20 +119,20 @@ impl Radio<'_> {
         })
     }
 
-    pub(crate) fn remember_quiet(&mut self, uid: Uid, dsfid: Option<Dsfid>) {
-        self.quiet.retain(|seen| seen.uid != uid);
+    pub(crate) fn remember_quiet(&mut self, seen: Seen, found_in: Afi) {
+        self.quiet.retain(|it| it.seen.uid != seen.uid);
         if self.quiet.len() == MAX_QUIET {
             self.quiet.remove(0);
         }
-        self.quiet.push(Seen::iso15693(uid, dsfid));
+        self.quiet.push(Quiet { seen, found_in });
     }
 
     /// Wakes the quiet tags and forgets them, but for those whose chip has no Reset to Ready.
     async fn wake_quiet(&mut self) -> Result<()> {
-        for Seen { uid, .. } in self.quiet.clone() {
+        for Quiet { seen: Seen { uid, .. }, .. } in self.quiet.clone() {
             let woken = answered(self.send_iso15693(ResetToReady(uid.into())).await)?;
             if woken || !self.is_there(uid).await? {
-                self.quiet.retain(|seen| seen.uid != uid);
+                self.quiet.retain(|it| it.seen.uid != uid);
             }
         }
         Ok(())
@@ -126,14 +161,17 @@ struct Search<'a> {
     radio: Radio<'a>,
     afi: Option<Afi>,
     ended: bool,
+    /// Whether each tag that cannot be woken is known to be of the family, or not.
+    is_sure: bool,
 }
 
 impl Lister for Search<'_> {
     async fn wake(&mut self) -> Result<Vec<Seen>> {
         self.ended = false;
         self.radio.wake_quiet().await?;
-        // Whether these are of a family is not known.
-        Ok(if self.afi.is_none() { self.radio.quiet.clone() } else { Vec::new() })
+        let (family, stuck) = (self.afi.unwrap_or(ALL), self.radio.quiet.iter());
+        self.is_sure &= stuck.clone().all(|it| it.is_of(family).is_some());
+        Ok(stuck.filter(|it| it.is_of(family) == Some(true)).map(|it| it.seen).collect())
     }
 
     async fn next(&mut self) -> Result<Vec<Seen>> {
@@ -144,7 +182,7 @@ impl Lister for Search<'_> {
         // The usual one or two tags are not made quiet at all.
         self.ended = tags.len() < FULL_CALL;
         for tag in tags.iter().filter(|_| !self.ended) {
-            self.radio.remember_quiet(tag.uid, Some(tag.dsfid));
+            self.radio.remember_quiet(Seen::answered(*tag), self.afi.unwrap_or(ALL));
             answered(self.radio.send_iso15693(StayQuiet(tag.uid)).await)?;
         }
         Ok(tags.into_iter().map(Seen::answered).collect())

@@ -13,10 +13,11 @@ use tagwire_proto::dl990::{
 use tokio::sync::Mutex;
 
 use super::driver::Driver;
+use super::iso15693::Quiet;
 use super::{Reply, SerialNumber};
 use crate::card::Halted;
 use crate::link::Station;
-use crate::{Error, IntoEndpoint, Permanently, Protocol, ReaderId, Result, Seen};
+use crate::{Error, IntoEndpoint, Permanently, Protocol, ReaderId, Result};
 
 /// A DL990, or a reader of the RDM880 family.
 ///
@@ -56,7 +57,7 @@ pub struct Reader(pub(super) Arc<Shared>);
 pub(super) struct Shared {
     station: Station<Driver>,
     /// The tags that we have made quiet. Whoever holds this has the antenna.
-    pub(super) quiet: Mutex<Vec<Seen>>,
+    pub(super) quiet: Mutex<Vec<Quiet>>,
     pub(super) halted: std::sync::Mutex<Halted>,
 }
 
@@ -93,6 +94,7 @@ impl Reader {
     /// Closes the link for all clones, and returns when the port is free. The line of a
     /// [`Bus`](crate::Bus) stays open.
     pub async fn close(self) {
+        self.tidy().await;
         self.0.station.close().await;
     }
 

@@ -2,15 +2,17 @@
 
 use tagwire_proto::feig::{self as proto, InventoryEnd, InventoryEntry, RfReset, TagType};
 
-use super::Reader;
 use super::turn::Turn;
+use super::{Listen, Reader, Transparent};
 use crate::inventory::Found;
-use crate::{Inventory, Result, Seen, TagKind};
+use crate::{Inventory, Outcome, Result, Seen, TagKind};
 
 /// At 55 tags a page, far more than any field holds. It stops a reader that always has more.
 const MAX_PAGES: usize = 100;
 /// How often a disturbed inventory is resumed although it brought no new tag.
 const FRUITLESS_RESUMPTIONS: u32 = 2;
+/// A tag's answer to an inventory: flags, DSFID and UID.
+const ANSWER_LEN: usize = 10;
 
 impl Reader {
     /// Lists every tag in the field, each once.
@@ -49,6 +51,20 @@ impl Reader {
         let mut found = Found::default();
         let result = collect(&self.turn().await, &mut found).await;
         found.finish(self.id(), result)
+    }
+
+    /// Makes all tags ready, and sends these raw inventories of one slot. Each result says whether a tag
+    /// answered.
+    pub(crate) async fn ask_ready_tags(&self, frames: Vec<Vec<u8>>) -> Result<Vec<Result<()>>> {
+        let (turn, mut answers) = (self.turn().await, Vec::new());
+        turn.send(RfReset).await?;
+        for frame in frames {
+            match turn.send(Transparent::new(Listen::Read, frame, ANSWER_LEN)).await {
+                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
+                answer => answers.push(answer.map(drop)),
+            }
+        }
+        Ok(answers)
     }
 }
 

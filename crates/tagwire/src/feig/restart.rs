@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tagwire_proto::Command;
-use tagwire_proto::feig::{ANY_READER, Feig, GetVersion, SoftwareReset, SystemReset};
+use tagwire_proto::feig::{ANY_READER, Feig, SoftwareReset, SystemReset};
 
 use super::configure::INTERFACE;
 use super::settings::{self, BAUD, COM_ADR, PARITY, Settings};
@@ -102,10 +102,9 @@ impl Turn<'_> {
             // First, as the reader acknowledges a reset before it carries it out.
             tokio::time::sleep(PAUSE).await;
             polls += 1;
-            match self.link.send(GetVersion).await {
+            match self.link.ping().await {
                 Err(error) if error.kind().is_link() && polls < POLLS => {}
-                Err(error) if error.status().is_none() => return Err(error),
-                _ => return Ok(()),
+                result => return result,
             }
         }
     }

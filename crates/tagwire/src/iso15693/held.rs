@@ -5,7 +5,9 @@ use tagwire_proto::iso15693::{GetSecurityStatus, GetSystemInfo, ReadBlocks, Rese
 use tagwire_proto::{Command, dl990 as dl990_proto, rr9036 as rr9036_proto, sl500 as sl500_proto};
 
 use crate::tag::{air, unsupported};
-use crate::{BlockSecurity, BlockSize, Result, SystemInfo, Target, Uid, dl990, rr9036, sl500};
+use crate::{
+    Afi, BlockSecurity, BlockSize, Result, Seen, SystemInfo, Target, Uid, dl990, rr9036, sl500,
+};
 
 pub(crate) enum Held<'a> {
     Rr9036(rr9036::Turn<'a>),
@@ -81,7 +83,7 @@ impl Held<'_> {
     /// Notes that a tag is about to be made quiet, where the next inventory could not wake it otherwise.
     pub(super) fn will_be_quiet(&mut self, uid: Uid) {
         if let Self::Dl990(radio) = self {
-            radio.remember_quiet(uid, None);
+            radio.remember_quiet(Seen::iso15693(uid, None), Afi(0));
         }
     }
 

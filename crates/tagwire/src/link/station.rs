@@ -91,7 +91,10 @@ impl<D: Driver> Turn<'_, D> {
         let mut query =
             Query::new(&*link.driver, self.station.address(), command.clone()).map_err(context)?;
         query.profile.reader_time = reader_time;
-        let reply = self.persist(query).await.map_err(|failed| context(failed.into_error()))?;
+        let reply = self
+            .persist(query, link.is_shared())
+            .await
+            .map_err(|failed| context(failed.into_error()))?;
         command.parse(&reply).map_err(|error| match error {
             ReplyError::Failed(failure) => context(failure.into()),
             ReplyError::Malformed(reason) => context(Fault::Malformed(reason).sent().into_error()),
@@ -103,11 +106,11 @@ impl<D: Driver> Turn<'_, D> {
         self.ping().await.is_ok()
     }
 
-    /// Sends a probe.
+    /// Sends a probe, also to a reader that is taken to be offline.
     pub(crate) async fn ping(&self) -> Result<()> {
         let Station { link, id, .. } = self.station;
         let probe = link.driver.probe(self.station.address())?;
-        self.persist(probe).await.map(drop).map_err(|failed| failed.into_error().at(id))
+        self.persist(probe, false).await.map(drop).map_err(|failed| failed.into_error().at(id))
     }
 
     /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
@@ -192,8 +195,9 @@ impl<D: Driver> Turn<'_, D> {
             .send_modify(|wishes| (wishes.settings.baud, wishes.settings.parity) = (baud, parity));
     }
 
-    async fn persist(&self, query: Query<D>) -> Result<D::Reply, Failed> {
-        let first = match self.attempt(query.clone()).await {
+    async fn persist(&self, query: Query<D>, spare_line: bool) -> Result<D::Reply, Failed> {
+        let link = &self.station.link;
+        let first = match link.run(query.clone(), spare_line).await {
             Ok(reply) => return Ok(reply),
             Err(first) => first,
         };
@@ -202,15 +206,10 @@ impl<D: Driver> Turn<'_, D> {
             return Err(first);
         }
         // If the retry never went out, what became of the first try is what the caller must know.
-        self.attempt(query).await.map_err(|second| match second.outcome {
+        link.run(query, spare_line).await.map_err(|second| match second.outcome {
             Outcome::NotSent if !unsent => first,
             _ => second,
         })
-    }
-
-    async fn attempt(&self, query: Query<D>) -> Result<D::Reply, Failed> {
-        let link = &self.station.link;
-        link.run(query, link.is_shared()).await
     }
 }
 

@@ -1,11 +1,13 @@
 //! Listing the field, on any reader.
 
-use crate::inventory::Found;
-use crate::{Afi, ErrorKind, Inventory, Reader, Result, Seen, TagKind, Typed};
+use crate::inventory::{Found, includes};
+use crate::tag::air;
+use crate::{Afi, ErrorKind, Inventory, Outcome, Reader, Result, Seen, TagKind, Typed};
 
 impl Reader {
     /// Lists every tag in the field now, each once, however few the reader finds in one command and whatever
-    /// an earlier call has left quiet. That ends a selection.
+    /// an earlier call has left quiet. That ends a selection, and may leave the tags quiet: use them by
+    /// their UIDs.
     ///
     /// Check [`Inventory::is_complete`] before you take a missing tag for gone.
     ///
@@ -20,7 +22,8 @@ impl Reader {
     /// all, and `C0` for all from `C0` to `CF`.
     ///
     /// The inventory commands of the FEIG and the SL500 take no family, so there each tag is asked for its
-    /// system information, and a chip without that command is left out.
+    /// system information, and a chip without that command gets a raw inventory of its own. A DL990 cannot
+    /// ask a chip that it has made quiet and cannot wake; the result is then incomplete.
     ///
     /// # Errors
     /// As for [`Self::inventory`].
@@ -39,18 +42,30 @@ impl Reader {
 
     /// Returns whether every tag could be asked.
     async fn sift(&self, tags: &[Seen], family: Afi, found: &mut Found) -> Result<bool> {
-        let mut sure = true;
+        let (mut sure, mut untold) = (true, Vec::new());
         for &seen in tags.iter().filter(|seen| seen.kind == TagKind::Iso15693) {
             match self.tag(seen.uid).system_info().await.map(|info| info.afi) {
-                Ok(Some(Afi(afi))) if family.0 == afi || family.0 == afi & 0xF0 => {
+                Ok(Some(afi)) => {
+                    found.add(includes(family, afi).then_some(seen));
+                }
+                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
+                _ => untold.push(seen),
+            }
+        }
+        let frames = untold.iter().map(|seen| air::inventory_of_one(seen.uid, family)).collect();
+        let answers = match self.greeted().await? {
+            Typed::Feig(reader) if !untold.is_empty() => reader.ask_ready_tags(frames).await?,
+            Typed::Sl500(reader) if !untold.is_empty() => reader.ask_ready_tags(frames).await?,
+            _ => return Ok(untold.is_empty()),
+        };
+        for (seen, answer) in untold.into_iter().zip(answers) {
+            match answer.map_err(|error| error.kind()) {
+                Ok(()) => {
                     found.add([seen]);
                 }
-                Ok(_) => {}
-                Err(error) => match error.kind() {
-                    ErrorKind::Tag | ErrorKind::NoTag | ErrorKind::Unsupported => {}
-                    ErrorKind::Radio => sure = false,
-                    _ => return Err(error),
-                },
+                // The SL500 has either for silence.
+                Err(ErrorKind::NoTag | ErrorKind::Tag) => {}
+                Err(_) => sure = false,
             }
         }
         Ok(sure)

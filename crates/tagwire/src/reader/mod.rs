@@ -95,10 +95,14 @@ impl Reader {
 
     /// Gives this handle up. If it was the last to use its port, that is free when this returns; dropping
     /// it frees the port a moment later. One that was made from a typed reader closes as that does.
+    ///
+    /// Before that, it undoes what a dropped inventory or watch has left: on a DL990, tags would otherwise
+    /// stay hidden from the next program until they leave the field.
     pub async fn close(self) {
         match self.place {
             Place::Own(typed) => typed.close().await,
             Place::OnBus(bus, seat) => {
+                seat.tidy().await;
                 drop(seat);
                 bus.close_if_last().await;
             }

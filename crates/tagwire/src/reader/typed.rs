@@ -17,6 +17,17 @@ pub enum Typed {
     Dl990(dl990::Reader),
 }
 
+impl Typed {
+    /// Undoes what a dropped call has left, as far as the next program would trip over it.
+    pub(crate) async fn tidy(&self) {
+        match self {
+            Self::Rr9036(reader) => reader.tidy().await,
+            Self::Dl990(reader) => reader.tidy().await,
+            Self::Feig(_) | Self::Sl500(_) => {}
+        }
+    }
+}
+
 /// Implements what is the same for each of them.
 macro_rules! each {
     ($($variant:ident: $module:ident),*) => {

@@ -62,6 +62,7 @@ impl Reader {
     /// Closes the link for all clones, and returns when the port is free. The line of a
     /// [`Bus`](crate::Bus) stays open.
     pub async fn close(self) {
+        self.tidy().await;
         self.0.station.close().await;
     }
 
@@ -113,6 +114,11 @@ impl Reader {
     /// Sends a command that a related reader adds, once, and returns its reply whatever the status.
     pub async fn raw(&self, command: u8, state: u8, data: &[u8]) -> Result<Reply> {
         self.0.station.send(Request::new(command, state, data.to_vec())).await
+    }
+
+    /// Switches on a field that a dropped inventory has left off.
+    pub(crate) async fn tidy(&self) {
+        drop(self.turn().await);
     }
 
     /// Holds the reader, and first undoes what a dropped inventory has left.

@@ -49,6 +49,20 @@ impl Reader {
         self.radio().await.send_to_tag(uid.into(), InfineonRead { uid: TagUid(uid), page }).await
     }
 
+    /// Makes all tags ready, and sends these raw inventories of one slot. Each result says whether a tag
+    /// answered.
+    pub(crate) async fn ask_ready_tags(&self, frames: Vec<Vec<u8>>) -> Result<Vec<Result<()>>> {
+        let (mut radio, mut answers) = (self.radio().await, Vec::new());
+        radio.drop_field(Family::Iso15693, proto::Inventory::NAME).await?;
+        for frame in frames {
+            match radio.send_iso15693(Transceive { frame: frame.into() }).await {
+                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
+                answer => answers.push(answer.map(drop)),
+            }
+        }
+        Ok(answers)
+    }
+
     /// Sends an ISO 15693 request, from its flags on and without CRC, and returns the tag's reply. It is
     /// sent once.
     pub async fn transceive(&self, request: &[u8]) -> Result<Bytes> {

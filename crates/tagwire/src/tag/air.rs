@@ -3,12 +3,13 @@
 use bytes::Bytes;
 use tagwire_proto::iso15693::{Change, WriteStyle};
 
-use crate::{Afi, Dsfid, Error, ErrorKind, Outcome, Result, Target};
+use crate::{Afi, Dsfid, Error, ErrorKind, Outcome, Result, Target, Uid};
 
 const HIGH_RATE: u8 = 0x02;
 const SELECTED: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
 const OPTION: u8 = 0x40;
+const INVENTORY_WITH_AFI_IN_ONE_SLOT: u8 = 0x34;
 const ERROR_FLAG: u8 = 0x01;
 
 /// `command` is its code, and for a custom one the maker's too.
@@ -25,6 +26,13 @@ pub(super) fn request(target: Target, flags: u8, command: &[u8], arguments: &[u8
 /// Its answer is the block's security status, and then the block.
 pub(crate) fn read_with_status(target: Target, block: u8) -> Vec<u8> {
     request(target, OPTION, &[0x20], &[block])
+}
+
+/// An inventory of one slot whose mask is a whole UID. Only that tag can answer, if it is ready and of
+/// this family, and does so with its DSFID and UID.
+pub(crate) fn inventory_of_one(uid: Uid, Afi(family): Afi) -> Vec<u8> {
+    let head = [HIGH_RATE | INVENTORY_WITH_AFI_IN_ONE_SLOT, 0x01, family, 64];
+    head.iter().chain(uid.as_bytes().iter().rev()).copied().collect()
 }
 
 pub(crate) fn modify(target: Target, style: WriteStyle, change: &Change) -> Vec<u8> {

@@ -2,18 +2,19 @@
 
 mod poller;
 mod presence;
+mod task;
 
 use std::ops::RangeBounds;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures::Stream;
+use futures::{FutureExt, Stream};
 use tokio::sync::mpsc;
-use tokio_util::task::AbortOnDropHandle;
 
 use crate::range::BlockRange;
 use crate::{Afi, Reader, TagEvent};
+use task::Task;
 
 /// Events that may wait for the consumer. Beyond that, polling pauses.
 const QUEUE: usize = 1024;
@@ -92,8 +93,7 @@ impl Reader {
     pub fn watch(&self, watch: Watch) -> Events {
         // In the consumer's task, a poll that is suspended would hold the reader against its other calls.
         let (sender, events) = mpsc::channel(QUEUE);
-        let task = tokio::spawn(poller::run(self.clone(), watch, sender));
-        Events { events, _task: AbortOnDropHandle::new(task) }
+        Events { events, _task: Task::spawn(poller::run(self.clone(), watch, sender).map(drop)) }
     }
 }
 
@@ -108,7 +108,7 @@ impl Reader {
 #[must_use = "dropping it stops the watch"]
 pub struct Events {
     events: mpsc::Receiver<TagEvent>,
-    _task: AbortOnDropHandle<Option<()>>,
+    _task: Task,
 }
 
 impl Stream for Events {

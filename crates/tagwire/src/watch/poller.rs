@@ -142,7 +142,8 @@ impl Poller {
     }
 
     async fn warn(&mut self, error: &Error) -> Option<()> {
-        let warning = Warning::Failed { kind: error.kind(), message: error.to_string() };
+        let warning =
+            Warning::Failed { kind: error.kind(), message: error.without_reader().to_string() };
         self.emit(EventKind::Warning(warning)).await
     }
 
