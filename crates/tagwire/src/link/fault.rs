@@ -16,7 +16,10 @@ pub(crate) enum Fault {
         "the reader is offline, and will soon be tried again; check its power, cable and address"
     )]
     Offline,
-    #[error("received {0} and no reply; check baud rate, parity, wiring and termination")]
+    #[error(
+        "received {0} and no reply; check baud rate, parity, wiring and termination, and that only one \
+         reader answers to this address"
+    )]
     Damaged(Damage),
     #[error("the reply does not fit the request: {0}; check that this is the right kind of reader")]
     Malformed(Malformed),

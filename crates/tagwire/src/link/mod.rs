@@ -183,9 +183,6 @@ impl<D: Driver> Link<D> {
         match result.map_err(|failed| failed.fault) {
             Ok(_) => Ok(true),
             Err(Fault::Silence(_)) => Ok(false),
-            Err(fault @ Fault::Damaged(_)) => {
-                Err(fault.unsent().into_error().with_note("or two readers have this address"))
-            }
             Err(fault) => Err(fault.unsent().into_error()),
         }
     }
