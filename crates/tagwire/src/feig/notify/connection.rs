@@ -110,6 +110,7 @@ impl Peer {
 
     /// The peer may have closed only its sending half, and still wait for the acknowledgement.
     async fn hung_up(&mut self) -> io::Result<()> {
+        self.intake.ended();
         if self.intake.is_waiting() {
             let _ = timeout(RESEND_AFTER, self.intake.settled()).await;
         }

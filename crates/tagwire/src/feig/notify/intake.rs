@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tagwire_proto::feig::{Notification, Push, Reply, Status};
 
 use super::Ack;
+use super::cadence::Cadence;
 use super::hub::Hub;
 use super::ledger::{Ledger, Mark, Receipt, Standing};
 use crate::{EventKind, Loss, ReaderId, TagEvent};
@@ -17,11 +18,13 @@ pub(super) struct Intake {
     owed: Option<Mark>,
     /// Whether a frame's events are only partly in the queue.
     interrupted: bool,
+    cadence: Cadence,
 }
 
 impl Intake {
     pub(super) fn new(hub: Arc<Hub>, reader: ReaderId) -> Self {
-        Self { ledger: hub.ledger(), hub, reader, owed: None, interrupted: false }
+        let (ledger, cadence) = (hub.ledger(), Cadence::new());
+        Self { hub, reader, ledger, owed: None, interrupted: false, cadence }
     }
 
     /// Queues a frame's events, waiting for room.
@@ -34,6 +37,7 @@ impl Intake {
             );
         };
         self.interrupted = matches!(push, Push::Records(_));
+        self.cadence.begin_frame(self.interrupted);
         let hub = self.hub.clone();
         let mut visit = hub.presence.visit(&self.reader, &push);
         // Before any waiting, so that no other connection of this reader acknowledges meanwhile.
@@ -50,6 +54,7 @@ impl Intake {
         }
         whole_frame.into_iter().for_each(Receipt::sign);
         self.interrupted = false;
+        self.cadence.end_frame();
     }
 
     fn receipt(&self, wanted: bool) -> Option<Receipt> {
@@ -84,22 +89,31 @@ impl Intake {
         self.owed.is_some_and(|mark| self.ledger.standing(mark) == Standing::Open)
     }
 
-    /// Waits until the consumer has taken or refused what is owed. Never, if nothing is. Cancel safe.
+    /// Waits until the consumer has refused what is owed, or has taken it and no repeat is on its way.
+    /// Never, if nothing is owed. Cancel safe.
     pub(super) async fn settled(&self) -> Standing {
-        match self.owed {
-            Some(mark) => self.ledger.settled(mark).await,
-            None => std::future::pending().await,
+        let Some(mark) = self.owed else { return std::future::pending().await };
+        let standing = self.ledger.settled(mark).await;
+        if standing == Standing::Taken {
+            self.cadence.clear().await;
         }
+        standing
     }
 
     /// Whether to acknowledge now. The caller must have taken in everything that has arrived.
     pub(super) fn acknowledge(&mut self) -> bool {
-        let due =
-            self.owed.take_if(|mark| self.ledger.standing(*mark) == Standing::Taken).is_some();
+        let due = self.cadence.repeat_expected().is_none()
+            && self.owed.take_if(|mark| self.ledger.standing(*mark) == Standing::Taken).is_some();
         if due {
             self.ledger.acknowledged();
+            self.cadence.reset();
         }
         due
+    }
+
+    /// Notes that the reader can send no more here, so not a repeat either.
+    pub(super) fn ended(&mut self) {
+        self.cadence.reset();
     }
 
     /// Owes nothing for the frames so far: the reader is to send them again.

@@ -10,6 +10,7 @@
 //! `docs/notifications.md` says what this guarantees, and why it works as it does.
 
 mod accept;
+mod cadence;
 mod connection;
 mod hub;
 mod intake;
