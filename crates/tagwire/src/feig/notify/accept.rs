@@ -1,6 +1,7 @@
 //! Letting peers in, up to the limit.
 
 use std::collections::{HashSet, VecDeque};
+use std::io;
 use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -26,23 +27,24 @@ const MAX_REFUSED: usize = 1024;
 /// The pause after `accept` has failed, as it does while file descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
+/// A new connection and its peer, or why none could be accepted.
+pub(super) type Arrival = io::Result<(Connection, IpAddr)>;
+
 /// The connections to a TCP port. It never ends.
-pub(super) fn incoming(socket: TcpListener) -> impl Stream<Item = (Connection, IpAddr)> {
-    futures::stream::unfold(socket, |socket| async {
-        loop {
-            match socket.accept().await {
-                Ok((stream, peer)) => return Some(((Connection::tcp(stream), peer.ip()), socket)),
-                Err(cause) => {
-                    warn!(%cause, "cannot accept a connection");
-                    sleep(ACCEPT_PAUSE).await;
-                }
-            }
+pub(super) fn incoming(socket: TcpListener) -> impl Stream<Item = Arrival> {
+    futures::stream::unfold((socket, false), |(socket, failed)| async move {
+        if failed {
+            sleep(ACCEPT_PAUSE).await;
         }
+        let arrival =
+            socket.accept().await.map(|(stream, peer)| (Connection::tcp(stream), peer.ip()));
+        let failed = arrival.is_err();
+        Some((arrival, (socket, failed)))
     })
 }
 
 /// Serves connections until the stream is stopped, and then waits for them to close.
-pub(super) async fn run(hub: Arc<Hub>, incoming: impl Stream<Item = (Connection, IpAddr)>) {
+pub(super) async fn run(hub: Arc<Hub>, incoming: impl Stream<Item = Arrival>) {
     let mut door = Door {
         hub: hub.clone(),
         open: JoinSet::new(),
@@ -61,13 +63,19 @@ pub(super) async fn run(hub: Arc<Hub>, incoming: impl Stream<Item = (Connection,
                         room.send(Delivery::new(event, None));
                     }
                 }
-                Some((connection, peer)) = incoming.next() => door.admit(connection, peer.to_canonical()).await,
+                Some(arrival) = incoming.next() => match arrival {
+                    Ok((connection, peer)) => door.admit(connection, peer.to_canonical()).await,
+                    Err(cause) => door.relieve(&cause).await,
+                },
             }
         }
         // Peers that have connected and were not yet let in may have sent already.
         let waiting = (0..MAX_REFUSED).map_while(|_| incoming.next().now_or_never().flatten());
         door.refused.extend(
-            waiting.map(|(_, peer)| peer.to_canonical()).filter(|peer| is_allowed(&hub, *peer)),
+            waiting
+                .flatten()
+                .map(|(_, peer)| peer.to_canonical())
+                .filter(|peer| is_allowed(&hub, *peer)),
         );
     }
     door.refused.iter().for_each(|peer| hub.cut_off(&hub.reader_at(*peer)));
@@ -118,6 +126,18 @@ impl Door {
         let serve = connection::serve(connection, intake, proven.clone());
         let task = self.open.spawn(serve.instrument(debug_span!("connection", %peer)));
         self.strangers.push_back(Stranger { since: Instant::now(), proven, task });
+    }
+
+    /// Frees the descriptors of silent peers, or they would keep readers out for the whole idle time.
+    async fn relieve(&mut self, cause: &io::Error) {
+        warn!(%cause, "cannot accept a connection");
+        // A lack of descriptors has no `ErrorKind`, but a peer that gave up has.
+        if !matches!(
+            cause.kind(),
+            io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset
+        ) {
+            while self.evict().await {}
+        }
     }
 
     /// Makes room by closing the connection that has gone longest without showing itself a reader.

@@ -167,7 +167,7 @@ impl Listener {
     where
         S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
     {
-        self.start(incoming.map(|(stream, peer)| (Connection::new(stream), peer)), None).0
+        self.start(incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))), None).0
     }
 
     pub(super) async fn bind_hub(
@@ -181,7 +181,7 @@ impl Listener {
 
     pub(super) fn start(
         self,
-        incoming: impl Stream<Item = (Connection, IpAddr)> + Send + 'static,
+        incoming: impl Stream<Item = accept::Arrival> + Send + 'static,
         address: Option<SocketAddr>,
     ) -> (Notifications, Arc<Hub>) {
         let (hub, events) = Hub::new(self, address);

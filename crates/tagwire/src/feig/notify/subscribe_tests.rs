@@ -27,7 +27,8 @@ impl Gate {
         let endpoint =
             Endpoint::connector(Protocol::Feig, move || std::future::ready(Ok(dial.connect())));
         let reader = Reader::open(endpoint).await.unwrap();
-        let incoming = sim.notifications().map(|(stream, peer)| (Connection::new(stream), peer));
+        let incoming =
+            sim.notifications().map(|(stream, peer)| Ok((Connection::new(stream), peer)));
         let (events, hub) = reader.listener(&options).start(incoming, None);
         let events =
             reader.begin(&options, "127.0.0.1:1".parse().unwrap(), events, hub).await.unwrap();
