@@ -8,6 +8,7 @@
 
 use std::fmt;
 use std::io;
+use std::ops::Range;
 
 use bytes::{Buf, Bytes, BytesMut};
 use tokio_util::codec::Decoder;
@@ -162,7 +163,11 @@ impl Scanner {
                         *self = Self { padding: padding.map(|it| it.1), ..Self::default() };
                         return Some(match start {
                             0 => Decoded::Frame(buffer.split_to(len).freeze()),
-                            _ => skip(format, buffer, start),
+                            _ => {
+                                let passed = unfinished.unwrap_or(start)..start;
+                                let first = first_frame(format, buffer, passed);
+                                skip(format, buffer, first.unwrap_or(start))
+                            }
                         });
                     }
                     if likely && start == 0 {
@@ -179,6 +184,13 @@ impl Scanner {
         (self.reached, self.seen) = (start - garbage, buffer.len() - garbage);
         (garbage > 0).then(|| skip(format, buffer, garbage))
     }
+}
+
+/// Where the first frame starts that lies wholly within `range`. Possible frames behind an unfinished
+/// one are passed over, as they may be its data; once it has given way, they count.
+fn first_frame(format: &impl Format, buffer: &[u8], range: Range<usize>) -> Option<usize> {
+    let end = range.end;
+    range.into_iter().find(|&at| buffer.get(at..end).is_some_and(|it| format.starts_frame(it)))
 }
 
 /// Takes the frame at the front of the buffer. If there is none, the whole buffer is corrupt.

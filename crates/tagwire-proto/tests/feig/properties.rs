@@ -24,6 +24,15 @@ fn any_reply() -> impl Strategy<Value = Reply> {
     )
 }
 
+fn any_request() -> impl Strategy<Value = Request> {
+    any_reply().prop_map(|Reply { framing, address, command, data, .. }| Request {
+        framing,
+        address,
+        command,
+        data,
+    })
+}
+
 /// Small numbers are common, so that counts and lengths often fit and parsers get far.
 fn plausible_data() -> impl Strategy<Value = Vec<u8>> {
     vec(prop_oneof![4 => 0..5_u8, 1 => 0x20..0x2D_u8, 1 => any::<u8>()], 0..40)
@@ -40,11 +49,20 @@ proptest! {
     }
 
     #[test]
-    fn requests_survive_any_split(like in any_reply(), piece in 1..300_usize) {
-        let Reply { framing, address, command, data, .. } = like;
-        let request = Request { framing, address, command, data };
-        let wire = encode_request(&request);
-        prop_assert_eq!(decode(RequestDecoder::new(), wire.chunks(piece)), [Decoded::Frame(request)]);
+    fn requests_survive_any_split(requests in vec(any_request(), 1..5), piece in 1..300_usize) {
+        let wire: Vec<u8> = requests.iter().flat_map(encode_request).collect();
+        let wanted: Vec<_> = requests.into_iter().map(Decoded::Frame).collect();
+        prop_assert_eq!(decode(RequestDecoder::new(), wire.chunks(piece)), wanted);
+    }
+
+    #[test]
+    fn a_request_after_garbage_is_found(
+        garbage in vec(any::<u8>(), 1..200),
+        request in any_request(),
+        piece in 1..300_usize,
+    ) {
+        let wire = [garbage, encode_request(&request)].concat();
+        prop_assert_eq!(frames(decode(RequestDecoder::new(), wire.chunks(piece))).pop(), Some(request));
     }
 
     #[test]
@@ -83,6 +101,18 @@ fn a_false_length_does_not_hold_up_the_frame_behind_it() {
         let mut decoder = ReplyDecoder::new();
         let items = std::iter::from_fn(|| decoder.decode(&mut buffer).unwrap()).collect();
         assert_eq!(frames(items), [reply(0x6E, 0, "0000")], "{noise}");
+    }
+}
+
+#[test]
+fn a_false_length_does_not_take_an_unknown_command_with_it() {
+    for command in 0x01..0x20 {
+        let unknown = reply(command, 0, "");
+        let wire = [bytes("FF"), encode_reply(&unknown), bytes(KEEPALIVE)].concat();
+        for piece in 1..=wire.len() {
+            let found = frames(decode(ReplyDecoder::new(), wire.chunks(piece)));
+            assert_eq!(found, [unknown.clone(), reply(0x6E, 0, "0000")]);
+        }
     }
 }
 
