@@ -161,14 +161,11 @@ impl Scanner {
                         let padding = F::OPTIONAL_PADDING
                             .filter(|(last, _)| start == 0 && frame.last() == Some(last));
                         *self = Self { padding: padding.map(|it| it.1), ..Self::default() };
-                        return Some(match start {
-                            0 => Decoded::Frame(buffer.split_to(len).freeze()),
-                            _ => {
-                                let passed = unfinished.unwrap_or(start)..start;
-                                let first = first_frame(format, buffer, passed);
-                                skip(format, buffer, first.unwrap_or(start))
-                            }
-                        });
+                        if start == 0 {
+                            return Some(Decoded::Frame(buffer.split_to(len).freeze()));
+                        }
+                        let first = first_frame(format, buffer, unfinished.unwrap_or(start)..start);
+                        return Some(skip(format, buffer, first.unwrap_or(start)));
                     }
                     if likely && start == 0 {
                         damaged_until = len;
