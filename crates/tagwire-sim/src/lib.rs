@@ -25,6 +25,7 @@
 //! time on the air is modelled only by the MR102's `air_time`.
 
 mod air15693;
+mod cable;
 mod card;
 pub mod dl990;
 pub mod feig;
@@ -36,6 +37,7 @@ mod server;
 mod shared15693;
 pub mod sl500;
 
+pub use cable::{Cable, Fault};
 pub use card::Card;
 pub use field::Field;
 pub use iso15693::{Iso15693Tag, OptionFlag, TagState};

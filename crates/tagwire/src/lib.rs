@@ -66,7 +66,7 @@ pub use endpoint::{Endpoint, IntoEndpoint, Protocol};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use inventory::{Inventory, Seen, TagKind};
-pub use link::{Echo, Parity, Timing};
+pub use link::{Counters, Echo, Parity, Timing};
 pub use reader::{Feature, Reader, Typed};
 pub use reader_id::ReaderId;
 pub use tag::Tag;

@@ -12,7 +12,7 @@ use tokio::sync::OnceCell;
 
 use crate::link::{Address, may_share};
 use crate::sync::lock;
-use crate::{Endpoint, Error, IntoEndpoint, Protocol, Reader, ReaderId, Result, Typed};
+use crate::{Counters, Endpoint, Error, IntoEndpoint, Protocol, Reader, ReaderId, Result, Typed};
 use wire::Wire;
 
 /// Where a scan with an open end stops. The SL500 has more, but they would take hours.
@@ -140,6 +140,11 @@ impl Bus {
     /// The protocol of its readers.
     pub fn protocol(&self) -> Protocol {
         self.0.wire.protocol()
+    }
+
+    /// What the line has been through.
+    pub fn counters(&self) -> Counters {
+        self.0.wire.counters()
     }
 
     /// Closes the line for all its readers, and returns when the port is free. Their watches end, but

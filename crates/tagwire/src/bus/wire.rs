@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::link::{Address, Link, Owner, Station};
-use crate::{Endpoint, Protocol, ReaderId, Result, Typed, dl990, feig, rr9036, sl500};
+use crate::{Counters, Endpoint, Protocol, ReaderId, Result, Typed, dl990, feig, rr9036, sl500};
 
 macro_rules! wire {
     ($($variant:ident: $module:ident),*) => {
@@ -43,6 +43,10 @@ macro_rules! wire {
 
             pub(super) async fn knock(&self, address: Address) -> Result<bool> {
                 match self { $(Self::$variant(link) => link.knock(address).await),* }
+            }
+
+            pub(super) fn counters(&self) -> Counters {
+                match self { $(Self::$variant(link) => link.tally.read()),* }
             }
 
             pub(super) fn has_stations(&self) -> bool {

@@ -20,7 +20,7 @@ use super::line::{Heard, Line};
 use super::pushes::PushSender;
 use super::reopen::reopen;
 use super::{
-    Address, Connection, Driver, Job, Query, Raw, Role, Settings, Sockets, Transport, Wishes,
+    Address, Connection, Driver, Job, Query, Raw, Role, Settings, Sockets, Tally, Transport, Wishes,
 };
 use crate::Outcome;
 
@@ -88,6 +88,7 @@ pub(super) struct Actor<D: Driver> {
     silent: HashSet<Address>,
     /// Whether one of them was asked twice. A network connection is then taken for dead.
     is_mute: bool,
+    tally: Tally,
     inbox: Inbox<D>,
 }
 
@@ -97,6 +98,7 @@ impl<D: Driver> Actor<D> {
         settings: Settings,
         inbox: Inbox<D>,
         connected: watch::Sender<Option<Sockets>>,
+        tally: Tally,
     ) -> Self {
         let (arrears, backoff, absent, silent) = Default::default();
         Self {
@@ -108,6 +110,7 @@ impl<D: Driver> Actor<D> {
             absent,
             silent,
             is_mute: false,
+            tally,
             inbox,
         }
     }
@@ -116,7 +119,7 @@ impl<D: Driver> Actor<D> {
         let mut first_job = None;
         loop {
             let opened = Instant::now();
-            let mut line = Line::new(connection, &*self.driver, &self.settings);
+            let mut line = Line::new(connection, &*self.driver, &self.settings, self.tally.clone());
             let (reopens, goes_mute) = (transport.can_reopen(), transport.can_go_mute());
             let end = self.serve(&mut line, first_job, reopens, goes_mute).await;
             if line.is_mid_frame() {
@@ -138,6 +141,7 @@ impl<D: Driver> Actor<D> {
                 Some(next) => (connection, first_job) = next,
                 None => break,
             }
+            self.tally.count(|it| it.reconnects += 1);
             self.arrears.values_mut().for_each(Arrears::doubt);
             self.silent.clear();
             self.is_mute = false;
@@ -293,7 +297,12 @@ impl<D: Driver> Actor<D> {
                     self.inbox.push(reply.clone());
                 }
             }
-            Err(failed) => debug!(parent: &span, "{}", failed.fault),
+            Err(failed) => {
+                self.tally.count(|it| {
+                    it.timeouts += u64::from(matches!(failed.fault, Fault::Silence(_)))
+                });
+                debug!(parent: &span, "{}", failed.fault);
+            }
         }
         result
     }

@@ -16,7 +16,7 @@ use tracing::{debug, trace};
 
 use super::echo::EchoFilter;
 use super::tap::TapSender;
-use super::{Connection, Driver, Query, Raw, Settings, Timing};
+use super::{Connection, Driver, Query, Raw, Settings, Tally, Timing};
 
 /// How much longer than the protocol's timeout an unfinished frame is kept. FTDI adapters deliver
 /// every 16 ms, and this outlasts one batch that a busy host misses.
@@ -58,10 +58,16 @@ pub(super) struct Line<D: Driver> {
     pub(super) tap: Option<TapSender>,
     /// Whether a request waits for its reply.
     asking: bool,
+    tally: Tally,
 }
 
 impl<D: Driver> Line<D> {
-    pub(super) fn new(connection: Connection, driver: &D, settings: &Settings) -> Self {
+    pub(super) fn new(
+        connection: Connection,
+        driver: &D,
+        settings: &Settings,
+        tally: Tally,
+    ) -> Self {
         Self {
             connection,
             timing: settings.timing,
@@ -79,6 +85,7 @@ impl<D: Driver> Line<D> {
             disturbed: None,
             tap: None,
             asking: false,
+            tally,
         }
     }
 
@@ -119,6 +126,7 @@ impl<D: Driver> Line<D> {
         let request = &query.bytes;
         self.hushed |= query.profile.secret;
         debug!(frame = %self.show(request), "send");
+        self.tally.count(|it| it.exchanges += 1);
         self.asking = true;
         self.mark();
         self.request_sent_at = self.received;
@@ -245,6 +253,7 @@ impl<D: Driver> Line<D> {
             }
             Some(Decoded::Corrupt(corrupt)) => {
                 debug!(bytes = %self.show(&corrupt.bytes), "discard {}", corrupt.damage);
+                self.tally.discarded(corrupt.bytes.len());
                 self.pass_on(corrupt.bytes);
                 return Ok(Some(Heard::Damage(corrupt.damage)));
             }
@@ -277,6 +286,7 @@ impl<D: Driver> Line<D> {
         let skipped = self.buffer.split_to(len);
         debug!(bytes = %self.show(&skipped), "discard {}", Damage::Truncated);
         self.decoder.reset();
+        self.tally.discarded(len);
         self.pass_on(skipped.freeze());
     }
 

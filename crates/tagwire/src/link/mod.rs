@@ -12,6 +12,7 @@ mod absence;
 mod actor;
 mod arrears;
 mod backoff;
+mod counters;
 mod driver;
 mod echo;
 mod exchange;
@@ -33,6 +34,8 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
+pub use counters::Counters;
+use counters::Tally;
 pub(crate) use driver::{Address, Driver, Pace, Query, Role};
 pub(crate) use fault::Fault;
 pub(crate) use pushes::Pushes;
@@ -102,6 +105,7 @@ pub(crate) fn may_share(
 /// A handle to a link's actor, which ends when the last handle is dropped.
 pub(crate) struct Link<D: Driver> {
     pub(crate) driver: Arc<D>,
+    pub(crate) tally: Tally,
     owner: Owner,
     jobs: mpsc::Sender<Job<D>>,
     wishes: watch::Sender<Wishes<D>>,
@@ -134,13 +138,15 @@ impl<D: Driver> Link<D> {
         let (connected, sockets) = watch::channel(connection.sockets);
         let stop = CancellationToken::new();
         let inbox = actor::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
-        let actor = actor::Actor::new(driver.clone(), settings, inbox, connected);
+        let tally = Tally::default();
+        let actor = actor::Actor::new(driver.clone(), settings, inbox, connected, tally.clone());
         let span = tracing::info_span!(parent: None, "link", to = %location);
         let is_serial_port = matches!(transport, Transport::Serial { .. });
         tokio::spawn(actor.run(transport, connection).instrument(span));
         let addresses = Mutex::default();
         Ok(Arc::new(Self {
             driver,
+            tally,
             owner,
             jobs,
             wishes,

@@ -205,6 +205,7 @@ impl<D: Driver> Turn<'_, D> {
         if !(first.fault.is_transient() && (unsent || query.profile.repeat == Repeat::Safe)) {
             return Err(first);
         }
+        link.tally.count(|it| it.retries += 1);
         // If the retry never went out, what became of the first try is what the caller must know.
         link.run(query, spare_line).await.map_err(|second| match second.outcome {
             Outcome::NotSent if !unsent => first,

@@ -12,7 +12,7 @@ pub use typed::Typed;
 
 use crate::bus::Seat;
 use crate::{
-    Bus, Error, ErrorKind, IntoEndpoint, Outcome, Protocol, ReaderId, Result, Tag, Target,
+    Bus, Counters, Error, ErrorKind, IntoEndpoint, Outcome, Protocol, ReaderId, Result, Tag, Target,
 };
 
 /// A reader of any of the four protocols. A service written against it moves to another by its URL.
@@ -119,6 +119,14 @@ impl Reader {
         match &self.place {
             Place::Own(typed) => typed.protocol(),
             Place::OnBus(bus, _) => bus.protocol(),
+        }
+    }
+
+    /// What its port or connection has been through.
+    pub fn counters(&self) -> Counters {
+        match &self.place {
+            Place::Own(typed) => typed.counters(),
+            Place::OnBus(bus, _) => bus.counters(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! The four typed readers, as one type.
 
 use crate::link::Address;
-use crate::{Inventory, Protocol, Reader, ReaderId, Result, dl990, feig, rr9036, sl500};
+use crate::{Counters, Inventory, Protocol, Reader, ReaderId, Result, dl990, feig, rr9036, sl500};
 
 /// The typed reader behind a [`Reader`], from [`Reader::typed`].
 #[derive(Clone, Debug)]
@@ -42,6 +42,10 @@ macro_rules! each {
 
             pub(crate) fn address(&self) -> Address {
                 match self { $(Self::$variant(reader) => reader.station().address()),* }
+            }
+
+            pub(crate) fn counters(&self) -> Counters {
+                match self { $(Self::$variant(reader) => reader.station().link.tally.read()),* }
             }
 
             pub(crate) async fn ping(&self) -> Result<()> {

@@ -21,7 +21,7 @@ impl Reader {
     /// After a fault of the link it starts again, once. If that fails too, the result is an incomplete
     /// inventory, or the error if no tag had been found.
     pub async fn inventory(&self) -> Result<Inventory> {
-        list(self.id(), &mut self.search(None).await).await
+        list(self.id(), &mut self.search(None).await?).await
     }
 
     /// Lists the tags of one application family.
@@ -29,7 +29,7 @@ impl Reader {
     /// # Errors
     /// As for [`Self::inventory`].
     pub async fn inventory_by_afi(&self, afi: Afi) -> Result<Inventory> {
-        list(self.id(), &mut self.search(Some(afi)).await).await
+        list(self.id(), &mut self.search(Some(afi)).await?).await
     }
 
     /// The reader's plain inventory: finds one tag that is not quiet, of this family if one is given, and
@@ -39,14 +39,19 @@ impl Reader {
     /// [`ErrorKind::Radio`] if the scan time ran out, which does not mean that the field is empty. It is
     /// never repeated after a fault of the link.
     pub async fn next_tag(&self, afi: Option<Afi>) -> Result<Option<Seen>> {
-        match self.search(afi).await.one().await {
+        match self.search(afi).await?.one().await {
             Err(error) if error.kind() == ErrorKind::NoTag => Ok(None),
             result => result.map(Some),
         }
     }
 
-    async fn search(&self, afi: Option<Afi>) -> Search<'_> {
-        Search { reader: self, turn: self.turn().await, afi, time: self.scan_time() + OVERRUN }
+    async fn search(&self, afi: Option<Afi>) -> Result<Search<'_>> {
+        Ok(Search {
+            reader: self,
+            turn: self.radio().await?,
+            afi,
+            time: self.scan_time() + OVERRUN,
+        })
     }
 }
 

@@ -12,7 +12,7 @@ use super::driver::{Driver, Turn};
 use super::{ReaderInfo, Reply};
 use crate::link::Station;
 use crate::sync::lock;
-use crate::{IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
+use crate::{Error, IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
 
 /// Long enough for any tag to lose its state.
 const FIELD_OFF: Duration = Duration::from_millis(10);
@@ -78,7 +78,7 @@ impl Reader {
 
     /// Asks for the reader's firmware, type and scan time.
     pub async fn info(&self) -> Result<ReaderInfo> {
-        let turn = self.turn().await;
+        let turn = self.0.station.turn().await;
         let info = turn.send(GetReaderInfo {}).await?;
         *lock(&self.0.scan_time) = info.scan_time;
         Ok(info)
@@ -96,13 +96,13 @@ impl Reader {
 
     /// Stores a new address in the reader, from 0 to 254. This handle follows it there.
     pub async fn set_address(&self, address: u8) -> Result<()> {
-        self.turn().await.change_address(address.into(), SetAddress { address }).await
+        self.0.station.turn().await.change_address(address.into(), SetAddress { address }).await
     }
 
     /// Stores how long the reader may search for one tag: from 300 ms to 25.5 s, rounded up to tenths.
     pub async fn set_scan_time(&self, time: Duration) -> Result<()> {
         let time = self.0.station.check(SetScanTime::NAME, Ticks::try_from(time))?;
-        let turn = self.turn().await;
+        let turn = self.0.station.turn().await;
         // Until the reply has come, the reader may have either.
         let longer = Duration::from(time).max(self.scan_time());
         *lock(&self.0.scan_time) = longer;
@@ -118,17 +118,17 @@ impl Reader {
 
     /// Switches on a field that a dropped inventory has left off.
     pub(crate) async fn tidy(&self) {
-        drop(self.turn().await);
+        drop(self.radio().await);
     }
 
-    /// Holds the reader, and first undoes what a dropped inventory has left.
-    pub(crate) async fn turn(&self) -> Turn<'_> {
+    /// Holds the reader for commands to tags, and first undoes what a dropped inventory has left.
+    pub(crate) async fn radio(&self) -> Result<Turn<'_>> {
         let turn = self.0.station.turn().await;
-        // If this fails, so does the caller's own command, with the better message.
-        if self.0.left_off.load(Ordering::Relaxed) && turn.send(OpenRf {}).await.is_ok() {
+        if self.0.left_off.load(Ordering::Relaxed) {
+            turn.send(OpenRf {}).await.map_err(Error::before_sending)?;
             self.0.left_off.store(false, Ordering::Relaxed);
         }
-        turn
+        Ok(turn)
     }
 
     /// Switches the field off and on, which makes every tag ready, whether or not its chip has a command

@@ -33,18 +33,18 @@ impl<'a> Access<'a> {
         target: Target,
         stated: Known,
         learned: Known,
-    ) -> Self {
+    ) -> Result<Self> {
         let held = match reader {
             Typed::Feig(reader) => {
                 let known =
                     Known { block_size: stated.block_size.or(learned.block_size), ..learned };
-                return Self::Feig(feig::Access::new(reader, target, known).await);
+                return Ok(Self::Feig(feig::Access::new(reader, target, known).await));
             }
-            Typed::Rr9036(reader) => Held::Rr9036(reader.turn().await),
+            Typed::Rr9036(reader) => Held::Rr9036(reader.radio().await?),
             Typed::Sl500(reader) => Held::Sl500(reader.radio().await),
             Typed::Dl990(reader) => Held::Dl990(reader.radio().await),
         };
-        Self::Shared(iso15693::Access::new(held, target, stated, learned))
+        Ok(Self::Shared(iso15693::Access::new(held, target, stated, learned)))
     }
 
     /// What is known about the chip by now.

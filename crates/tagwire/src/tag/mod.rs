@@ -197,7 +197,7 @@ impl Tag {
 
     async fn access(&self) -> Result<Access<'_>> {
         let learned = *lock(&self.learned);
-        Ok(Access::new(self.reader.greeted().await?, self.target, self.stated, learned).await)
+        Access::new(self.reader.greeted().await?, self.target, self.stated, learned).await
     }
 
     /// Keeps what an operation has learned, and names it in its error.

@@ -1,0 +1,45 @@
+//! What a link has been through.
+
+use std::sync::{Arc, Mutex};
+
+use crate::sync::lock;
+
+/// What a port or connection has been through since it was opened, for all its readers together. From
+/// [`Reader::counters`](crate::Reader::counters).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Requests sent, probes and retries included.
+    pub exchanges: u64,
+    /// Requests that were met with silence.
+    pub timeouts: u64,
+    /// Damaged frames, and runs of bytes that are no frame.
+    pub bad_frames: u64,
+    /// The bytes in those.
+    pub discarded_bytes: u64,
+    /// Commands that were tried a second time.
+    pub retries: u64,
+    /// How often it was opened again.
+    pub reconnects: u64,
+}
+
+/// The counters, as the actor and the handles share them.
+#[derive(Clone, Default)]
+pub(crate) struct Tally(Arc<Mutex<Counters>>);
+
+impl Tally {
+    pub(super) fn count(&self, change: impl FnOnce(&mut Counters)) {
+        change(&mut lock(&self.0));
+    }
+
+    pub(super) fn discarded(&self, bytes: usize) {
+        self.count(|it| {
+            it.bad_frames += 1;
+            it.discarded_bytes += bytes as u64;
+        });
+    }
+
+    pub(crate) fn read(&self) -> Counters {
+        *lock(&self.0)
+    }
+}

@@ -1,0 +1,215 @@
+//! One task of an application, which checks every result against the field.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Add;
+use std::task::Poll;
+use std::time::Duration;
+
+use fastrand::Rng;
+use futures::FutureExt;
+use tagwire::mifare::{Key, Sector};
+use tagwire::{Outcome, Protocol, Reader, Result, Uid};
+use tagwire_sim::{Card, Field, Iso15693Tag};
+use tokio::time::{sleep, timeout};
+
+/// Each caller has so many blocks to itself.
+const BLOCKS: u8 = 8;
+/// Far beyond the deadlines of all exchanges of a call and of those queued before it.
+const HANG: Duration = Duration::from_secs(600);
+const CARD: [u8; 4] = [1, 2, 3, 4];
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Score {
+    pub(crate) exchanges: u64,
+    pub(crate) succeeded: u64,
+    pub(crate) failed: u64,
+    pub(crate) cancelled: u64,
+    /// Results that are no request's data, but damage that passed the checksum.
+    pub(crate) mangled: u64,
+}
+
+impl Add for Score {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            exchanges: self.exchanges + other.exchanges,
+            succeeded: self.succeeded + other.succeeded,
+            failed: self.failed + other.failed,
+            cancelled: self.cancelled + other.cancelled,
+            mangled: self.mangled + other.mangled,
+        }
+    }
+}
+
+/// A block that says whose it is, with a check by which it can be told from damage.
+fn content(owner: u8, version: u8) -> [u8; 4] {
+    let mut hasher = DefaultHasher::new();
+    (owner, version).hash(&mut hasher);
+    let [low, high, ..] = hasher.finish().to_le_bytes();
+    [owner, version, low, high]
+}
+
+/// Every field has the same UIDs, so that only the data tells whose reply it is.
+pub(crate) fn field(address: u8) -> Field {
+    let data: Vec<_> = (0..2 * BLOCKS).flat_map(|block| content(address * 32 + block, 0)).collect();
+    let field: Field = (0..5).map(|serial| Iso15693Tag::slix(serial).with_data(0, &data)).collect();
+    field.insert_card(Card::classic_1k(&CARD));
+    field
+}
+
+pub(crate) struct Caller {
+    reader: Reader,
+    field: Field,
+    address: u8,
+    number: u8,
+    rng: Rng,
+    is_storm: bool,
+    has_value: bool,
+    pub(crate) score: Score,
+}
+
+impl Caller {
+    pub(crate) fn new(reader: Reader, field: Field, address: u8, number: u8, rng: Rng) -> Self {
+        let score = Score::default();
+        Self { reader, field, address, number, rng, is_storm: false, has_value: false, score }
+    }
+
+    pub(crate) async fn storm(&mut self, calls: u32) {
+        self.is_storm = true;
+        for _ in 0..calls {
+            match self.rng.u8(..12) {
+                0 => self.list().await,
+                1 | 2 if self.has_value => self.increment().await,
+                3..6 => self.write().await,
+                _ => self.read().await,
+            }
+            sleep(Duration::from_millis(self.rng.u64(..2) * self.rng.u64(..2000))).await;
+        }
+    }
+
+    /// Now every call must succeed, the first included.
+    pub(crate) async fn calm(&mut self) {
+        self.is_storm = false;
+        self.read().await;
+        self.list().await;
+        if matches!(self.reader.protocol(), Protocol::Sl500 | Protocol::Dl990) {
+            let card = self.reader.mifare(card(), Key::FACTORY);
+            card.set_value(self.sector(), 0).await.unwrap();
+            self.has_value = true;
+        }
+    }
+
+    /// `None` if it chose to drop the call, at one of the points where that waits.
+    async fn call<T>(&mut self, call: impl Future<Output = Result<T>>) -> Option<Result<T>> {
+        let cancels = self.is_storm && self.rng.u8(..8) == 0;
+        let (mut call, mut polls) = (Box::pin(call), self.rng.u32(..12));
+        let call = std::future::poll_fn(|cx| match call.poll_unpin(cx) {
+            Poll::Pending if cancels && polls == 0 => Poll::Ready(None),
+            poll => {
+                polls = polls.saturating_sub(1);
+                poll.map(Some)
+            }
+        });
+        let result = timeout(HANG, call).await.expect("the call hangs");
+        match &result {
+            None => self.score.cancelled += 1,
+            Some(Ok(_)) => self.score.succeeded += 1,
+            Some(Err(error)) => {
+                assert!(self.is_storm, "the faults have ended: {error}");
+                self.score.failed += 1;
+            }
+        }
+        result
+    }
+
+    fn pick(&mut self) -> (Uid, u8) {
+        (self.field.uids()[0], self.number * BLOCKS + self.rng.u8(..BLOCKS))
+    }
+
+    fn holds(&self, uid: Uid, block: u8) -> Vec<u8> {
+        self.field.get(uid).unwrap().memory()[usize::from(block) * 4..][..4].to_vec()
+    }
+
+    async fn read(&mut self) {
+        let (uid, block) = self.pick();
+        let (tag, at) = (self.reader.tag(uid), usize::from(block));
+        match self.call(tag.read(at..=at)).await {
+            Some(Ok(read)) if read.as_bytes() != self.holds(uid, block) => {
+                let bytes = read.as_bytes();
+                let is_intact = bytes.len() == 4 && bytes == content(bytes[0], bytes[1]);
+                assert!(self.is_storm && !is_intact, "block {block} gave another's data: {read}");
+                self.score.mangled += 1;
+            }
+            Some(Err(error)) if !error.kind().is_link() => self.blame(&error),
+            _ => {}
+        }
+    }
+
+    /// The tags are there and willing, so any other error than the link's is a wrong answer.
+    fn blame(&mut self, error: &tagwire::Error) {
+        println!("{error}");
+        self.score.mangled += 1;
+    }
+
+    async fn write(&mut self) {
+        let (uid, block) = self.pick();
+        let (tag, before) = (self.reader.tag(uid), self.holds(uid, block));
+        let data = content(self.address * 32 + block, before[1].wrapping_add(1));
+        match self.call(tag.write(block.into(), &data)).await {
+            Some(Ok(())) => {
+                assert_eq!(self.holds(uid, block), data, "a write only seemed to succeed")
+            }
+            Some(Err(error)) if !error.kind().is_link() => self.blame(&error),
+            Some(Err(error)) if error.progress().is_none_or(|it| it.uncertain.is_empty()) => {
+                assert_eq!(self.holds(uid, block), before, "it was written after all: {error}");
+            }
+            // A dropped call may have a request on its way.
+            _ => sleep(Duration::from_millis(1)).await,
+        }
+    }
+
+    async fn list(&mut self) {
+        let reader = self.reader.clone();
+        let Some(Ok(inventory)) = self.call(reader.inventory()).await else { return };
+        let (mut seen, there): (Vec<_>, _) =
+            (inventory.iter().map(|it| it.uid).collect(), self.field.uids());
+        seen.sort();
+        if self.is_storm && seen.iter().any(|uid| !there.contains(uid)) {
+            self.score.mangled += 1;
+        } else if inventory.is_complete() || !self.is_storm {
+            assert_eq!(seen, there);
+        }
+    }
+
+    fn sector(&self) -> Sector {
+        Sector::new(self.number + 1).unwrap()
+    }
+
+    fn value(&self) -> i32 {
+        let card = self.field.get_card(card()).unwrap();
+        let start = (usize::from(self.number + 1) * 4 + 1) * 16;
+        i32::from_le_bytes(card.memory()[start..][..4].try_into().unwrap())
+    }
+
+    async fn increment(&mut self) {
+        let (card, before) = (self.reader.mifare(card(), Key::FACTORY), self.value());
+        let result = self.call(card.increment(self.sector(), 1)).await;
+        sleep(Duration::from_millis(1)).await;
+        let applied = self.value() - before;
+        match result {
+            Some(Ok(value)) => {
+                assert_eq!(applied, 1);
+                self.score.mangled += u64::from(value != before + 1);
+            }
+            Some(Err(error)) if error.outcome() == Outcome::NotSent => {
+                assert_eq!(applied, 0, "{error}")
+            }
+            _ => assert!(matches!(applied, 0 | 1), "it was applied {applied} times"),
+        }
+    }
+}
+
+fn card() -> Uid {
+    CARD[..].try_into().unwrap()
+}

@@ -1,0 +1,125 @@
+//! Faults, concurrent callers and cancellations together, from a seed and in paused time. Each answer is
+//! checked against the simulated tags themselves. `docs/faults.md` has the command for a long run.
+#![cfg(test)]
+
+mod caller;
+mod counters;
+
+use std::time::Duration;
+
+use fastrand::Rng;
+use futures::future::join_all;
+use tagwire::{Bus, Echo, Endpoint, Protocol, Timing};
+use tagwire_sim::dl990::Dl990;
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::rr9036::Rr9036;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Cable, Fault, Field, Line};
+use tokio::time::sleep;
+
+use caller::{Caller, Score};
+
+const FAULTS: [Fault; 11] = [
+    Fault::LostRequest,
+    Fault::LostReply,
+    Fault::Late,
+    Fault::Duplicate,
+    Fault::CutShort,
+    Fault::FlippedBit,
+    Fault::NoiseAround,
+    Fault::NoiseInside,
+    Fault::FalseStart,
+    Fault::Batches,
+    Fault::Disconnect,
+];
+/// Longer than the latest reply and the longest pause between probes.
+const CALM: Duration = Duration::from_secs(30);
+
+fn line(protocol: Protocol, fields: &[Field]) -> Line {
+    let readers = (1_u8..).zip(fields);
+    match protocol {
+        Protocol::Feig => readers.map(|(at, it)| Mr102::builder(it).address(at).build()).collect(),
+        Protocol::Rr9036 => readers.map(|(at, it)| Rr9036::new(it).with_address(at)).collect(),
+        Protocol::Sl500 => readers.map(|(at, it)| Sl500::new(it).with_address(at.into())).collect(),
+        _ => readers.map(|(at, it)| Dl990::new(it).with_address(at)).collect(),
+    }
+}
+
+fn endpoint(protocol: Protocol, fields: &[Field], cable: &Cable) -> Endpoint {
+    let (line, cable) = (line(protocol, fields), cable.clone());
+    Endpoint::connector(protocol, move || std::future::ready(Ok(cable.connect(line.connect()))))
+}
+
+/// One or two readers with two callers each, through storms and the calm after each.
+async fn episode(protocol: Protocol, seed: u64) -> Score {
+    let (mut rng, cable) = (Rng::with_seed(seed), Cable::new(seed));
+    let fields: Vec<_> = (1..=rng.u8(1..=2)).map(caller::field).collect();
+    let timing = if rng.bool() { Timing::Serial } else { Timing::Network };
+    let mut endpoint = endpoint(protocol, &fields, &cable).timing(timing);
+    if rng.u8(..4) == 0 {
+        cable.inject(Fault::Echo, 1.0);
+        endpoint = endpoint.echo(Echo::Present);
+    }
+    let bus = Bus::open(endpoint).await.unwrap();
+    let mut callers = Vec::new();
+    for ((address, field), number) in (1..).zip(&fields).flat_map(|it| [(it, 0), (it, 1)]) {
+        let reader = bus.reader(address.into()).unwrap();
+        callers.push(Caller::new(reader, field.clone(), address, number, rng.fork()));
+    }
+
+    for _ in 0..4 {
+        for fault in FAULTS {
+            cable.inject(fault, [0.0, 0.0, 0.01, 0.03, 0.1][rng.usize(..5)]);
+        }
+        join_all(callers.iter_mut().map(|caller| caller.storm(20))).await;
+        cable.mend();
+        sleep(CALM).await;
+        join_all(callers.iter_mut().map(Caller::calm)).await;
+    }
+    let exchanges = bus.counters().exchanges;
+    callers.iter().fold(Score { exchanges, ..Score::default() }, |sum, it| sum + it.score)
+}
+
+/// Tells the seed if its episode panics.
+struct Episode(Protocol, u64);
+
+impl Drop for Episode {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{} failed with TAGWIRE_SEED={}", self.0, self.1);
+        }
+    }
+}
+
+async fn run(protocol: Protocol) {
+    let setting = |name| std::env::var(name).ok().map(|it| it.parse::<u64>().unwrap());
+    let wanted = setting("TAGWIRE_EXCHANGES").unwrap_or(8000);
+    let seeds = setting("TAGWIRE_SEED").map_or(0..=u64::MAX, |seed| seed..=seed);
+    let mut total = Score::default();
+    for seed in seeds {
+        let _episode = Episode(protocol, seed);
+        total = total + episode(protocol, seed).await;
+        sleep(CALM).await;
+        let tasks = tokio::runtime::Handle::current().metrics().num_alive_tasks();
+        assert_eq!(tasks, 0, "a task has outlived its handle");
+        if total.exchanges >= wanted {
+            break;
+        }
+    }
+    println!("{protocol}: {total:?}");
+    assert!(total.succeeded > total.failed && total.failed > 0 && total.cancelled > 0, "{total:?}");
+    // One checksum byte passes a 256th of what is mangled. Without any, it would be one call in fifty.
+    let is_weak = matches!(protocol, Protocol::Sl500 | Protocol::Dl990);
+    assert!(total.mangled <= if is_weak { 1 + total.succeeded / 1000 } else { 0 }, "{total:?}");
+}
+
+macro_rules! protocols {
+    ($($name:ident: $protocol:ident),*) => {$(
+        #[tokio::test(start_paused = true)]
+        async fn $name() {
+            run(Protocol::$protocol).await;
+        }
+    )*};
+}
+
+protocols!(feig: Feig, rr9036: Rr9036, sl500: Sl500, dl990: Dl990);
