@@ -1,0 +1,28 @@
+//! Notification mode under faults.
+#![cfg(test)]
+
+#[cfg(target_os = "linux")]
+mod capped;
+mod delivery;
+mod network;
+
+use std::time::Duration;
+
+use tagwire::Uid;
+use tagwire_proto::feig::{Framing, Reply, ReplyEncoder, Status};
+use tagwire_proto::hex;
+use tokio_util::bytes::BytesMut;
+use tokio_util::codec::Encoder;
+
+/// A reader's frame with one record.
+fn notification(uid: Uid) -> BytesMut {
+    let data = hex::parse(&format!("01 0001 000D 030008 {uid}")).unwrap().into();
+    let (framing, status, mut frame) = (Framing::Advanced, Status::Ok, BytesMut::new());
+    let reply = Reply { framing, address: 0, command: 0x22, status, data };
+    ReplyEncoder.encode(&reply, &mut frame).unwrap();
+    frame
+}
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
