@@ -8,7 +8,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use futures::FutureExt;
 use tagwire::mifare::{Key, Sector};
-use tagwire::{Outcome, Protocol, Reader, Result, Uid};
+use tagwire::{BlockSize, Outcome, Protocol, Reader, Result, Uid};
 use tagwire_sim::{Card, Field, Iso15693Tag};
 use tokio::time::{sleep, timeout};
 
@@ -133,7 +133,11 @@ impl Caller {
 
     async fn read(&mut self) {
         let (uid, block) = self.pick();
-        let (tag, at) = (self.reader.tag(uid), usize::from(block));
+        let (mut tag, at) = (self.reader.tag(uid), usize::from(block));
+        if self.rng.u8(..4) > 0 {
+            // Then it is a single exchange, which looks just like the read before it.
+            tag = tag.with_block_size(BlockSize::FOUR);
+        }
         match self.call(tag.read(at..=at)).await {
             Some(Ok(read)) if read.as_bytes() != self.holds(uid, block) => {
                 let bytes = read.as_bytes();

@@ -68,6 +68,8 @@ struct Dice {
     rng: Rng,
     chances: Vec<(Fault, f64)>,
     next: Option<Fault>,
+    /// When the last reply is due.
+    busy_until: Option<Instant>,
 }
 
 /// Bytes for the host, and the time before which they do not come.
@@ -80,6 +82,7 @@ impl Cable {
             rng: Rng::with_seed(seed),
             chances: Vec::new(),
             next: None,
+            busy_until: None,
         })))
     }
 
@@ -200,11 +203,16 @@ impl Dice {
             let at = if self.rng.bool() { 0 } else { bytes.len() };
             bytes.splice(at..at, self.noise());
         }
-        let mut time = Instant::now();
+        // A reader that was held up takes its usual time for each request that has waited.
+        let mut time = match self.busy_until.filter(|&busy| busy > Instant::now()) {
+            Some(busy) => busy + Duration::from_millis(self.rng.u64(1..=40)),
+            None => Instant::now(),
+        };
         if self.strikes(Fault::Late) {
             let scale = self.rng.u32(..=LATEST);
             time += Duration::from_millis(self.rng.u64(1..=1 << scale));
         }
+        self.busy_until = Some(time);
         Some(if self.strikes(Fault::LostReply) {
             Vec::new()
         } else if self.strikes(Fault::Batches) {
