@@ -137,6 +137,8 @@ pub enum Cause {
     Unsupported,
     /// The reader refused.
     Reader,
+    /// The status is undocumented, so the command may have had any effect.
+    Unknown,
 }
 
 /// A command that is sent only once, although it is usually safe to repeat: a write that changes the

@@ -189,8 +189,9 @@ impl Error {
     pub(crate) fn changed_nothing(&self) -> bool {
         use TagError::{AlreadyLocked, BlockUnavailable, Locked, OptionUnsupported};
 
+        let is_documented = self.0.failure.is_none_or(|it| it.cause != Cause::Unknown);
         self.outcome() == Outcome::NotSent
-            || matches!(self.kind(), ErrorKind::Reader | ErrorKind::Unsupported)
+            || (is_documented && matches!(self.kind(), ErrorKind::Reader | ErrorKind::Unsupported))
             || matches!(
                 self.tag_error(),
                 Some(Locked | AlreadyLocked | BlockUnavailable | OptionUnsupported)
@@ -299,5 +300,30 @@ impl Display for Progress {
             f.write_str("; nothing changed")?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tagwire_proto::feig::{Framing, Reply, RfReset, code};
+    use tagwire_proto::{Command, ReplyError};
+
+    use super::*;
+
+    #[test]
+    fn only_a_documented_refusal_is_known_to_have_changed_nothing() {
+        for (status, is_known) in [(0x11_u8, true), (0x32, false)] {
+            let (status, data) = (status.into(), bytes::Bytes::new());
+            let reply = Reply {
+                framing: Framing::Advanced,
+                address: 0,
+                command: code::RF_RESET,
+                status,
+                data,
+            };
+            let Err(ReplyError::Failed(failure)) = RfReset.parse(&reply) else { panic!() };
+            let error = Error::from(failure);
+            assert_eq!((error.kind(), error.changed_nothing()), (ErrorKind::Reader, is_known));
+        }
     }
 }

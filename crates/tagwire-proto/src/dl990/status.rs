@@ -71,6 +71,7 @@ impl Reply {
             Status::UnknownCommand => Cause::Unsupported,
             Status::ValueFailed | Status::TagFailed => Cause::Tag,
             _ if tag_error.is_some() => Cause::Tag,
+            Status::Other(_) => Cause::Unknown,
             _ => Cause::Reader,
         };
         Err(Failure { cause, status: code.into(), text: code.text(), tag_error, block: None }

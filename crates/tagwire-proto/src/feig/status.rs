@@ -46,6 +46,7 @@ impl Status {
             }
             Self::DataCorrupt | Self::RfError | Self::RfWarning => Cause::Radio,
             Self::UnknownCommand => Cause::Unsupported,
+            Self::Other(_) => Cause::Unknown,
             _ => Cause::Reader,
         }
     }

@@ -37,6 +37,7 @@ impl Reply {
                 (Cause::Radio, None)
             }
             (Status::UnknownCommand, _) => (Cause::Unsupported, None),
+            (Status::Other(_), _) => (Cause::Unknown, None),
             _ => (Cause::Reader, None),
         };
         Err(Failure {

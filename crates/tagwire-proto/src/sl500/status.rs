@@ -35,6 +35,7 @@ impl Reply {
             Status::AuthenticationFailed => Cause::Authentication,
             Status::RfFault => Cause::Radio,
             Status::Unsupported => Cause::Unsupported,
+            Status::Other(_) => Cause::Unknown,
             _ => Cause::Reader,
         };
         Err(Failure {

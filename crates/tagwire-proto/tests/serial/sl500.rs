@@ -259,7 +259,7 @@ fn published_replies() {
         (0x0302, 0x0A, Cause::Tag),
         (0xFF01, 0x0B, Cause::Unsupported),
         (0x0101, 0x0C, Cause::Reader),
-        (0x0801, 0xFF, Cause::Reader),
+        (0x0801, 0xFF, Cause::Unknown),
         (0x0110, 0x14, Cause::NoTag),
         (0x0010, 0x14, Cause::NoTag),
         (0x0B10, 0x18, Cause::Tag),
