@@ -8,6 +8,11 @@ use std::sync::Arc;
 pub struct ReaderId(Arc<str>);
 
 impl ReaderId {
+    /// The default name of the reader at one address of a port or gateway.
+    pub(crate) fn addressed(location: &str, address: u16) -> Self {
+        format!("{location}?address={address}").into()
+    }
+
     /// The name.
     pub fn as_str(&self) -> &str {
         &self.0

@@ -100,7 +100,7 @@ impl Bus {
     /// # Errors
     /// If the protocol has no such address, or if its "any reader" would share the line with another.
     pub fn reader(&self, address: u16) -> Result<Reader> {
-        let id = ReaderId::from(format!("{}?address={address}", self.0.wire.location()));
+        let id = ReaderId::addressed(self.0.wire.location(), address);
         self.protocol()
             .check_address(address)
             .and_then(|address| self.seat(id.clone(), address))
@@ -129,7 +129,7 @@ impl Bus {
                 continue;
             }
             let answers = self.0.wire.knock(address).await.map_err(|error| {
-                let id = format!("{}?address={address}", self.0.wire.location()).into();
+                let id = ReaderId::addressed(self.0.wire.location(), address);
                 error.with_note(format_args!("found before it: {found:?}")).during("scan").at(&id)
             })?;
             found.extend(answers.then_some(address));

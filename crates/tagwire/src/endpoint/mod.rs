@@ -14,7 +14,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use crate::dl990::Delimiters;
 use crate::feig::Framing;
 use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Station, Transport};
-use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
+use crate::{Echo, Error, Parity, ReaderId, Result, Timing, dl990, feig, rr9036, sl500};
 
 /// A reader protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,7 +36,6 @@ struct Factory {
     baud: u32,
     parity: Parity,
     tcp_port: Option<u16>,
-    any_reader: Address,
     last_address: Address,
 }
 
@@ -44,17 +43,22 @@ impl Protocol {
     const ALL: [Self; 4] = [Self::Feig, Self::Rr9036, Self::Sl500, Self::Dl990];
 
     fn factory(self) -> Factory {
-        let (scheme, baud, parity, tcp_port, any_reader, last_address) = match self {
-            Self::Feig => ("feig", 38_400, Parity::Even, Some(10_001), 0xFF, 0xFF),
-            Self::Rr9036 => ("rr9036", 19_200, Parity::None, None, 0xFF, 0xFF),
-            Self::Sl500 => ("sl500", 19_200, Parity::None, None, 0, 0xFFFF),
-            Self::Dl990 => ("dl990", 9600, Parity::None, None, 0, 0xFF),
+        let (scheme, baud, parity, tcp_port, last_address) = match self {
+            Self::Feig => ("feig", 38_400, Parity::Even, Some(10_001), 0xFF),
+            Self::Rr9036 => ("rr9036", 19_200, Parity::None, None, 0xFF),
+            Self::Sl500 => ("sl500", 19_200, Parity::None, None, 0xFFFF),
+            Self::Dl990 => ("dl990", 9600, Parity::None, None, 0xFF),
         };
-        Factory { scheme, baud, parity, tcp_port, any_reader, last_address }
+        Factory { scheme, baud, parity, tcp_port, last_address }
     }
 
     pub(crate) fn any_reader(self) -> Address {
-        self.factory().any_reader
+        match self {
+            Self::Feig => feig::Driver::ANY_READER,
+            Self::Rr9036 => rr9036::Driver::ANY_READER,
+            Self::Sl500 => sl500::Driver::ANY_READER,
+            Self::Dl990 => dl990::Driver::ANY_READER,
+        }
     }
 
     pub(crate) fn check_address(self, address: Address) -> Result<Address> {
@@ -129,7 +133,7 @@ impl Endpoint {
     }
 
     fn new(protocol: Protocol, location: String, transport: Transport) -> Self {
-        let Factory { baud, parity, any_reader, .. } = protocol.factory();
+        let Factory { baud, parity, .. } = protocol.factory();
         let is_serial = matches!(transport, Transport::Serial { .. });
         let timing = if is_serial { Timing::Serial } else { Timing::Network };
         let settings = Settings { baud, parity, echo: Echo::Absent, timing, timeout: None };
@@ -138,7 +142,7 @@ impl Endpoint {
             protocol,
             location,
             name: None,
-            address: any_reader,
+            address: protocol.any_reader(),
             framing,
             delimiters,
             settings,
@@ -232,10 +236,8 @@ impl Endpoint {
     pub(crate) fn id(&self) -> ReaderId {
         match &self.name {
             Some(name) => name.clone(),
-            None if self.address == self.protocol.factory().any_reader => {
-                self.location.as_str().into()
-            }
-            None => format!("{}?address={}", self.location, self.address).into(),
+            None if self.address == self.protocol.any_reader() => self.location.as_str().into(),
+            None => ReaderId::addressed(&self.location, self.address),
         }
     }
 
