@@ -27,3 +27,15 @@ mod readers {}
 #[cfg(doctest)]
 #[doc = include_str!("../docs/cards.md")]
 mod cards {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+mod library {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/ndef.md")]
+mod ndef {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/dumps.md")]
+mod dumps {}

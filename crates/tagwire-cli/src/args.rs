@@ -9,7 +9,7 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use tagwire::Uid;
 
 use crate::commands::{
-    Config, Control, Detect, Lock, Mifare, Register, Scan, ScanMode, Sim, Watch,
+    Config, Control, Detect, Lock, Mifare, Register, Scan, ScanMode, Sim, Watch, content, dumps,
 };
 use crate::parse::{self, BlockRange};
 
@@ -100,6 +100,10 @@ pub(crate) enum Command {
     /// Lock blocks of a tag for good
     #[command(after_help = URLS)]
     Lock(Lock),
+    #[command(flatten)]
+    Content(content::Command),
+    #[command(flatten)]
+    Dumps(dumps::Command),
     /// Read and write a Mifare Classic card: its blocks, values and sector trailers
     Mifare(Mifare),
     /// Print the tags that arrive at any number of readers, and depart

@@ -2,6 +2,8 @@
 #![cfg(test)]
 
 mod cards;
+mod content;
+mod dumps;
 mod feig;
 #[cfg(unix)]
 mod lines;

@@ -32,6 +32,7 @@ pub mod feig;
 mod field;
 mod iso15693;
 mod line;
+mod load;
 pub mod rr9036;
 mod server;
 mod shared15693;

@@ -43,14 +43,20 @@
 mod bus;
 mod card;
 pub mod dl990;
+#[cfg(feature = "data")]
+pub mod dump;
 mod endpoint;
 mod error;
 mod event;
 pub mod feig;
 mod inventory;
 mod iso15693;
+#[cfg(feature = "data")]
+pub mod library;
 mod link;
 pub mod mifare;
+#[cfg(feature = "data")]
+pub mod ndef;
 mod range;
 mod reader;
 mod reader_id;

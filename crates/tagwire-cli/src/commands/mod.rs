@@ -1,9 +1,11 @@
 //! The subcommands.
 
 mod consent;
+pub(crate) mod content;
 mod decode;
 mod demo;
 mod detect;
+pub(crate) mod dumps;
 mod events;
 mod feig;
 mod host;
@@ -43,6 +45,8 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
         Command::Locks(args) => host::locks::show(&args, out).await,
         Command::Lock(args) => host::locks::lock(&args, out).await,
+        Command::Content(command) => content::run(command, out).await,
+        Command::Dumps(command) => dumps::run(command, out).await,
         Command::Mifare(args) => host::mifare::run(&args, out).await,
         Command::Watch(args) => watch::run(&args, out).await,
         Command::Listen(args) => listen::run(args, out).await,

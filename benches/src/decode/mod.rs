@@ -1,0 +1,7 @@
+//! Section.
+
+use crate::figure::Figure;
+
+pub(crate) fn run() -> anyhow::Result<Vec<Figure>> {
+    anyhow::bail!("not built")
+}

@@ -1,0 +1,14 @@
+//! Subcommands.
+
+use anyhow::Result;
+use clap::Subcommand;
+
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {}
+
+pub(crate) async fn run(command: Command, _out: Output) -> Result<()> {
+    std::future::ready(()).await;
+    match command {}
+}

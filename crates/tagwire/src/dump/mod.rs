@@ -1,0 +1,1 @@
+//! Dumping and restoring tags.

@@ -1,0 +1,1 @@
+//! NDEF messages on tags.
