@@ -1,8 +1,8 @@
-//! Mifare Classic cards, and their keys, sectors and access bits.
+//! Mifare Classic cards, and their keys, sectors and access bits; Mifare Ultralight and NTAG.
 
-pub use tagwire_proto::tag::mifare::{AccessBits, Key, Sector, Trailer};
+pub use tagwire_proto::tag::mifare::{AccessBits, Key, PageLayout, Sector, Trailer};
 
-pub use crate::card::Classic;
+pub use crate::card::{Classic, Ultralight};
 use crate::{Error, Result};
 
 /// Lets a block through if it is plain memory. Anything else written to a trailer can lock its sector

@@ -1,4 +1,4 @@
-//! Mifare Classic and Ultralight C.
+//! Mifare Classic, Ultralight and NTAG.
 
 use std::ops::RangeInclusive;
 
@@ -6,6 +6,7 @@ use des::TdesEde2;
 use des::cipher::{BlockDecrypt, BlockEncrypt, KeyInit};
 
 use super::Secret;
+pub use super::pages::PageLayout;
 use crate::InvalidInput;
 use crate::hex::Hex;
 

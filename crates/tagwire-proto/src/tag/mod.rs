@@ -5,6 +5,7 @@ mod chip;
 mod iso14443;
 mod iso15693;
 pub mod mifare;
+mod pages;
 mod secret;
 mod uid;
 

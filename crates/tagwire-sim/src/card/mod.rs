@@ -42,6 +42,8 @@ enum Chip {
     Classic,
     Ultralight,
     UltralightC,
+    /// An NTAG or an Ultralight EV1, whose last four pages are settings and a password.
+    Ntag,
     Shc1102,
     ProcessorA(Application),
     ProcessorB(Application),

@@ -1,4 +1,4 @@
-//! Mifare Ultralight and Ultralight C.
+//! Mifare Ultralight, Ultralight C and NTAG.
 
 use des::TdesEde2;
 use des::cipher::{BlockEncrypt, KeyInit};
@@ -30,6 +30,52 @@ impl Card {
             .with_data(KEY.into(), b"BREAKMEIFYOUCAN!")
     }
 
+    /// A new NTAG213: 45 pages, with an empty NDEF message. Its locks work, and so does its protection by
+    /// a password, but it has no command to present one.
+    pub fn ntag213(uid: [u8; 7]) -> Self {
+        Self::ntag(uid, 45, 0x12).with_data(4, &[0x01, 0x03, 0xA0, 0x0C, 0x34, 0x03, 0x00, 0xFE])
+    }
+
+    /// A new NTAG215: like [`Self::ntag213`], with 135 pages.
+    pub fn ntag215(uid: [u8; 7]) -> Self {
+        Self::ntag(uid, 135, 0x3E)
+    }
+
+    /// A new NTAG216: like [`Self::ntag213`], with 231 pages.
+    pub fn ntag216(uid: [u8; 7]) -> Self {
+        Self::ntag(uid, 231, 0x6D)
+    }
+
+    fn ntag(uid: [u8; 7], pages: usize, size: u8) -> Self {
+        let last_pages = [[0, 0, 0, 0xBD], [0x04, 0, 0, 0xFF], [0, 0x05, 0, 0], [0xFF; 4]];
+        Self::with_pages(uid, Chip::Ntag, pages)
+            .with_data(3, &[0xE1, 0x10, size, 0x00, 0x03, 0x00, 0xFE])
+            .with_data(pages - 5, last_pages.as_flattened())
+    }
+
+    fn page_count(&self) -> u8 {
+        u8::try_from(self.memory.len() / 4).unwrap_or(u8::MAX)
+    }
+
+    /// The page with the locks of the pages from 16 on.
+    fn more_locks(&self) -> Option<u8> {
+        match self.chip {
+            Chip::Ntag => self.page_count().checked_sub(5).filter(|&page| page > 16),
+            _ => Some(MORE_LOCKS),
+        }
+    }
+
+    fn is_locked(&self, page: u8) -> Result<bool, CardError> {
+        let (bits, bit) = match (&self.chip, self.more_locks()) {
+            _ if (ONE_TIME..16).contains(&page) => (self.load(LOCKS)?, page + 16),
+            (Chip::Ntag, Some(locks)) if (16..locks).contains(&page) => {
+                (self.load(locks)?, (page - 16) / if locks > MORE_LOCKS { 16 } else { 2 })
+            }
+            _ => return Ok(false),
+        };
+        Ok(u32::from_le_bytes(bits) >> bit & 1 != 0)
+    }
+
     fn with_pages(uid: [u8; 7], chip: Chip, pages: usize) -> Self {
         let (low, high) = uid.split_at(3);
         let check = |start, bytes: &[u8]| [bytes.iter().fold(start, |sum, byte| sum ^ byte)];
@@ -40,7 +86,13 @@ impl Card {
     /// The first page that cannot be written, or read, in the present session.
     fn end(&self, reading: bool) -> Result<u8, CardError> {
         let last = match self.chip {
-            Chip::Ultralight => return Ok(16),
+            Chip::Ultralight => return Ok(self.page_count()),
+            Chip::Ntag => {
+                let all = self.page_count();
+                let ([.., protected], [access, ..]) =
+                    (self.load::<4>(all - 4)?, self.load::<4>(all - 3)?);
+                return Ok(if reading && access & 0x80 == 0 { all } else { all.min(protected) });
+            }
             Chip::UltralightC if reading => KEY,
             Chip::UltralightC => 48,
             _ => return Err(CardError::Refused),
@@ -52,21 +104,21 @@ impl Card {
     pub(super) fn read_pages(&self, first: u8) -> Result<[u8; 16], CardError> {
         let end = self.end(true)?;
         require(first < end)?;
-        let mut bytes =
-            self.memory.iter().take(usize::from(end) * 4).cycle().skip(usize::from(first) * 4);
+        // A password reads as zeros.
+        let open = self.memory.len() - if matches!(self.chip, Chip::Ntag) { 8 } else { 0 };
+        let memory = self.memory.iter().take(open).chain(&[0; 8]);
+        let mut bytes = memory.take(usize::from(end) * 4).cycle().skip(usize::from(first) * 4);
         Ok(std::array::from_fn(|_| bytes.next().copied().unwrap_or_default()))
     }
 
     pub(crate) fn write_page(&mut self, page: u8, mut data: [u8; 4]) -> Result<(), CardError> {
         require((LOCKS..self.end(false)?).contains(&page))?;
-        let ([.., low, high], old) = (self.load::<4>(LOCKS)?, self.load::<4>(page)?);
-        require(
-            !(ONE_TIME..16).contains(&page) || u16::from_le_bytes([low, high]) >> page & 1 == 0,
-        )?;
+        require(!self.is_locked(page)?)?;
+        let old = self.load::<4>(page)?;
         if page == LOCKS {
             data[..2].fill(0);
         }
-        if matches!(page, LOCKS | ONE_TIME | MORE_LOCKS) {
+        if matches!(page, LOCKS | ONE_TIME) || Some(page) == self.more_locks() {
             data.iter_mut().zip(old).for_each(|(new, old)| *new |= old);
         }
         self.store(page, data)

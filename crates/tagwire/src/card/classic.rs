@@ -1,12 +1,12 @@
 //! One Mifare Classic, the same on every reader.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
 use tagwire_proto::iso15693::Span;
 
-use super::{CardReader, check_uid, dl990, is_of_card, sl500};
+use super::{CardReader, check_uid, dl990, is_of_card, sl500, stopped};
 use crate::mifare::{Key, Sector, Trailer, data_block, parse_value, value_block};
-use crate::{Error, ErrorKind, Outcome, Permanently, Progress, Reader, Result, Uid};
+use crate::{Error, ErrorKind, Outcome, Permanently, Reader, Result, Uid};
 
 /// The most blocks that a DL990 reads at once. Sectors begin at multiples of it.
 const GROUP: u8 = 4;
@@ -26,7 +26,7 @@ const GROUP: u8 = 4;
 ///   one came in just before a change and got it.
 /// - [`ErrorKind::Unsupported`] on a reader without commands for cards.
 ///
-/// The error of a change has its [`Progress`].
+/// The error of a change has its [`Progress`](crate::Progress).
 ///
 /// # Cancel safety
 ///
@@ -250,16 +250,6 @@ fn some(count: usize) -> Result<()> {
 fn data_blocks(first: u8, count: usize) -> Result<()> {
     some(count)?;
     (first..=u8::MAX).take(count).try_for_each(|block| data_block(block).map(drop))
-}
-
-/// Gives its progress to the error of a step that was to change the `count` blocks after `done`.
-fn stopped(error: Error, done: Range<usize>, count: usize) -> Error {
-    if error.progress().is_some() {
-        return error;
-    }
-    let untouched = error.changed_nothing() || matches!(error.kind(), ErrorKind::WrongCard(_));
-    let uncertain = done.end..done.end + if untouched { 0 } else { count };
-    error.with_progress(Progress { done, uncertain })
 }
 
 fn stopped_at(error: Error, block: u8, count: usize) -> Error {

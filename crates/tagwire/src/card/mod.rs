@@ -4,15 +4,20 @@ mod apdus;
 mod blocks;
 mod classic;
 mod dl990;
+mod pages;
 mod sl500;
+mod ultralight;
 mod walk;
+
+use std::ops::Range;
 
 pub use apdus::Apdus;
 pub use classic::Classic;
 pub(crate) use dl990::Halted;
+pub use ultralight::Ultralight;
 
 use crate::inventory::Found;
-use crate::{Error, ErrorKind, Inventory, Outcome, Reader, Result, Typed, Uid};
+use crate::{Error, ErrorKind, Inventory, Outcome, Progress, Reader, Result, Typed, Uid};
 
 /// A reader that has commands for cards.
 enum CardReader {
@@ -47,8 +52,12 @@ impl Reader {
         match self.typed().await? {
             Typed::Sl500(reader) => Ok(CardReader::Sl500(reader)),
             Typed::Dl990(reader) => Ok(CardReader::Dl990(reader)),
-            _ => Err(self.unsupported(operation, "ISO 14443 cards take an SL500 or a DL990")),
+            _ => Err(self.without_cards(operation)),
         }
+    }
+
+    fn without_cards(&self, operation: &'static str) -> Error {
+        self.unsupported(operation, "ISO 14443 cards take an SL500 or a DL990")
     }
 }
 
@@ -87,6 +96,16 @@ fn obeyed<T>(result: Result<T>) -> Result<Option<T>> {
 /// Once a card has answered a request, silence does not mean that the field is empty.
 fn broken_off(error: Error) -> Error {
     if is_of_card(&error) { error.with_kind(ErrorKind::Radio) } else { error }
+}
+
+/// Gives its progress to the error of a step that was to change the `count` blocks after `done`.
+fn stopped(error: Error, done: Range<usize>, count: usize) -> Error {
+    if error.progress().is_some() {
+        return error;
+    }
+    let untouched = error.changed_nothing() || matches!(error.kind(), ErrorKind::WrongCard(_));
+    let uncertain = done.end..done.end + if untouched { 0 } else { count };
+    error.with_progress(Progress { done, uncertain })
 }
 
 fn check_uid(uid: Uid) -> Result<()> {

@@ -53,7 +53,7 @@ async fn list_b(mut cards: TypeB<'_>, found: &mut Found) -> Result<bool> {
 
 /// Selects a card. The reader can select one with a long UID only when it wins the anticollision, so
 /// those that come before it are halted.
-async fn select(cards: &mut TypeA<'_>, uid: Uid) -> Result<()> {
+pub(super) async fn select(cards: &mut TypeA<'_>, uid: Uid) -> Result<()> {
     cards.reset_field().await?;
     match walk(cards, |other| other == uid).await? {
         End::Selected => Ok(()),

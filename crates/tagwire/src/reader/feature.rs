@@ -23,7 +23,7 @@ pub enum Feature {
     CustomCommands,
     /// Blocks from number 256 on.
     ExtendedBlocks,
-    /// Listing ISO 14443 cards, and using Mifare Classic.
+    /// Listing ISO 14443 cards, and using Mifare Classic, Ultralight and NTAG.
     Cards,
     /// Exchanging APDUs with processor cards of type A. The SL500F has type B as well.
     Apdus,

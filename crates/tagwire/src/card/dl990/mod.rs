@@ -11,4 +11,4 @@ mod select;
 pub(super) use classic::Classic;
 pub(crate) use list::Halted;
 pub(super) use list::list;
-pub(super) use select::open_processor;
+pub(super) use select::{open_processor, select};

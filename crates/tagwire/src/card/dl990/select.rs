@@ -54,7 +54,7 @@ async fn select_woken(cards: &mut Cards<'_>) -> Result<Uid> {
 
 /// Selects the card with this UID, halted or not. It gets a second chance, as a halted card that is taken
 /// for gone may not be found again.
-pub(super) async fn select(cards: &mut Cards<'_>, uid: Uid) -> Result<()> {
+pub(in crate::card) async fn select(cards: &mut Cards<'_>, uid: Uid) -> Result<()> {
     match obeyed(select_once(cards, uid).await)? {
         Some(()) => Ok(()),
         None => heard(select_once(cards, uid).await)?.ok_or_else(|| absent(uid)),
