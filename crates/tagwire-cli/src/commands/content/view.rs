@@ -1,0 +1,113 @@
+//! Decoded content, for people and as JSON.
+
+use serde_json::{Map, Value, json};
+use tagwire_data::library::{BlockOrder, Label};
+use tagwire_data::ndef::{self, Message, Record};
+use tagwire_data::{Content, Problem};
+use tagwire_proto::hex::{self, Hex};
+
+/// What is printed about a tag's content.
+#[derive(Default)]
+pub(crate) struct View {
+    /// `library`, `ndef` and `problem`, where there is one.
+    pub(crate) fields: Map<String, Value>,
+    /// The same for people, with control characters escaped.
+    pub(crate) lines: Vec<String>,
+}
+
+impl View {
+    pub(crate) fn of(content: &Content) -> Self {
+        let mut view = Self::default();
+        match content {
+            Content::Library(label) => view.label(label),
+            Content::Ndef(message) => view.message(message),
+            Content::Damaged(problem) => view.problem(problem),
+            Content::Blank => view.line("content", "blank"),
+            _ => view.line("content", "in no known format"),
+        }
+        view
+    }
+
+    fn line(&mut self, name: &str, value: impl std::fmt::Display) {
+        self.lines.push(format!("{name:<10}{value}"));
+    }
+
+    fn problem(&mut self, problem: &Problem) {
+        self.fields.insert("problem".into(), problem.to_string().into());
+        self.line("problem", problem);
+    }
+
+    fn label(&mut self, label: &Label) {
+        let (item, model) = (&label.item, label.model.to_string());
+        let is_reversed = label.block_order == BlockOrder::Reversed;
+        self.line("model", format_args!("{model}{}", if is_reversed { ", reversed blocks" } else { "" }));
+        self.line("item", item.id.escape_debug());
+        item.owner.iter().for_each(|owner| self.line("owner", owner.escape_debug()));
+        self.line("part", format_args!("{} of {}", item.part, item.parts));
+        item.usage.iter().for_each(|usage| self.line("usage", usage));
+
+        let mut fields = vec![
+            ("model", json!(model)),
+            ("item", json!(item.id)),
+            ("owner", json!(item.owner)),
+            ("part", json!(item.part)),
+            ("parts", json!(item.parts)),
+            ("usage", json!(item.usage.map(|usage| usage.to_string()))),
+        ];
+        fields.extend(is_reversed.then_some(("reversed", json!(true))));
+        fields.extend(self.beyond_the_item(label));
+        self.fields.insert("library".into(), fields.into_iter().collect());
+        // Blocks that were not read are no fault of the tag.
+        let damage = label.rest.iter().filter(|it| !matches!(it, Problem::Truncated { .. }));
+        damage.for_each(|problem| self.problem(problem));
+    }
+
+    fn beyond_the_item(&mut self, label: &Label) -> Vec<(&'static str, Value)> {
+        let (mut extensions, mut elements) = (Vec::new(), Map::new());
+        for block in &label.extensions {
+            let (id, payload) = (block.id, &block.payload);
+            self.line("extension", format_args!("{id}: {} \"{}\"", Hex(payload), payload.escape_ascii()));
+            extensions.push(json!({"id": id, "payload": hex::encode(payload)}));
+        }
+        // The first five are the item and the content index.
+        for element in label.elements.iter().filter(|element| element.oid() > 5) {
+            self.line("element", format_args!("{}: {element}", element.oid()));
+            let value = element.text().unwrap_or_else(|| hex::encode(element.data()));
+            elements.insert(element.oid().to_string(), value.into());
+        }
+        let mut fields = Vec::new();
+        if let Some(it) = label.three_m {
+            fields = vec![
+                ("type", json!(it.item_type)),
+                ("branch", json!(it.branch)),
+                ("library", json!(it.library)),
+                ("custom", json!(it.custom)),
+            ];
+            fields.iter().for_each(|(name, value)| self.line(name, value));
+        }
+        fields.extend((!extensions.is_empty()).then(|| ("extensions", extensions.into())));
+        fields.extend((!elements.is_empty()).then(|| ("elements", elements.into())));
+        fields
+    }
+
+    fn message(&mut self, message: &Message) {
+        self.fields.insert("ndef".into(), message.records().iter().map(record).collect());
+        message.records().iter().for_each(|record| self.line("ndef", record));
+        if message.records().is_empty() {
+            self.line("ndef", "empty");
+        }
+    }
+}
+
+fn record(record: &Record) -> Value {
+    let payload = || hex::encode(&record.payload);
+    match record.value() {
+        ndef::Value::Uri(uri) => json!({"uri": uri}),
+        ndef::Value::Text { text, language } => json!({"text": text, "language": language}),
+        ndef::Value::Mime { media_type, .. } => json!({"mime": media_type, "payload": payload()}),
+        _ => {
+            let kind = String::from_utf8_lossy(&record.kind);
+            json!({"tnf": record.tnf, "type": kind, "payload": payload()})
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! Writing an item over what a tag holds.
+
+use super::element::oid;
+use super::{BlockOrder, Item, Label, Model, NibbleOrder, Usage, part2, part3};
+use crate::memory::{is_blank, put};
+use crate::{Content, Memory, Plan, Problem};
+
+/// How an item is written. By default a library tag keeps its model, its orders and all that is not part of
+/// the [`Item`], a blank one gets ISO 28560-3, and any other is refused.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Encoding {
+    model: Option<Model>,
+    nibble_order: Option<NibbleOrder>,
+    block_order: Option<BlockOrder>,
+    elements: Vec<(u8, String)>,
+    overwrite: bool,
+}
+
+impl Encoding {
+    /// Writes this model, whichever the tag has.
+    pub fn model(self, model: Model) -> Self {
+        Self { model: Some(model), ..self }
+    }
+
+    /// Where ISO 28560-3 gets the type of usage. Otherwise it is high, unless the tag shows that it is low.
+    pub fn nibble_order(self, order: NibbleOrder) -> Self {
+        Self { nibble_order: Some(order), ..self }
+    }
+
+    /// The order of the bytes in each block, for ISO 28560-3.
+    pub fn block_order(self, order: BlockOrder) -> Self {
+        Self { block_order: Some(order), ..self }
+    }
+
+    /// Also sets a further element of ISO 28560-2, such as 6 for the shelf or 17 for the title. Empty text
+    /// removes it. The codes 19 and 20 are given as two hex digits.
+    pub fn element(mut self, oid: u8, text: impl Into<String>) -> Self {
+        self.elements.push((oid, text.into()));
+        self
+    }
+
+    /// Allows the write to destroy other content, and fields that the new model does not take over.
+    pub fn overwrite(self) -> Self {
+        Self { overwrite: true, ..self }
+    }
+
+    /// The writes that put `item` in `memory`. If they stop halfway, the tag reads as the old item, as the
+    /// new one or as none, but never as a mixture.
+    ///
+    /// # Errors
+    /// [`Problem::Occupied`], [`Problem::TooLarge`], [`Problem::Invalid`] for a value that the model cannot
+    /// hold, and [`Problem::Truncated`] if more of the memory has to be known.
+    pub fn plan<'a>(&self, item: &Item, memory: impl Into<Memory<'a>>) -> Result<Plan, Problem> {
+        let memory = memory.into();
+        item.check()?;
+        let found = Content::detect(memory);
+        let old = self.replaced(&found, memory)?;
+        let kept = old.map(|old| old.model).filter(|&model| model != Model::ThreeM);
+        let model = self.model.or(kept).unwrap_or(Model::Part3);
+        let same = old.filter(|old| old.model == model);
+        if let (Some(old), None) = (old, same) {
+            self.may_destroy(beyond_the_item(old))?;
+        }
+        let start = match model {
+            Model::Part3 => self.part3(item, same, matches!(found, Content::Library(_)), memory)?,
+            Model::Part2 => self.part2(item, same, memory)?,
+            Model::ThreeM => return Err(Problem::invalid("3M's layout is read, but not written")),
+        };
+        // No remnant of the old item stays behind, where it might be taken for part of the new one.
+        let stale = old.filter(|old| (old.model, model) != (Model::Part3, Model::Part3));
+        let stale = stale.map_or(0, |old| memory.clamp(old.len.next_multiple_of(4)));
+        let before = memory.blocks_until(start.len().max(stale))?;
+        if found == Content::Blank && !is_blank(before) {
+            self.may_destroy(Some(Content::Unknown.in_words()))?;
+        }
+        let mut after = memory.bytes.to_vec();
+        put(&mut after, 0, &vec![0; stale]);
+        put(&mut after, 0, &start);
+
+        let new = Item { usage: item.usage.and_then(Usage::told), ..item.clone() };
+        if item_in(&after, memory).as_ref() != Some(&new) {
+            return Err(Problem::invalid(format!("in {model}, this item would read as another")));
+        }
+        Ok(untearable(memory, &after, &[old.map(|old| &old.item), Some(&new), None]))
+    }
+
+    /// The label that is written over, once all of it is known.
+    fn replaced<'a>(
+        &self,
+        found: &'a Content,
+        memory: Memory<'_>,
+    ) -> Result<Option<&'a Label>, Problem> {
+        let (label, problem) = match found {
+            Content::Library(label) => (Some(label), label.rest.as_ref()),
+            Content::Damaged(Problem::BadCrc { unverified, .. }) => {
+                (Some(&**unverified), unverified.rest.as_ref())
+            }
+            Content::Damaged(problem) => (None, Some(problem)),
+            _ => (None, None),
+        };
+        if let (Some(cut @ Problem::Truncated { .. }), false) = (problem, memory.is_whole()) {
+            return Err(cut.clone());
+        }
+        if label.is_none() && *found != Content::Blank {
+            self.may_destroy(Some(found.in_words()))?;
+        }
+        Ok(label)
+    }
+
+    fn may_destroy(&self, found: Option<&'static str>) -> Result<(), Problem> {
+        found.filter(|_| !self.overwrite).map_or(Ok(()), |found| Err(Problem::Occupied { found }))
+    }
+
+    /// The new start of the memory.
+    fn part3(
+        &self,
+        item: &Item,
+        old: Option<&Label>,
+        is_sound: bool,
+        memory: Memory<'_>,
+    ) -> Result<Vec<u8>, Problem> {
+        if !self.elements.is_empty() {
+            return Err(Problem::invalid("only ISO 28560-2 has further elements"));
+        }
+        let nibbles = self.nibble_order.or(old.and_then(|old| old.nibble_order));
+        let order = self.block_order.or(old.map(|old| old.block_order));
+        let len = old.map_or(0, |old| old.len.next_multiple_of(4)).max(part3::PADDED);
+        let len = (memory.clamp(len) / 4 * 4).max(part3::SHORT);
+        let mut bytes = vec![0; len];
+        if let Some(old) = old.filter(|old| old.len > part3::SHORT) {
+            // The list's end mark has to stay in its place if the blocks are turned round.
+            let len = if order == Some(old.block_order) { len } else { memory.clamp(len + 4) / 4 * 4 };
+            bytes = old.block_order.convert(memory.blocks_until(len)?);
+            bytes.truncate(len);
+        }
+        let sound = old.filter(|_| is_sound).map(|old| (old, memory.bytes));
+        let basic = part3::encode(item, nibbles.unwrap_or(NibbleOrder::UsageHigh), len, sound)?;
+        put(&mut bytes, 0, &basic);
+        Ok(order.unwrap_or(BlockOrder::Straight).convert(&bytes))
+    }
+
+    /// The new start of the memory.
+    fn part2(&self, item: &Item, old: Option<&Label>, memory: Memory<'_>) -> Result<Vec<u8>, Problem> {
+        if self.block_order == Some(BlockOrder::Reversed) || self.nibble_order.is_some() {
+            return Err(Problem::invalid("only ISO 28560-3 has a nibble order and reversed blocks"));
+        }
+        let mut bytes = part2::encode(item, &self.elements, old)?;
+        // A full tag needs no end mark.
+        bytes.resize(memory.clamp((bytes.len() + 1).next_multiple_of(4)).max(bytes.len()), 0);
+        Ok(bytes)
+    }
+}
+
+/// What a change of model would lose, in words.
+fn beyond_the_item(label: &Label) -> Option<&'static str> {
+    let has_more = |it: &super::Element| match (it.oid(), it.data()) {
+        (oid::USAGE, [code]) => code & 0x0F != 0,
+        (oid, _) => oid > oid::SET,
+    };
+    if label.three_m.is_some() {
+        Some("an item in 3M's layout")
+    } else if !label.extensions.is_empty() || label.rest.is_some() {
+        Some("extension blocks")
+    } else {
+        label.elements.iter().any(has_more).then_some("further ISO 28560-2 elements")
+    }
+}
+
+fn item_in(bytes: &[u8], like: Memory<'_>) -> Option<Item> {
+    Content::detect(Memory { bytes, ..like }).into_label().ok().map(|label| label.item)
+}
+
+/// The shortest plan for `after` on whose way the tag reads only as one of `allowed`.
+///
+/// Where no checksum would show a mixture, one block is spoiled first and put right last. That is the first
+/// that changes anyway if it does the job, as block 0 may be locked.
+fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Item>]) -> Plan {
+    let size = memory.block_size;
+    let spoiling = |block: Option<usize>| {
+        let (mut plan, mut state) = (Plan::new(memory), memory.bytes.to_vec());
+        for stage in block.map(|_| [memory.bytes, after]).into_iter().flatten() {
+            let mut spoiled = stage.to_vec();
+            put(&mut spoiled, block.unwrap_or(0) * size, &vec![0xFF; size]);
+            plan.change(&mut state, &spoiled);
+        }
+        plan.change(&mut state, after);
+        plan
+    };
+    let is_safe = |plan: &Plan| {
+        let mut state = memory.bytes.to_vec();
+        plan.steps().all(|(block, data)| {
+            put(&mut state, block * size, data);
+            allowed.contains(&item_in(&state, memory).as_ref())
+        })
+    };
+    let direct = spoiling(None);
+    let first = direct.steps().next().map(|(block, _)| block);
+    [direct, spoiling(first)].into_iter().find(is_safe).unwrap_or_else(|| spoiling(Some(0)))
+}
