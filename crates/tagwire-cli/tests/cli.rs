@@ -146,7 +146,7 @@ fn the_demo_carries_a_tag_past_every_kind_of_reader_on_loopback() {
             !(event["event"] == *name && is_there && reader.ends_with(address))
         });
         if event["uid"] == "E004015000000001" && event["event"] != "departed" {
-            assert_eq!(event["data"], "6974656D30303031");
+            assert_eq!(event["library"]["item"], "3000000001");
         }
         assert!(humantime::parse_rfc3339(event["time"].as_str().unwrap()).is_ok());
     }

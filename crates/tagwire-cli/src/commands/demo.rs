@@ -1,25 +1,29 @@
 //! `demo`: a simulated site, and the real SDK connected to it over loopback.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::Result;
 use futures::StreamExt;
 use futures::future::{join_all, try_join_all};
+use futures::stream::SelectAll;
 use tagwire::feig::{self, Subscription};
 use tagwire::{Bus, Reader, Watch};
+use tagwire_data::library::{Encoding, Item};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 
-use super::events::{Limit, Merged, print};
+use super::events::{Coverage, Limit, Merged, print};
 use super::interrupt;
 use crate::args::Demo;
 use crate::output::{Output, note};
 
 const LOOPBACK: &str = "127.0.0.1:0";
 const SHELVES: [u8; 3] = [1, 2, 3];
+const ITEM_BLOCKS: Range<usize> = 0..9;
 const POLL: Duration = Duration::from_millis(50);
 /// How long a tag stays at each reader.
 const STAY: Duration = Duration::from_millis(500);
@@ -37,14 +41,14 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let dl990 = Dl990::new(&sorter).serve_tcp(LOOPBACK).await?;
     let line = line.serve_tcp(LOOPBACK).await?;
 
-    let mut events = Merged::new();
-    let subscription = Subscription::default().blocks(0..2);
+    let mut events = SelectAll::new();
+    let subscription = Subscription::default().blocks(ITEM_BLOCKS);
     let subscribed = feig::Reader::open(notifying.url()).await?;
     events.push(subscribed.subscribe(subscription).await?.boxed());
     let buses = try_join_all([&sl500, &dl990, &line].map(|it| Bus::open(it.url()))).await?;
     let on_line = SHELVES.map(|address| format!("{}?address={address}", line.url()));
     for url in [sl500.url(), dl990.url()].into_iter().chain(on_line.iter().map(String::as_str)) {
-        let watch = Watch::default().interval(POLL).read(0..2);
+        let watch = Watch::default().interval(POLL).read(ITEM_BLOCKS);
         events.push(Reader::open(url).await?.watch(watch).boxed());
     }
     note(format_args!(
@@ -52,6 +56,7 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
         humantime::format_duration(args.seconds)
     ));
     tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
+    let events = Merged { events, coverage: Coverage::Start };
     let printed =
         print(events, Limit { count: None, time: Some(args.seconds) }, interrupted, out).await;
     // Before the simulators go, or the links would report their loss.
@@ -61,14 +66,17 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
 }
 
 /// Carries one tag after another from field to field.
-async fn carry(route: Vec<Field>) {
+async fn carry(route: Vec<Field>) -> Result<()> {
     for serial in 1..=u32::MAX {
-        let label = format!("item{:04}", serial % 10_000);
-        let tag = Iso15693Tag::slix(serial).with_data(0, label.as_bytes());
+        let item = Item::new(format!("3{serial:09}")).with_owner("XX-DEMO");
+        let mut memory = [0; ITEM_BLOCKS.end * 4];
+        Encoding::default().plan(&item, &memory)?.apply(&mut memory);
+        let tag = Iso15693Tag::slix(serial).with_data(0, &memory);
         for field in &route {
             let uid = field.insert(tag.clone());
             tokio::time::sleep(STAY).await;
             drop(field.remove(uid));
         }
     }
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! Printing any stream of events.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -8,7 +9,9 @@ use futures::stream::{BoxStream, SelectAll};
 use futures::{Stream, StreamExt};
 use tagwire::TagEvent;
 use tagwire::feig::{Deliveries, Delivery, Scans};
+use tagwire_data::{Content, Memory, Problem};
 
+use super::content::View;
 use crate::output::Output;
 
 /// When to stop printing.
@@ -29,9 +32,36 @@ impl Limit {
     }
 }
 
+/// Which part of a tag's memory the data of an event is.
+#[derive(Clone, Copy)]
+pub(super) enum Coverage {
+    Whole,
+    Start,
+    /// Not from block 0, so it cannot be decoded.
+    Other,
+}
+
+/// Prints an event with the item or the message in its data.
+fn print_decoded(event: &TagEvent, coverage: Coverage, out: Output) -> Result<()> {
+    let content = match (event.sighting().and_then(|seen| seen.data.as_ref()), coverage) {
+        (Some(data), Coverage::Whole) => Content::detect(data),
+        (Some(data), Coverage::Start) => Content::detect(Memory::start(data.as_bytes())),
+        _ => Content::Unknown,
+    };
+    if matches!(content, Content::Unknown | Content::Damaged(Problem::Truncated { .. })) {
+        return out.event(event);
+    }
+    let (View { fields, gist, .. }, mut json) = (View::of(&content), serde_json::to_value(event)?);
+    if let Some(json) = json.as_object_mut() {
+        json.extend(fields);
+    }
+    let time = humantime::format_rfc3339_millis(event.time);
+    out.result(&json, [vec![format!("{time} {event}")], gist].concat().join("; "))
+}
+
 pub(super) trait Source: Stream + Unpin {
     /// Prints an item, and returns whether it counts towards the limit.
-    fn print(item: Self::Item, out: Output) -> Result<bool>;
+    fn print(&self, item: Self::Item, out: Output) -> Result<bool>;
 
     /// Makes the stream end, after any events of which it has the only copy.
     async fn stop(&mut self);
@@ -39,8 +69,9 @@ pub(super) trait Source: Stream + Unpin {
 
 impl Source for Deliveries {
     /// Acknowledges an event only once it is out.
-    fn print(delivery: Delivery, out: Output) -> Result<bool> {
-        out.event(delivery.event())?;
+    fn print(&self, delivery: Delivery, out: Output) -> Result<bool> {
+        // A record does not say at which block its data starts. Readers are set to block 0 for these formats.
+        print_decoded(delivery.event(), Coverage::Start, out)?;
         Ok(delivery.ack().uid().is_some())
     }
 
@@ -51,7 +82,7 @@ impl Source for Deliveries {
 
 impl Source for Scans {
     /// A layout may leave the UID out.
-    fn print(event: TagEvent, out: Output) -> Result<bool> {
+    fn print(&self, event: TagEvent, out: Output) -> Result<bool> {
         out.event(&event).map(|()| event.sighting().is_some())
     }
 
@@ -61,15 +92,26 @@ impl Source for Scans {
 }
 
 /// The events of several readers.
-pub(super) type Merged = SelectAll<BoxStream<'static, TagEvent>>;
+pub(super) struct Merged {
+    pub(super) events: SelectAll<BoxStream<'static, TagEvent>>,
+    pub(super) coverage: Coverage,
+}
+
+impl Stream for Merged {
+    type Item = TagEvent;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<TagEvent>> {
+        self.events.poll_next_unpin(context)
+    }
+}
 
 impl Source for Merged {
-    fn print(event: TagEvent, out: Output) -> Result<bool> {
-        out.event(&event).map(|()| event.uid().is_some())
+    fn print(&self, event: TagEvent, out: Output) -> Result<bool> {
+        print_decoded(&event, self.coverage, out).map(|()| event.uid().is_some())
     }
 
     async fn stop(&mut self) {
-        self.clear();
+        self.events.clear();
     }
 }
 
@@ -90,7 +132,7 @@ pub(super) async fn print<S: Source>(
             }
             item = events.next() => {
                 let Some(item) = item else { break };
-                printed += u64::from(S::print(item, out)?);
+                printed += u64::from(events.print(item, out)?);
             }
         }
     }

@@ -1,5 +1,6 @@
 //! `watch`: arrivals and departures at any number of readers.
 
+use std::ops::Bound::{Included, Unbounded};
 use std::pin::pin;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use clap::Args;
 use futures::StreamExt;
 use tagwire::{Afi, Endpoint, Reader};
 
-use super::events::{Limit, Merged, print};
+use super::events::{Coverage, Limit, Merged, print};
 use super::interrupt;
 use crate::output::Output;
 use crate::parse::{self, BlockRange};
@@ -33,7 +34,7 @@ pub(crate) struct Watch {
     /// Only the tags of this application family, such as C2
     #[arg(long, value_name = "HEX", value_parser = parse::byte)]
     afi: Option<u8>,
-    /// Put these blocks in each arrival, such as 0-7; with none given, the whole tag
+    /// Put these blocks in each arrival, such as 0-7; with none given, the whole tag. From block 0 on, a library item or NDEF message in them is decoded
     #[arg(long, value_name = "BLOCKS", value_parser = parse::blocks, num_args = 0..=1, default_missing_value = "0-")]
     read: Option<BlockRange>,
     /// ISO 14443 cards instead of tags
@@ -42,6 +43,14 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
+    fn coverage(&self) -> Coverage {
+        match self.read {
+            Some((Included(0), Unbounded)) => Coverage::Whole,
+            Some((Included(0), _)) => Coverage::Start,
+            _ => Coverage::Other,
+        }
+    }
+
     fn options(&self) -> tagwire::Watch {
         let mut watch = tagwire::Watch::default();
         if let Some(interval) = self.interval {
@@ -72,7 +81,8 @@ pub(super) async fn run(args: &Watch, out: Output) -> Result<()> {
             () = &mut interrupted => return Ok(()),
         }
     }
-    let events: Merged = readers.iter().map(|it| it.watch(args.options()).boxed()).collect();
+    let events = readers.iter().map(|it| it.watch(args.options()).boxed()).collect();
+    let events = Merged { events, coverage: args.coverage() };
     let limit = Limit { count: args.count, time: args.seconds };
     let printed = print(events, limit, interrupted, out).await;
     futures::future::join_all(readers.into_iter().map(Reader::close)).await;

@@ -33,7 +33,8 @@ impl Compaction {
 
     /// `text` in the first scheme that is meant for it.
     pub(super) fn best(text: &str) -> (Self, Vec<u8>) {
-        let shortest = [(Integer, 2), (Numeric, 2), (FiveBit, 3), (SixBit, 4), (SevenBit, 8), (Latin1, 0)];
+        let shortest =
+            [(Integer, 2), (Numeric, 2), (FiveBit, 3), (SixBit, 4), (SevenBit, 8), (Latin1, 0)];
         let long_enough = shortest.into_iter().filter(|&(_, least)| text.len() >= least);
         let mut packed = long_enough.filter_map(|(scheme, _)| Some((scheme, scheme.pack(text)?)));
         packed.next().unwrap_or_else(|| (Utf8, text.into()))
@@ -75,7 +76,9 @@ impl Compaction {
             }
             Numeric => groups(4, 0x0F, |digit| (digit <= 9).then_some(b'0' + digit)),
             FiveBit => groups(5, 0x00, |group| (group != 0).then_some(group | 0x40)),
-            SixBit => groups(6, 0x20, |group| Some(if group < 0x20 { group | 0x40 } else { group })),
+            SixBit => {
+                groups(6, 0x20, |group| Some(if group < 0x20 { group | 0x40 } else { group }))
+            }
             SevenBit => groups(7, 0x7F, |group| (group != 0x7F).then_some(group)),
             Latin1 => Some(data.iter().copied().map(char::from).collect()),
             Utf8 => String::from_utf8(data.to_vec()).ok(),

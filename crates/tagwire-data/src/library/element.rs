@@ -80,7 +80,8 @@ impl Element {
         }
         if CODES.contains(&oid) {
             let code = tagwire_proto::hex::parse(text).ok().filter(|code| code.len() == 1);
-            let wrong = || Problem::invalid(format!("element {oid} is one byte, as two hex digits"));
+            let wrong =
+                || Problem::invalid(format!("element {oid} is one byte, as two hex digits"));
             return Ok(Self::from_data(oid, code.ok_or_else(wrong)?));
         }
         let (compaction, data) = Compaction::best(text);
@@ -142,7 +143,8 @@ impl Element {
 fn length_bytes(len: usize) -> Vec<u8> {
     let groups = std::iter::successors(Some(len), |rest| Some(rest >> 7).filter(|&it| it != 0));
     let more = std::iter::once(0).chain(std::iter::repeat(0x80));
-    let mut bytes: Vec<_> = groups.zip(more).map(|(it, more)| it.to_le_bytes()[0] & 0x7F | more).collect();
+    let mut bytes: Vec<_> =
+        groups.zip(more).map(|(it, more)| it.to_le_bytes()[0] & 0x7F | more).collect();
     bytes.reverse();
     bytes
 }

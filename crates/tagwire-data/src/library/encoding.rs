@@ -79,10 +79,11 @@ impl Encoding {
         put(&mut after, 0, &start);
 
         let new = Item { usage: item.usage.and_then(Usage::told), ..item.clone() };
-        if item_in(&after, memory).as_ref() != Some(&new) {
+        let found = Content::detect(Memory { bytes: &after, ..memory }).into_label();
+        if !found.is_ok_and(|label| label.item == new) {
             return Err(Problem::invalid(format!("in {model}, this item would read as another")));
         }
-        Ok(untearable(memory, &after, &[old.map(|old| &old.item), Some(&new), None]))
+        Ok(untearable(memory, &after, &[old.map(|old| &old.item), Some(&new)]))
     }
 
     /// The label that is written over, once all of it is known.
@@ -130,7 +131,8 @@ impl Encoding {
         let mut bytes = vec![0; len];
         if let Some(old) = old.filter(|old| old.len > part3::SHORT) {
             // The list's end mark has to stay in its place if the blocks are turned round.
-            let len = if order == Some(old.block_order) { len } else { memory.clamp(len + 4) / 4 * 4 };
+            let len =
+                if order == Some(old.block_order) { len } else { memory.clamp(len + 4) / 4 * 4 };
             bytes = old.block_order.convert(memory.blocks_until(len)?);
             bytes.truncate(len);
         }
@@ -141,9 +143,16 @@ impl Encoding {
     }
 
     /// The new start of the memory.
-    fn part2(&self, item: &Item, old: Option<&Label>, memory: Memory<'_>) -> Result<Vec<u8>, Problem> {
+    fn part2(
+        &self,
+        item: &Item,
+        old: Option<&Label>,
+        memory: Memory<'_>,
+    ) -> Result<Vec<u8>, Problem> {
         if self.block_order == Some(BlockOrder::Reversed) || self.nibble_order.is_some() {
-            return Err(Problem::invalid("only ISO 28560-3 has a nibble order and reversed blocks"));
+            return Err(Problem::invalid(
+                "only ISO 28560-3 has a nibble order and reversed blocks",
+            ));
         }
         let mut bytes = part2::encode(item, &self.elements, old)?;
         // A full tag needs no end mark.
@@ -167,11 +176,7 @@ fn beyond_the_item(label: &Label) -> Option<&'static str> {
     }
 }
 
-fn item_in(bytes: &[u8], like: Memory<'_>) -> Option<Item> {
-    Content::detect(Memory { bytes, ..like }).into_label().ok().map(|label| label.item)
-}
-
-/// The shortest plan for `after` on whose way the tag reads only as one of `allowed`.
+/// The shortest plan for `after` on whose way the tag reads as no item but those `allowed`.
 ///
 /// Where no checksum would show a mixture, one block is spoiled first and put right last. That is the first
 /// that changes anyway if it does the job, as block 0 may be locked.
@@ -179,10 +184,11 @@ fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Item>]) -> Pl
     let size = memory.block_size;
     let spoiling = |block: Option<usize>| {
         let (mut plan, mut state) = (Plan::new(memory), memory.bytes.to_vec());
-        for stage in block.map(|_| [memory.bytes, after]).into_iter().flatten() {
-            let mut spoiled = stage.to_vec();
-            put(&mut spoiled, block.unwrap_or(0) * size, &vec![0xFF; size]);
-            plan.change(&mut state, &spoiled);
+        if let Some(block) = block {
+            for mut spoiled in [memory.bytes.to_vec(), after.to_vec()] {
+                put(&mut spoiled, block * size, &vec![0xFF; size]);
+                plan.change(&mut state, &spoiled);
+            }
         }
         plan.change(&mut state, after);
         plan
@@ -191,7 +197,13 @@ fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Item>]) -> Pl
         let mut state = memory.bytes.to_vec();
         plan.steps().all(|(block, data)| {
             put(&mut state, block * size, data);
-            allowed.contains(&item_in(&state, memory).as_ref())
+            match Content::detect(Memory { bytes: &state, ..memory }) {
+                // It depends on bytes that were not read.
+                Content::Damaged(Problem::Truncated { .. })
+                | Content::Library(Label { model: Model::Part2, rest: Some(_), .. }) => false,
+                Content::Library(label) => allowed.contains(&Some(&label.item)),
+                _ => true,
+            }
         })
     };
     let direct = spoiling(None);

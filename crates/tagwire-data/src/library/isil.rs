@@ -48,7 +48,9 @@ pub(super) fn check(isil: &str) -> Result<(), Problem> {
 pub(super) fn pack(isil: &str) -> Result<Vec<u8>, Problem> {
     let groups = groups(isil.as_bytes()).filter(|_| (1..=LONGEST).contains(&isil.len()));
     groups.map(|groups| bits::pack(groups, 0xFF)).ok_or_else(|| {
-        Problem::invalid(format!("{isil:?} is no ISIL: that has 1 to 16 of A-Z, a-z, 0-9, -, / and :"))
+        Problem::invalid(format!(
+            "{isil:?} is no ISIL: that has 1 to 16 of A-Z, a-z, 0-9, -, / and :"
+        ))
     })
 }
 
@@ -57,7 +59,8 @@ fn groups(mut text: &[u8]) -> Option<Vec<(u8, u8)>> {
     while let Some(&character) = text.split_off_first() {
         let mut from = set;
         if set.code(character).is_none() {
-            let (other, latch) = set.latches().into_iter().find(|it| it.0.code(character).is_some())?;
+            let (other, latch) =
+                set.latches().into_iter().find(|it| it.0.code(character).is_some())?;
             let stays = text.first().is_some_and(|&next| other.code(next).is_some());
             groups.push((latch + u8::from(!stays), set.width()));
             from = other;
@@ -77,7 +80,8 @@ pub(super) fn unpack(data: &[u8]) -> Option<String> {
             text.push(character.into());
             set = latched;
         } else {
-            let (other, latch) = set.latches().into_iter().find(|(_, latch)| *latch == code & !1)?;
+            let (other, latch) =
+                set.latches().into_iter().find(|(_, latch)| *latch == code & !1)?;
             set = other;
             latched = if code == latch { other } else { latched };
         }

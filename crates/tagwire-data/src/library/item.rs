@@ -126,8 +126,8 @@ impl FromStr for Usage {
         let named = Self::NAMES.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
         let numbered = text.parse().ok().filter(|&code| code <= Self::MAX).map(Self);
         named.map(|(usage, _)| *usage).or(numbered).ok_or_else(|| {
-            let names = Self::NAMES.map(|(_, name)| name).join(", ");
-            Problem::invalid(format!("a type of usage is one of {names}, or from 0 to 15"))
+            let list = Self::NAMES.map(|(_, name)| name).join(", ");
+            Problem::invalid(format!("a type of usage is one of {list}, or from 0 to 15"))
         })
     }
 }

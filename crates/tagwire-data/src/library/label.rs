@@ -105,7 +105,9 @@ impl BlockOrder {
     pub(super) fn convert(self, bytes: &[u8]) -> Vec<u8> {
         match self {
             Self::Straight => bytes.to_vec(),
-            Self::Reversed => bytes.chunks_exact(4).flat_map(|it| it.iter().rev()).copied().collect(),
+            Self::Reversed => {
+                bytes.chunks_exact(4).flat_map(|it| it.iter().rev()).copied().collect()
+            }
         }
     }
 }

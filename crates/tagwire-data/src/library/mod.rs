@@ -38,15 +38,11 @@ pub(crate) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     if let Some(needed) = part3::may_be_cut_short(memory) {
         return Some(Err(Problem::Truncated { needed }));
     }
-    let part2 = part2::read(memory);
-    if part2.as_ref().is_some_and(|it| it.as_ref().is_ok_and(|label| label.elements.len() > 1)) {
-        return part2;
-    }
-    checked
-        .map(|basic| basic.label(memory))
+    part2::confirmed(memory)
+        .or_else(|| checked.map(|basic| basic.label(memory)))
         .or_else(|| three_m::read(memory))
         .or_else(|| part3::damaged(memory).map(Err))
-        .or(part2)
+        .or_else(|| part2::plausible(memory))
 }
 
 /// A field without the zeros that pad it.

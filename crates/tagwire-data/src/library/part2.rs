@@ -17,6 +17,24 @@ struct List {
 }
 
 impl List {
+    /// The elements, and why they broke off. `None` unless an identifier comes first.
+    fn read(memory: Memory<'_>) -> Option<(Self, Option<Problem>)> {
+        let (&[precursor @ ..0x80, len, ..] | &[precursor @ 0x80..=0xFF, _, len, ..]) =
+            memory.bytes
+        else {
+            return None;
+        };
+        (precursor & 0x0F == oid::ID && len <= LONGEST_ID).then(|| {
+            let mut list = Self::default();
+            let problem = list.extend(memory).err();
+            (list, problem)
+        })
+    }
+
+    fn id(&self) -> Option<String> {
+        self.elements.first()?.text().filter(|id| !id.is_empty() && !id.contains(char::is_control))
+    }
+
     fn extend(&mut self, memory: Memory<'_>) -> Result<(), Problem> {
         loop {
             let (offset, rest) = (self.end, memory.bytes.get(self.end..).unwrap_or_default());
@@ -38,7 +56,9 @@ impl List {
                     self.end += element.stored.len();
                     self.elements.push(element);
                 }
-                Err(Fault::Short(len)) if memory.is_whole() || memory.clamp(offset + len) < offset + len => {
+                Err(Fault::Short(len))
+                    if memory.is_whole() || memory.clamp(offset + len) < offset + len =>
+                {
                     return Err(malformed(offset, "an element runs past the end"));
                 }
                 Err(Fault::Short(len)) => return Err(Problem::Truncated { needed: offset + len }),
@@ -74,7 +94,11 @@ impl List {
         let is_text = |it: &Element| it.text().is_none_or(|text| !text.contains(char::is_control));
         self.elements.first().is_some_and(Element::is_exact)
             && self.elements.iter().all(|it| it.oid() <= 26 && is_text(it))
-            && bytes.iter().take((self.end + 1).next_multiple_of(4)).skip(self.end).all(|&it| it == 0)
+            && bytes
+                .iter()
+                .take((self.end + 1).next_multiple_of(4))
+                .skip(self.end)
+                .all(|&it| it == 0)
     }
 
     fn item(&self, id: String) -> Result<Item, Problem> {
@@ -120,27 +144,10 @@ fn set_of(element: &Element) -> Option<(u8, u8)> {
     (parts.len() == part.len()).then_some((parts.parse().ok()?, part.parse().ok()?))
 }
 
-pub(super) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
-    let (&[precursor @ ..0x80, len, ..] | &[precursor @ 0x80.., _, len, ..]) = memory.bytes else {
-        return None;
-    };
-    if precursor & 0x0F != oid::ID || len > LONGEST_ID {
-        return None;
-    }
-    let mut list = List::default();
-    let rest = list.extend(memory).err();
-    let is_cut = matches!(rest, Some(Problem::Truncated { .. }));
-    let Some(first) = list.elements.first() else { return rest.filter(|_| is_cut).map(Err) };
-    let id = first.text().filter(|id| !id.is_empty() && !id.contains(char::is_control))?;
-    if !list.is_confirmed() {
-        return match rest {
-            Some(problem) => is_cut.then_some(Err(problem)),
-            None if list.is_plausible(memory.bytes) => {
-                Some(Ok(label(list.item(id).ok()?, list, None)))
-            }
-            None => None,
-        };
-    }
+/// A list that has a content index to vouch for it.
+pub(super) fn confirmed(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
+    let (list, rest) = List::read(memory).filter(|(list, _)| list.is_confirmed())?;
+    let (id, is_cut) = (list.id()?, matches!(rest, Some(Problem::Truncated { .. })));
     let index = list.index().unwrap_or_default();
     let lacks = |oid| index.contains(&oid) && list.get(oid).is_none();
     Some(match rest {
@@ -152,6 +159,17 @@ pub(super) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
         }
         rest => list.item(id).map(|item| label(item, list, rest)),
     })
+}
+
+/// A list that has only its good form to go by, so all of it has to be there.
+pub(super) fn plausible(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
+    match List::read(memory)? {
+        (_, Some(cut @ Problem::Truncated { .. })) => Some(Err(cut)),
+        (list, None) if list.is_plausible(memory.bytes) => {
+            Some(Ok(label(list.item(list.id()?).ok()?, list, None)))
+        }
+        _ => None,
+    }
 }
 
 fn label(item: Item, list: List, rest: Option<Problem>) -> Label {

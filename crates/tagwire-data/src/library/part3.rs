@@ -96,7 +96,8 @@ impl Basic {
 
     pub(super) fn label(&self, memory: Memory<'_>) -> Result<Label, Problem> {
         let list = self.extensions(memory);
-        let malformed = |offset, reason| Problem::Malformed { format: "ISO 28560-3", offset, reason };
+        let malformed =
+            |offset, reason| Problem::Malformed { format: "ISO 28560-3", offset, reason };
         let item = self.item(|field, offset, index| {
             let moved = || list.blocks.iter().find_map(|block| block.library_field(index));
             let missing = || malformed(offset, "the field is not in extension block 1");
@@ -106,7 +107,8 @@ impl Basic {
                 }
                 field => field,
             };
-            String::from_utf8(field.to_vec()).map_err(|_| malformed(offset, "the text is not UTF-8"))
+            String::from_utf8(field.to_vec())
+                .map_err(|_| malformed(offset, "the text is not UTF-8"))
         })?;
         Ok(self.label_of(item, list))
     }
@@ -137,9 +139,8 @@ impl Basic {
         let id = text(unpadded(self.field(ID)), ID.start, 0)?;
         let owner = match (unpadded(self.field(PREFIX)), unpadded(self.field(LIBRARY))) {
             (_, []) => Vec::new(),
-            // A national or other code that is no ISIL.
-            (_, [2 | 3, code @ ..]) => code.to_vec(),
-            ([], code) | (_, code @ [IN_EXTENSION, ..]) => code.to_vec(),
+            // 2 and 3 start a national or other code that is no ISIL.
+            (_, [2 | 3, code @ ..] | code @ [IN_EXTENSION, ..]) | ([], code) => code.to_vec(),
             (prefix, code) => [prefix.trim_ascii_end(), b"-", code].concat(),
         };
         let owner = Some(text(&owner, PREFIX.start, 1)?).filter(|owner| !owner.is_empty());
@@ -172,6 +173,10 @@ pub(super) fn may_be_cut_short(memory: Memory<'_>) -> Option<usize> {
 /// The problem of what fails its CRC, but has two of a likely header, identifier and owner.
 pub(super) fn damaged(memory: Memory<'_>) -> Option<Problem> {
     let score = |basic: &Basic| {
+        // Unbroken text would pass for both an identifier and an owner.
+        if basic.field(0..CRC.end).iter().all(|byte| matches!(byte, b' '..=b'~')) {
+            return 0;
+        }
         let signs = [basic.has_likely_header(), basic.has_likely_id(), basic.has_likely_owner()];
         signs.into_iter().filter(|&sign| sign).count()
     };
@@ -237,7 +242,9 @@ pub(super) fn encode(
 fn split(owner: &str, most: usize) -> Result<(String, &str), Problem> {
     isil::check(owner)?;
     match owner.split_once('-') {
-        Some((prefix, rest)) if matches!(prefix.len(), 1 | 2) && (1..=most).contains(&rest.len()) => {
+        Some((prefix, rest))
+            if matches!(prefix.len(), 1 | 2) && (1..=most).contains(&rest.len()) =>
+        {
             Ok((format!("{prefix:2}"), rest))
         }
         _ => Err(Problem::invalid(format!(

@@ -65,7 +65,7 @@ impl<'a> Area<'a> {
     /// Moves past the next TLV, and gives its value.
     fn value(&mut self) -> Result<Vec<u8>, Problem> {
         let len = match *self.take(2)? {
-            [_, len @ ..LONG] => len.into(),
+            [_, len] if len != LONG => len.into(),
             _ => self.take(2)?.into_iter().fold(0, |len, byte| len << 8 | usize::from(byte)),
         };
         self.take(len)
@@ -99,7 +99,8 @@ impl<'a> Area<'a> {
         };
         let start = (usize::from(position >> 4) << (paging & 0x0F)) + usize::from(position & 0x0F);
         let size = if size == 0 { 256 } else { usize::from(size) };
-        self.reserved.push(start..start + if kind == LOCK_CONTROL { size.div_ceil(8) } else { size });
+        self.reserved
+            .push(start..start + if kind == LOCK_CONTROL { size.div_ceil(8) } else { size });
         Ok(())
     }
 

@@ -58,7 +58,12 @@ impl Container {
     }
 
     /// The offset and the bytes of a container for a memory of `size` bytes.
-    pub(super) fn encode(tag_type: TagType, size: usize, block_size: usize, features: u8) -> (usize, Vec<u8>) {
+    pub(super) fn encode(
+        tag_type: TagType,
+        size: usize,
+        block_size: usize,
+        features: u8,
+    ) -> (usize, Vec<u8>) {
         let magic = if size / block_size > 256 { MAGIC_EXTENDED } else { MAGIC };
         let units = |start| size.saturating_sub(start) / UNIT;
         match (tag_type, u8::try_from(units(4))) {

@@ -16,7 +16,7 @@ const NEEDS_OPTION_FLAG: u8 = 0x10;
 
 /// How a message is written. By default it replaces the message on a formatted tag, a blank Type 5 tag is
 /// formatted first, and any other is refused.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Encoding {
     overwrite: bool,
@@ -77,7 +77,12 @@ impl Encoding {
         self.plan_all(&Message::default(), tag_type, memory.into())
     }
 
-    fn plan_all(&self, message: &Message, tag_type: TagType, memory: Memory<'_>) -> Result<Plan, Problem> {
+    fn plan_all(
+        &self,
+        message: &Message,
+        tag_type: TagType,
+        memory: Memory<'_>,
+    ) -> Result<Plan, Problem> {
         let (mut plan, mut state) = (Plan::new(memory), memory.bytes.to_vec());
         if container(tag_type, memory)?.is_none() {
             for stage in self.formatted(tag_type, memory)? {
@@ -93,14 +98,17 @@ impl Encoding {
     }
 
     /// The memory with an empty message, and then with the container that makes it count.
-    fn formatted(self, tag_type: TagType, memory: Memory<'_>) -> Result<[Vec<u8>; 2], Problem> {
+    fn formatted(&self, tag_type: TagType, memory: Memory<'_>) -> Result<[Vec<u8>; 2], Problem> {
         let unknown = || Problem::invalid("a tag of unknown size cannot be formatted");
         let size = memory.size.ok_or_else(unknown)?;
-        let (offset, container) = Container::encode(tag_type, size, memory.block_size, self.features);
+        let (offset, container) =
+            Container::encode(tag_type, size, memory.block_size, self.features);
         let start = offset + container.len();
         memory.blocks_until(start + 8)?;
         let old = memory.bytes.get(offset..).unwrap_or_default();
-        if tag_type == TagType::Type2 && old.iter().zip(&container).any(|(old, new)| old & !new != 0) {
+        if tag_type == TagType::Type2
+            && old.iter().zip(&container).any(|(old, new)| old & !new != 0)
+        {
             return Err(Problem::invalid("page 3 has one-time bits set that rule out NDEF"));
         }
         if !self.overwrite {
@@ -123,7 +131,7 @@ impl Encoding {
 
     /// The states that a formatted memory goes through.
     fn written(
-        self,
+        &self,
         message: &Message,
         container: &Container,
         memory: Memory<'_>,
@@ -187,7 +195,7 @@ fn found_in(memory: Memory<'_>) -> &'static str {
 fn tlv(message: &Message) -> Result<Vec<u8>, Problem> {
     let bytes = message.to_bytes()?;
     let header = match u16::try_from(bytes.len()).map(u16::to_be_bytes) {
-        Ok([0, len @ ..LONG]) => vec![MESSAGE, len],
+        Ok([0, len]) if len != LONG => vec![MESSAGE, len],
         Ok([high, low]) if [high, low] != [0xFF; 2] => vec![MESSAGE, LONG, high, low],
         _ => return Err(Problem::invalid("an NDEF message on a tag has at most 65534 bytes")),
     };

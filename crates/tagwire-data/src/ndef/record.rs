@@ -67,7 +67,8 @@ impl Record {
 
     /// A URI, with the longest prefix that has a code stored as that.
     pub fn uri(uri: &str) -> Self {
-        let rests = (0..).zip(PREFIXES).filter_map(|(code, it)| Some((code, uri.strip_prefix(it)?)));
+        let rests =
+            (0..).zip(PREFIXES).filter_map(|(code, it)| Some((code, uri.strip_prefix(it)?)));
         let (code, rest) = rests.min_by_key(|(_, rest)| rest.len()).unwrap_or((0, uri));
         Self::new(WELL_KNOWN, "U", [&[code], rest.as_bytes()].concat())
     }
@@ -79,10 +80,14 @@ impl Record {
     pub fn text(text: &str, language: &str) -> Result<Self, Problem> {
         let is_tag = language.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'-');
         match u8::try_from(language.len()) {
-            Ok(len @ 1..=LANGUAGE_LEN) if is_tag => {
-                Ok(Self::new(WELL_KNOWN, "T", [&[len], language.as_bytes(), text.as_bytes()].concat()))
-            }
-            _ => Err(Problem::invalid(format!("{language:?} is no language code, such as en or de-CH"))),
+            Ok(len @ 1..=LANGUAGE_LEN) if is_tag => Ok(Self::new(
+                WELL_KNOWN,
+                "T",
+                [&[len], language.as_bytes(), text.as_bytes()].concat(),
+            )),
+            _ => Err(Problem::invalid(format!(
+                "{language:?} is no language code, such as en or de-CH"
+            ))),
         }
     }
 
@@ -97,7 +102,9 @@ impl Record {
         let value = match (self.tnf, self.kind.as_slice()) {
             (WELL_KNOWN, b"U") => uri(data),
             (WELL_KNOWN, b"T") => text(data),
-            (MIME, kind) => str::from_utf8(kind).ok().map(|it| Value::Mime { media_type: it, data }),
+            (MIME, kind) => {
+                str::from_utf8(kind).ok().map(|it| Value::Mime { media_type: it, data })
+            }
             _ => None,
         };
         value.unwrap_or(Value::Other)
@@ -133,10 +140,19 @@ impl fmt::Display for Record {
         let len = self.payload.len();
         match self.value() {
             Value::Uri(uri) => write!(f, "uri {}", uri.escape_debug()),
-            Value::Text { text, language } => write!(f, "text {text:?} ({})", language.escape_debug()),
-            Value::Mime { media_type, .. } => write!(f, "{}, {len} bytes", media_type.escape_debug()),
+            Value::Text { text, language } => {
+                write!(f, "text {text:?} ({})", language.escape_debug())
+            }
+            Value::Mime { media_type, .. } => {
+                write!(f, "{}, {len} bytes", media_type.escape_debug())
+            }
             Value::Other => {
-                write!(f, "type \"{}\" of format {}, {len} bytes", self.kind.escape_ascii(), self.tnf)
+                write!(
+                    f,
+                    "type \"{}\" of format {}, {len} bytes",
+                    self.kind.escape_ascii(),
+                    self.tnf
+                )
             }
         }
     }

@@ -1,7 +1,11 @@
 //! Subcommands.
 
+mod view;
+
 use anyhow::Result;
 use clap::Subcommand;
+
+pub(crate) use view::View;
 
 use crate::output::Output;
 

@@ -13,6 +13,8 @@ pub(crate) struct View {
     pub(crate) fields: Map<String, Value>,
     /// The same for people, with control characters escaped.
     pub(crate) lines: Vec<String>,
+    /// The gist, for the end of an event's line. Empty if there is nothing to say.
+    pub(crate) gist: Vec<String>,
 }
 
 impl View {
@@ -35,12 +37,17 @@ impl View {
     fn problem(&mut self, problem: &Problem) {
         self.fields.insert("problem".into(), problem.to_string().into());
         self.line("problem", problem);
+        self.gist.push(problem.to_string());
     }
 
     fn label(&mut self, label: &Label) {
         let (item, model) = (&label.item, label.model.to_string());
+        self.gist.push(format!("item {item}"));
         let is_reversed = label.block_order == BlockOrder::Reversed;
-        self.line("model", format_args!("{model}{}", if is_reversed { ", reversed blocks" } else { "" }));
+        self.line(
+            "model",
+            format_args!("{model}{}", if is_reversed { ", reversed blocks" } else { "" }),
+        );
         self.line("item", item.id.escape_debug());
         item.owner.iter().for_each(|owner| self.line("owner", owner.escape_debug()));
         self.line("part", format_args!("{} of {}", item.part, item.parts));
@@ -66,7 +73,10 @@ impl View {
         let (mut extensions, mut elements) = (Vec::new(), Map::new());
         for block in &label.extensions {
             let (id, payload) = (block.id, &block.payload);
-            self.line("extension", format_args!("{id}: {} \"{}\"", Hex(payload), payload.escape_ascii()));
+            self.line(
+                "extension",
+                format_args!("{id}: {} \"{}\"", Hex(payload), payload.escape_ascii()),
+            );
             extensions.push(json!({"id": id, "payload": hex::encode(payload)}));
         }
         // The first five are the item and the content index.
@@ -83,7 +93,9 @@ impl View {
                 ("library", json!(it.library)),
                 ("custom", json!(it.custom)),
             ];
-            fields.iter().for_each(|(name, value)| self.line(name, value));
+            for (name, value) in &fields {
+                self.line(name, value);
+            }
         }
         fields.extend((!extensions.is_empty()).then(|| ("extensions", extensions.into())));
         fields.extend((!elements.is_empty()).then(|| ("elements", elements.into())));
@@ -93,6 +105,7 @@ impl View {
     fn message(&mut self, message: &Message) {
         self.fields.insert("ndef".into(), message.records().iter().map(record).collect());
         message.records().iter().for_each(|record| self.line("ndef", record));
+        self.gist.extend(message.records().iter().map(Record::to_string));
         if message.records().is_empty() {
             self.line("ndef", "empty");
         }
