@@ -36,7 +36,8 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let shelf = |(field, at)| Rr9036::new(field).with_address(at).with_power_on_bytes([0; 4]);
     let line: Line = shelves.iter().zip(SHELVES).map(shelf).collect();
 
-    let notifying = Mr102::new(&gate).serve_tcp(LOOPBACK).await?;
+    // The MR102's manual allows 4 blocks in a record, and an item needs the 9 that gate readers send.
+    let notifying = Mr102::builder(&gate).max_blocks(9).build().serve_tcp(LOOPBACK).await?;
     let sl500 = Sl500::new(&desk).serve_tcp(LOOPBACK).await?;
     let dl990 = Dl990::new(&sorter).serve_tcp(LOOPBACK).await?;
     let line = line.serve_tcp(LOOPBACK).await?;
@@ -52,7 +53,7 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
         events.push(Reader::open(url).await?.watch(watch).boxed());
     }
     note(format_args!(
-        "For {}, tags pass simulated readers: a FEIG MR102 that notifies, an SL500, a DL990, and three RR9036s on one line.",
+        "For {}, tags pass simulated readers: a FEIG that notifies, an SL500, a DL990, and three RR9036s on one line.",
         humantime::format_duration(args.seconds)
     ));
     tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
