@@ -43,6 +43,8 @@ struct Details {
     progress: Option<Progress>,
     io: Option<Arc<io::Error>>,
     diagnostics: Option<Diagnostics>,
+    #[cfg(feature = "data")]
+    problem: Option<crate::Problem>,
 }
 
 /// What kind of thing went wrong. The same fault is the same kind on every reader.
@@ -79,6 +81,8 @@ pub enum ErrorKind {
     Tag,
     /// What was read back is not what was written.
     Mismatch,
+    /// What the tag holds is damaged, is not what was asked for, or is in the way of a write.
+    Content,
     /// Another card than the one meant was changed: this one. Some readers give only the first part of a
     /// long UID, which is `88` and three bytes.
     WrongCard(Uid),
@@ -148,6 +152,12 @@ impl Error {
         self.0.diagnostics
     }
 
+    /// Why a library item or an NDEF message could not be read, or was not written.
+    #[cfg(feature = "data")]
+    pub fn problem(&self) -> Option<&crate::Problem> {
+        self.0.problem.as_ref()
+    }
+
     /// The operating system's error, if that was the cause. The message already includes its text.
     pub fn io_error(&self) -> Option<&io::Error> {
         self.0.io.as_deref()
@@ -165,6 +175,8 @@ impl Error {
             progress: None,
             io: None,
             diagnostics: None,
+            #[cfg(feature = "data")]
+            problem: None,
         }))
     }
 
@@ -251,6 +263,18 @@ impl Error {
 impl From<InvalidInput> for Error {
     fn from(reason: InvalidInput) -> Self {
         Self::invalid(reason)
+    }
+}
+
+#[cfg(feature = "data")]
+impl From<crate::Problem> for Error {
+    fn from(problem: crate::Problem) -> Self {
+        let mut error = match problem {
+            crate::Problem::Invalid(_) => Self::invalid(&problem),
+            _ => Self::new(ErrorKind::Content, Outcome::Answered, &problem),
+        };
+        error.0.problem = Some(problem);
+        error
     }
 }
 

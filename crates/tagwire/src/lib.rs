@@ -33,7 +33,9 @@
 //!
 //! # Features
 //!
-//! `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
+//! - `data`: what tags mean. The modules `library`, `ndef` and `dump`, and their methods on [`Tag`],
+//!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
+//! - `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
 //!
 //! # Logging
 //!
@@ -42,6 +44,8 @@
 
 mod bus;
 mod card;
+#[cfg(feature = "data")]
+mod content;
 pub mod dl990;
 #[cfg(feature = "data")]
 pub mod dump;
@@ -76,6 +80,8 @@ pub use link::{Counters, Echo, Parity, Timing};
 pub use reader::{Feature, Reader, Typed};
 pub use reader_id::ReaderId;
 pub use tag::Tag;
+#[cfg(feature = "data")]
+pub use tagwire_data::{Content, Memory, Plan, Problem};
 pub use tagwire_proto::iso15693::WriteStyle;
 pub use tagwire_proto::tag::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Dsfid, MemorySize, Pupi,

@@ -2,6 +2,8 @@
 
 mod access;
 pub(crate) mod air;
+#[cfg(feature = "data")]
+mod content;
 mod custom;
 mod known;
 

@@ -1,18 +1,60 @@
-//! Subcommands.
+//! What tags mean: library items and NDEF messages.
 
+mod alarm;
+mod item;
+mod ndef;
 mod view;
 
 use anyhow::Result;
 use clap::Subcommand;
+use serde_json::json;
+use tagwire::{Content, ErrorKind, Problem, Uid};
 
 pub(crate) use view::View;
 
+use crate::args::{ReaderUrl, URLS};
 use crate::output::Output;
 
 #[derive(Subcommand)]
-pub(crate) enum Command {}
+pub(crate) enum Command {
+    /// Read or write a tag's library item
+    #[command(after_help = URLS)]
+    Item(item::Item),
+    /// List the library items in the field, and which of their parts are missing
+    #[command(after_help = URLS)]
+    Items(ReaderUrl),
+    /// Show or switch a library tag's alarm, which is its AFI
+    #[command(after_help = URLS)]
+    Alarm(alarm::Alarm),
+    /// Read or write the NDEF message of an ISO 15693 tag, an Ultralight or an NTAG
+    #[command(after_help = URLS)]
+    Ndef(ndef::Ndef),
+}
 
-pub(crate) async fn run(command: Command, _out: Output) -> Result<()> {
-    std::future::ready(()).await;
-    match command {}
+pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
+    match command {
+        Command::Item(args) => item::run(&args, out).await,
+        Command::Items(url) => item::list(&url, out).await,
+        Command::Alarm(args) => alarm::run(&args, out).await,
+        Command::Ndef(args) => ndef::run(&args, out).await,
+    }
+}
+
+fn print(uid: Uid, content: &Content, out: Output) -> Result<()> {
+    let View { fields, lines, .. } = View::of(content);
+    let json = std::iter::once(("uid".to_owned(), json!(uid))).chain(fields).collect();
+    out.result(&json, format_args!("{:<10}{uid}\n{}", "uid", lines.join("\n")))
+}
+
+/// Adds what to do about a refusal.
+fn advised(error: tagwire::Error) -> anyhow::Error {
+    let advice = match error.problem() {
+        Some(Problem::Occupied { .. }) => "add --overwrite to go ahead",
+        Some(Problem::Unformatted) => "`ndef URL format` does that, for good",
+        _ if error.kind() != ErrorKind::InvalidInput && error.progress().is_some() => {
+            "write it again, with --overwrite if that is refused"
+        }
+        _ => return error.into(),
+    };
+    anyhow::anyhow!("{error}; {advice}")
 }

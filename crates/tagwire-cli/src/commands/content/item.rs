@@ -1,0 +1,204 @@
+//! `item` and `items`: library tags.
+
+use anyhow::{Result, bail, ensure};
+use clap::{Args, Subcommand, ValueEnum};
+use serde_json::json;
+use tagwire::library::{self, BlockOrder, Encoding, NibbleOrder, Set, Usage};
+use tagwire::{Content, Problem, Tag, Uid};
+
+use super::{advised, print};
+use crate::args::ReaderUrl;
+use crate::commands::host::{only, with_reader};
+use crate::output::{self, Output, note};
+use crate::parse;
+
+#[derive(Args)]
+pub(crate) struct Item {
+    #[command(flatten)]
+    reader: ReaderUrl,
+    /// The tag; by default the only one in the field
+    #[arg(long, value_parser = parse::uid, global = true)]
+    uid: Option<Uid>,
+    /// Take an item that fails its CRC as it stands
+    #[arg(long, global = true)]
+    lenient: bool,
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Show the item; this is the default
+    Read,
+    /// Write an item, and verify it. What is not given stays as the tag has it
+    Write(Write),
+}
+
+#[derive(Args)]
+struct Write {
+    /// The item's identifier: its barcode
+    id: Option<String>,
+    /// The owner's ISIL, such as DK-718500; empty for none
+    #[arg(long, value_name = "ISIL")]
+    owner: Option<String>,
+    /// Which part of its set this is
+    #[arg(long, value_name = "N")]
+    part: Option<u8>,
+    /// The number of parts in the set
+    #[arg(long, value_name = "N")]
+    parts: Option<u8>,
+    /// acquisition, circulating, not-circulating, discarded, patron-card, equipment, or 0 to 15
+    #[arg(long)]
+    usage: Option<Usage>,
+    /// By default the tag's, and iso28560-3 on a blank one
+    #[arg(long)]
+    model: Option<Model>,
+    /// ISO 28560-2: a further element, such as 6=QA268 for the shelf; no text removes it
+    #[arg(long, value_name = "OID=TEXT", value_parser = element)]
+    element: Vec<(u8, String)>,
+    /// ISO 28560-3: the half of the first byte that has the usage
+    #[arg(long, value_name = "HALF")]
+    usage_nibble: Option<Nibble>,
+    /// ISO 28560-3: the order of the bytes in each block
+    #[arg(long, value_name = "ORDER")]
+    block_order: Option<Order>,
+    /// Destroy other content, and fields that the model does not take over
+    #[arg(long)]
+    overwrite: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Model {
+    #[value(name = "iso28560-3", alias = "danish")]
+    Part3,
+    #[value(name = "iso28560-2")]
+    Part2,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Nibble {
+    High,
+    Low,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Order {
+    Straight,
+    Reversed,
+}
+
+fn element(text: &str) -> Result<(u8, String), &'static str> {
+    let parsed = text.split_once('=').and_then(|(oid, text)| Some((oid.parse().ok()?, text.into())));
+    parsed.ok_or("give an element's number and its text, such as 17=Ulysses")
+}
+
+impl Write {
+    fn encoding(&self) -> Encoding {
+        let elements = self.element.iter();
+        let it = elements.fold(Encoding::default(), |it, (oid, text)| it.element(*oid, text));
+        let it = match self.model {
+            Some(Model::Part3) => it.model(library::Model::Part3),
+            Some(Model::Part2) => it.model(library::Model::Part2),
+            None => it,
+        };
+        let it = match self.usage_nibble {
+            Some(Nibble::High) => it.nibble_order(NibbleOrder::UsageHigh),
+            Some(Nibble::Low) => it.nibble_order(NibbleOrder::UsageLow),
+            None => it,
+        };
+        let it = match self.block_order {
+            Some(Order::Straight) => it.block_order(BlockOrder::Straight),
+            Some(Order::Reversed) => it.block_order(BlockOrder::Reversed),
+            None => it,
+        };
+        if self.overwrite { it.overwrite() } else { it }
+    }
+
+    /// The item on the tag, if there is one, with what was given in the place of its own.
+    fn item(&self, old: Option<library::Item>) -> Result<library::Item> {
+        let Some(mut item) = old.or_else(|| self.id.as_ref().map(library::Item::new)) else {
+            bail!(output::Usage("the tag has no item yet, so give its identifier".into()));
+        };
+        item.id = self.id.clone().unwrap_or(item.id);
+        item.owner = self.owner.clone().or(item.owner).filter(|owner| !owner.is_empty());
+        item.usage = self.usage.or(item.usage);
+        (item.part, item.parts) = (self.part.unwrap_or(item.part), self.parts.unwrap_or(item.parts));
+        Ok(item)
+    }
+
+    async fn run(&self, tag: &Tag, lenient: bool) -> Result<()> {
+        let old = match tag.read_content().await? {
+            Content::Library(label) => Some(label.item),
+            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => Some(unverified.item),
+            // A new CRC would vouch for whatever is wrong in the fields that are kept.
+            Content::Damaged(problem @ Problem::BadCrc { .. }) if !self.overwrite => {
+                bail!("{problem}; add --lenient to keep its fields, or --overwrite to start afresh")
+            }
+            _ => None,
+        };
+        tag.write_item(&self.item(old)?, self.encoding()).await.map_err(advised)
+    }
+}
+
+pub(super) async fn run(args: &Item, out: Output) -> Result<()> {
+    with_reader(&args.reader, async |reader| {
+        let uid = match args.uid {
+            Some(uid) => uid,
+            None => only(&reader.inventory().await?)?,
+        };
+        let tag = reader.tag(uid);
+        if let Some(Action::Write(write)) = &args.action {
+            write.run(&tag, args.lenient).await?;
+        }
+        let label = match tag.read_content().await?.into_label() {
+            Err(ref problem @ Problem::BadCrc { ref unverified, .. }) if args.lenient => {
+                let mut label = (**unverified).clone();
+                label.rest = Some(problem.clone());
+                label
+            }
+            Err(problem @ Problem::BadCrc { .. }) => {
+                bail!("{uid}: {problem}; --lenient shows the item all the same")
+            }
+            Err(problem) => bail!("{uid}: {problem}"),
+            Ok(label) => label,
+        };
+        print(uid, &Content::Library(label), out)
+    })
+    .await
+}
+
+pub(super) async fn list(url: &ReaderUrl, out: Output) -> Result<()> {
+    with_reader(url, async |reader| {
+        let items = reader.items().await?;
+        items.sets.iter().try_for_each(|set| print_set(set, out))?;
+        for (uid, error) in &items.others {
+            let problem = error.problem().map_or_else(|| error.to_string(), ToString::to_string);
+            out.result(&json!({"uid": uid, "problem": problem}), format_args!("{uid}: {problem}"))?;
+        }
+        ensure!(items.is_whole_field, "the reader kept breaking off, so more tags may be in the field");
+        if items.sets.is_empty() && items.others.is_empty() {
+            note("no tag is in the field");
+        }
+        Ok(())
+    })
+    .await
+}
+
+fn print_set(set: &Set<Uid>, out: Output) -> Result<()> {
+    let Set { id, owner, parts, members, .. } = set;
+    let tags: Vec<_> = members.iter().map(|(uid, it)| json!({"uid": uid, "part": it.part})).collect();
+    let (complete, missing) = (set.is_complete(), set.missing());
+    let state = match missing.iter().map(u8::to_string).collect::<Vec<_>>().join(", ") {
+        _ if complete => "complete".to_owned(),
+        list if list.is_empty() => "of an unknown number of parts".to_owned(),
+        list => format!("lacks part {list} of {parts}"),
+    };
+    let of = owner.as_ref().map(|owner| format!(" of {}", owner.escape_debug())).unwrap_or_default();
+    let uids: Vec<_> = members.iter().map(|(uid, _)| uid.to_string()).collect();
+    out.result(
+        &json!({
+            "item": id, "owner": owner, "parts": parts, "complete": complete, "missing": missing, "tags": tags,
+        }),
+        format_args!("{}{of}: {state} ({})", id.escape_debug(), uids.join(", ")),
+    )
+}
