@@ -56,5 +56,10 @@ for content, record in [(0x01, b"E004010012345678"), (0x03, b"E004010012345678 0
         page_13 = bytes([form, 0x20, 0x2C, 0x01]) + bytes(10)
         write("scan", PAGE_4 + page_11 + page_13 + b"\0" + (stream + b"\r\n") * 3)
 
+with open(HERE / "../../crates/tagwire-data/tests/content/images.tsv", encoding="utf-8") as file:
+    for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+        for choice in (0x05, 0x06):
+            write("content", bytes([choice, 20]) + bytes.fromhex(row["hex"]).ljust(112, b"\0"))
+
 for url in URLS:
     write("url", url.encode())

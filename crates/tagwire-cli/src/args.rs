@@ -13,7 +13,7 @@ use crate::commands::{
 };
 use crate::parse::{self, BlockRange};
 
-const URLS: &str = "\
+pub(crate) const URLS: &str = "\
 Reader URLs:
   feig:///dev/ttyUSB0, rr9036://COM3, sl500://..., dl990://...   a serial port, with the factory's settings
   feig+tcp://HOST[:PORT]                                         over the network; port 10001 by default

@@ -142,7 +142,8 @@ impl Tag {
     /// # Errors
     /// As for [`Self::read`].
     pub async fn read_content(&self) -> Result<Content> {
-        let read = async { Reading::start(self.medium().await?, ITEM).await?.content(any_lack).await };
+        let read =
+            async { Reading::start(self.medium().await?, ITEM).await?.content(any_lack).await };
         self.named("read content", read.await)
     }
 }

@@ -30,7 +30,10 @@ impl Default for AfiPair {
 impl AfiPair {
     /// What this AFI means. `None` if it is neither of the two.
     pub fn alarm(self, afi: Afi) -> Option<Alarm> {
-        [(self.on, Alarm::On), (self.off, Alarm::Off)].into_iter().find(|it| it.0 == afi).map(|it| it.1)
+        [(self.on, Alarm::On), (self.off, Alarm::Off)]
+            .into_iter()
+            .find(|it| it.0 == afi)
+            .map(|it| it.1)
     }
 }
 
@@ -54,7 +57,10 @@ impl Tag {
     pub async fn set_alarm(&self, alarm: Alarm, pair: AfiPair) -> Result<()> {
         let set = async {
             if pair.on == pair.off {
-                return Err(Error::invalid(format!("the AFI {} cannot mean both on and off", pair.on)));
+                return Err(Error::invalid(format!(
+                    "the AFI {} cannot mean both on and off",
+                    pair.on
+                )));
             }
             let (tag, _) = self.addressed().await.map_err(Error::before_sending)?;
             let afi = if alarm == Alarm::On { pair.on } else { pair.off };

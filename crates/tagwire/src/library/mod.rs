@@ -78,7 +78,8 @@ impl Tag {
 
 /// Like [`any_lack`], but an item does not need the extension blocks.
 fn lack_of_item(content: &Content) -> Option<&Problem> {
-    any_lack(content).filter(|_| !matches!(content, Content::Library(it) if it.model == Model::Part3))
+    any_lack(content)
+        .filter(|_| !matches!(content, Content::Library(it) if it.model == Model::Part3))
 }
 
 fn model_in(reading: &Reading) -> Option<Model> {

@@ -80,7 +80,10 @@ impl Ultralight {
     /// As for [`Tag::write_ndef`].
     pub async fn format_ndef(&self, encoding: Encoding, permanently: Permanently) -> Result<()> {
         let medium = Medium::Card(self.clone(), Some(permanently));
-        self.named("format NDEF", write(medium, |it| encoding.plan_format(TagType::Type2, it)).await)
+        self.named(
+            "format NDEF",
+            write(medium, |it| encoding.plan_format(TagType::Type2, it)).await,
+        )
     }
 
     fn named<T>(&self, operation: &'static str, result: Result<T>) -> Result<T> {

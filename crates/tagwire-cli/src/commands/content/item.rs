@@ -88,7 +88,8 @@ enum Order {
 }
 
 fn element(text: &str) -> Result<(u8, String), &'static str> {
-    let parsed = text.split_once('=').and_then(|(oid, text)| Some((oid.parse().ok()?, text.into())));
+    let parsed =
+        text.split_once('=').and_then(|(oid, text)| Some((oid.parse().ok()?, text.into())));
     parsed.ok_or("give an element's number and its text, such as 17=Ulysses")
 }
 
@@ -122,14 +123,17 @@ impl Write {
         item.id = self.id.clone().unwrap_or(item.id);
         item.owner = self.owner.clone().or(item.owner).filter(|owner| !owner.is_empty());
         item.usage = self.usage.or(item.usage);
-        (item.part, item.parts) = (self.part.unwrap_or(item.part), self.parts.unwrap_or(item.parts));
+        (item.part, item.parts) =
+            (self.part.unwrap_or(item.part), self.parts.unwrap_or(item.parts));
         Ok(item)
     }
 
     async fn run(&self, tag: &Tag, lenient: bool) -> Result<()> {
         let old = match tag.read_content().await? {
             Content::Library(label) => Some(label.item),
-            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => Some(unverified.item),
+            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => {
+                Some(unverified.item)
+            }
             // A new CRC would vouch for whatever is wrong in the fields that are kept.
             Content::Damaged(problem @ Problem::BadCrc { .. }) if !self.overwrite => {
                 bail!("{problem}; add --lenient to keep its fields, or --overwrite to start afresh")
@@ -175,7 +179,10 @@ pub(super) async fn list(url: &ReaderUrl, out: Output) -> Result<()> {
             let problem = error.problem().map_or_else(|| error.to_string(), ToString::to_string);
             out.result(&json!({"uid": uid, "problem": problem}), format_args!("{uid}: {problem}"))?;
         }
-        ensure!(items.is_whole_field, "the reader kept breaking off, so more tags may be in the field");
+        ensure!(
+            items.is_whole_field,
+            "the reader kept breaking off, so more tags may be in the field"
+        );
         if items.sets.is_empty() && items.others.is_empty() {
             note("no tag is in the field");
         }
@@ -186,14 +193,16 @@ pub(super) async fn list(url: &ReaderUrl, out: Output) -> Result<()> {
 
 fn print_set(set: &Set<Uid>, out: Output) -> Result<()> {
     let Set { id, owner, parts, members, .. } = set;
-    let tags: Vec<_> = members.iter().map(|(uid, it)| json!({"uid": uid, "part": it.part})).collect();
+    let tags: Vec<_> =
+        members.iter().map(|(uid, it)| json!({"uid": uid, "part": it.part})).collect();
     let (complete, missing) = (set.is_complete(), set.missing());
     let state = match missing.iter().map(u8::to_string).collect::<Vec<_>>().join(", ") {
         _ if complete => "complete".to_owned(),
         list if list.is_empty() => "of an unknown number of parts".to_owned(),
         list => format!("lacks part {list} of {parts}"),
     };
-    let of = owner.as_ref().map(|owner| format!(" of {}", owner.escape_debug())).unwrap_or_default();
+    let of =
+        owner.as_ref().map(|owner| format!(" of {}", owner.escape_debug())).unwrap_or_default();
     let uids: Vec<_> = members.iter().map(|(uid, _)| uid.to_string()).collect();
     out.result(
         &json!({

@@ -8,7 +8,7 @@ mod view;
 use anyhow::Result;
 use clap::Subcommand;
 use serde_json::json;
-use tagwire::{Content, ErrorKind, Problem, Uid};
+use tagwire::{Content, Problem, Uid};
 
 pub(crate) use view::View;
 
@@ -51,7 +51,7 @@ fn advised(error: tagwire::Error) -> anyhow::Error {
     let advice = match error.problem() {
         Some(Problem::Occupied { .. }) => "add --overwrite to go ahead",
         Some(Problem::Unformatted) => "`ndef URL format` does that, for good",
-        _ if error.kind() != ErrorKind::InvalidInput && error.progress().is_some() => {
+        _ if error.progress().is_some_and(|it| !it.done.is_empty() || !it.uncertain.is_empty()) => {
             "write it again, with --overwrite if that is refused"
         }
         _ => return error.into(),

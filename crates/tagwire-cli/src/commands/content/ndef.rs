@@ -97,7 +97,10 @@ fn payload(path: &Path) -> Result<Vec<u8>> {
 impl Records {
     fn message(&self, language: &str) -> Result<Message> {
         let uris = self.uri.iter().map(|uri| Ok(Record::uri(uri)));
-        let texts = self.text.iter().map(|it| Ok(Record::text(it, language).map_err(tagwire::Error::from)?));
+        let texts = self
+            .text
+            .iter()
+            .map(|it| Ok(Record::text(it, language).map_err(tagwire::Error::from)?));
         let files = self.mime.iter().map(|(kind, path)| {
             let data = payload(path).with_context(|| format!("cannot take {}", path.display()))?;
             Ok(Record::mime(kind, data))
@@ -130,7 +133,11 @@ async fn only(reader: &Reader) -> Result<Uid> {
         [uid] => Ok(uid),
         _ => {
             let list: Vec<_> = uids.iter().map(Uid::to_string).collect();
-            bail!("{} tags are in the field: {}; choose one with --uid", uids.len(), list.join(", "))
+            bail!(
+                "{} tags are in the field: {}; choose one with --uid",
+                uids.len(),
+                list.join(", ")
+            )
         }
     }
 }
@@ -141,7 +148,9 @@ pub(super) async fn run(args: &Ndef, out: Output) -> Result<()> {
         Some(Action::Write { records, language, options }) => {
             (Some((records.message(language)?, *options)), None)
         }
-        Some(Action::Format { options, consent }) => (Some((Message::default(), *options)), Some(*consent)),
+        Some(Action::Format { options, consent }) => {
+            (Some((Message::default(), *options)), Some(*consent))
+        }
     };
     with_reader(&args.reader, async |reader| {
         let uid = match args.uid {
@@ -149,7 +158,8 @@ pub(super) async fn run(args: &Ndef, out: Output) -> Result<()> {
             None => only(reader).await?,
         };
         // No ISO 14443 UID has eight bytes.
-        let (is_card, tag, card) = (uid.as_bytes().len() != 8, reader.tag(uid), reader.ultralight(uid));
+        let (is_card, tag, card) =
+            (uid.as_bytes().len() != 8, reader.tag(uid), reader.ultralight(uid));
         let Some((message, options)) = write else {
             let message = if is_card { card.read_ndef().await? } else { tag.read_ndef().await? };
             return print(uid, &Content::Ndef(message), out);
@@ -161,7 +171,9 @@ pub(super) async fn run(args: &Ndef, out: Output) -> Result<()> {
         };
         let problem = written.as_ref().err().and_then(tagwire::Error::problem);
         if let (Some(Problem::Unformatted), Some(consent)) = (problem, consent) {
-            consent.ask(&format!("formatting {uid} sets one-time bits and cannot be undone")).await?;
+            consent
+                .ask(&format!("formatting {uid} sets one-time bits and cannot be undone"))
+                .await?;
             written = card.format_ndef(options.encoding(), Permanently).await;
         }
         written.map_err(advised)?;

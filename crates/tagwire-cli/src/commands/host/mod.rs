@@ -21,7 +21,10 @@ use crate::output::{Output, Quiet, note};
 use crate::parse;
 
 /// Runs `work` and then frees the port, on Ctrl-C too.
-async fn with_reader(url: &ReaderUrl, work: impl AsyncFnOnce(&Reader) -> Result<()>) -> Result<()> {
+pub(super) async fn with_reader(
+    url: &ReaderUrl,
+    work: impl AsyncFnOnce(&Reader) -> Result<()>,
+) -> Result<()> {
     let mut interrupted = std::pin::pin!(interrupt());
     let reader = tokio::select! {
         reader = Reader::open(&url.url) => reader?,
@@ -35,14 +38,14 @@ async fn with_reader(url: &ReaderUrl, work: impl AsyncFnOnce(&Reader) -> Result<
     result
 }
 
-async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
+pub(super) async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
     if let Some(uid) = tag.uid {
         return Ok(uid);
     }
     only(&reader.inventory().await?)
 }
 
-fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
+pub(super) fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
     match inventory.only() {
         Err(error) if error.kind() == ErrorKind::SeveralTags => {
             Err(anyhow!("{error}; choose one with --uid"))
