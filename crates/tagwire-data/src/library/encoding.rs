@@ -126,15 +126,17 @@ impl Encoding {
         }
         let nibbles = self.nibble_order.or(old.and_then(|old| old.nibble_order));
         let order = self.block_order.or(old.map(|old| old.block_order));
-        let len = old.map_or(0, |old| old.len.next_multiple_of(4)).max(part3::PADDED);
+        // With the end mark of the extension blocks.
+        let len = old.map_or(0, |old| (old.len + 1).next_multiple_of(4)).max(part3::PADDED);
         let len = (memory.clamp(len) / 4 * 4).max(part3::SHORT);
         let mut bytes = vec![0; len];
         if let Some(old) = old.filter(|old| old.len > part3::SHORT) {
-            // The list's end mark has to stay in its place if the blocks are turned round.
-            let len =
-                if order == Some(old.block_order) { len } else { memory.clamp(len + 4) / 4 * 4 };
-            bytes = old.block_order.convert(memory.blocks_until(len)?);
-            bytes.truncate(len);
+            put(&mut bytes, 0, &old.block_order.convert(memory.blocks_until(len)?));
+            if order != Some(old.block_order) && old.rest.is_some() {
+                // There is no telling how many more blocks would have to be turned round.
+                self.may_destroy(Some("a damaged extension block"))?;
+                put(&mut bytes, old.len, &[0]);
+            }
         }
         let sound = old.filter(|_| is_sound).map(|old| (old, memory.bytes));
         let basic = part3::encode(item, nibbles.unwrap_or(NibbleOrder::UsageHigh), len, sound)?;

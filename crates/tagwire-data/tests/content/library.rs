@@ -186,3 +186,15 @@ fn control_characters_are_displayed_escaped() {
     let item = Item::new("a\x1B[2J").with_owner("b\n").with_part(1, 2).with_usage(Usage(3));
     assert_eq!(item.to_string(), r"a\u{1b}[2J of b\n, part 1 of 2, usage 3");
 }
+
+#[test]
+fn turning_the_blocks_round_stops_at_the_end_mark_and_at_a_damaged_extension() {
+    let turn = Encoding::default().block_order(BlockOrder::Reversed);
+    let mut tag = image("iso28560-3", 0, 112);
+    tag[36..40].copy_from_slice(b"mine");
+    let item = label(&tag).item;
+    assert_eq!(written(&turn, &item, &tag)[36..40], *b"mine");
+    tag[34] = 9;
+    assert!(matches!(turn.plan(&item, &tag), Err(Problem::Occupied { .. })));
+    assert_eq!(label(&written(&turn.overwrite(), &item, &tag)).rest, None);
+}
