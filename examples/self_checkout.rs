@@ -41,14 +41,15 @@ async fn check_out(url: &str) -> tagwire::Result<()> {
             continue;
         }
         for set in reader.items().await?.sets {
+            let barcode = set.id.escape_debug();
             if !set.is_complete() {
-                println!("{}: please add part {:?}", set.id, set.missing());
+                println!("{barcode}: please add part {:?}", set.missing());
             } else if lent.insert(set.id.clone()) {
                 // The library's system books the loan here.
                 for (uid, _) in &set.members {
                     reader.tag(*uid).set_alarm(Alarm::Off, AfiPair::default()).await?;
                 }
-                println!("{}: lent, and the alarm is off", set.id);
+                println!("{barcode}: lent, and the alarm is off");
             }
         }
     }

@@ -30,6 +30,7 @@ fn an_item_is_written_changed_and_read_on_every_reader() {
         });
         assert_eq!(item("--json").json(), [json!({"uid": FIRST, "library": library})]);
         item("write --model iso28560-3").fails(1, "would destroy; add --overwrite");
+        run(&format!("ndef {url} format")).fails(1, "holds a library item");
         item("write --part 3").fails(2, "a set of 2 has no part 3");
         assert_eq!(
             run(&format!("items {url}")).out,

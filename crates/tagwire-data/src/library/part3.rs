@@ -174,7 +174,7 @@ pub(super) fn may_be_cut_short(memory: Memory<'_>) -> Option<usize> {
 pub(super) fn damaged(memory: Memory<'_>) -> Option<Problem> {
     let score = |basic: &Basic| {
         // Unbroken text would pass for both an identifier and an owner.
-        if basic.field(0..CRC.end).iter().all(|byte| matches!(byte, b' '..=b'~')) {
+        if basic.field(0..ID.end).iter().all(|byte| matches!(byte, b' '..=b'~')) {
             return 0;
         }
         let signs = [basic.has_likely_header(), basic.has_likely_id(), basic.has_likely_owner()];

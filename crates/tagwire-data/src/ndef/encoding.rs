@@ -117,7 +117,7 @@ impl Encoding {
                 is_blank(block) || (at * 4 == container.len() && block == EMPTY)
             };
             if !old.chunks(4).enumerate().all(is_free) {
-                return Err(Problem::Occupied { found: found_in(memory) });
+                return Err(occupied(memory));
             }
             // The container claims all of the memory.
             memory.blocks_until(size)?;
@@ -185,10 +185,12 @@ fn container(tag_type: TagType, memory: Memory<'_>) -> Result<Option<Container>,
     Container::read(tag_type, memory).transpose()
 }
 
-fn found_in(memory: Memory<'_>) -> &'static str {
+/// The refusal to format over what is there, once enough is known to name that.
+fn occupied(memory: Memory<'_>) -> Problem {
     match Content::detect(memory) {
-        Content::Blank | Content::Damaged(Problem::Truncated { .. }) => Content::Unknown.in_words(),
-        found => found.in_words(),
+        Content::Damaged(cut @ Problem::Truncated { .. }) if !memory.is_whole() => cut,
+        Content::Blank => Problem::Occupied { found: Content::Unknown.in_words() },
+        found => Problem::Occupied { found: found.in_words() },
     }
 }
 

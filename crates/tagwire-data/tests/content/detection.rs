@@ -44,7 +44,14 @@ fn blanks_and_plain_text_are_no_item() {
         assert_eq!(Content::detect(&blank), Content::Blank);
     }
     for first in b' '..=b'~' {
-        for rest in ["", "1", "234567890", "A book about tags"] {
+        for rest in [
+            "",
+            "1",
+            "234567890",
+            "A book about tags",
+            "twenty bytes in all",
+            "A LINE OF UNBROKEN-UPPERCASE-TEXT",
+        ] {
             let memory = sized([&[first], rest.as_bytes()].concat(), 112);
             assert_eq!(Content::detect(&memory), Content::Unknown, "{first:02X} {rest}");
         }
