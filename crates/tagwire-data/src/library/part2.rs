@@ -41,6 +41,8 @@ impl List {
             let parsed = match (rest, self.elements.last_mut()) {
                 ([END, ..], _) => return Ok(()),
                 ([], _) if memory.is_whole() => return Ok(()),
+                // The last element's padding may reach to the end of the memory.
+                ([], _) => return Err(Problem::Truncated { needed: memory.clamp(offset + 1) }),
                 ([FILLER, ..], Some(last)) => {
                     last.stored.push(FILLER);
                     self.end += 1;

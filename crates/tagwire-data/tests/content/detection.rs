@@ -144,3 +144,11 @@ fn a_type_2_file_with_an_edited_uid_is_still_read() {
     memory[1] ^= 0xFF;
     assert_eq!(Content::detect(&memory).into_message().unwrap().records().len(), 1);
 }
+
+#[test]
+fn padding_to_the_end_of_the_tag_is_read_before_it_is_judged() {
+    let memory = sized(hex("916A03 300000"), 112);
+    let start = Content::detect(Memory::start(&memory[..36]).with_size(112));
+    assert!(matches!(start, Content::Damaged(Problem::Truncated { needed: 112, .. })), "{start:?}");
+    assert_eq!(label(&memory).item.id, "3145728");
+}
