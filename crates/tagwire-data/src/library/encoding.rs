@@ -79,9 +79,14 @@ impl Encoding {
         put(&mut after, 0, &start);
 
         let new = Item { usage: item.usage.and_then(Usage::told), ..item.clone() };
-        let found = Content::detect(Memory { bytes: &after, ..memory }).into_label();
-        if !found.is_ok_and(|label| label.item == new) {
-            return Err(Problem::invalid(format!("in {model}, this item would read as another")));
+        match Content::detect(Memory { bytes: &after, ..memory }).into_label() {
+            Ok(label) if label.item == new => {}
+            Err(cut @ Problem::Truncated { .. }) if !memory.is_whole() => return Err(cut),
+            _ => {
+                return Err(Problem::invalid(format!(
+                    "in {model}, this item would read as another"
+                )));
+            }
         }
         Ok(untearable(memory, &after, &[old.map(|old| &old.item), Some(&new)]))
     }

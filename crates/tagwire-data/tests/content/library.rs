@@ -198,3 +198,14 @@ fn turning_the_blocks_round_stops_at_the_end_mark_and_at_a_damaged_extension() {
     assert!(matches!(turn.plan(&item, &tag), Err(Problem::Occupied { .. })));
     assert_eq!(label(&written(&turn.overwrite(), &item, &tag)).rest, None);
 }
+
+#[test]
+fn an_identifier_that_starts_like_a_basic_block_is_planned_from_nine_blocks() {
+    // It is stored as 11 04 01 31 32 33, which could go on as part 1 of 4 of the item 123.
+    let mut item = Item::new("20001331");
+    item.usage = None;
+    let (encoding, blank) = (Encoding::default().model(Model::Part2), [0; 112]);
+    let plan = encoding.plan(&item, tagwire_data::Memory::start(&blank[..16]));
+    assert!(matches!(plan, Err(Problem::Truncated { needed: 36, .. })), "{plan:?}");
+    assert_eq!(label(&written(&encoding, &item, &blank)).item, item);
+}
