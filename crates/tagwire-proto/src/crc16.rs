@@ -6,7 +6,8 @@ static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MCRF4XX);
 
 /// Whether a frame ends in the checksum of its other bytes.
 pub(crate) fn holds(frame: &[u8]) -> bool {
-    frame.split_last_chunk().is_some_and(|(body, crc)| CRC.checksum(body).to_le_bytes() == *crc)
+    // The CRC of anything that ends in its own CRC is zero.
+    frame.len() >= 2 && CRC.checksum(frame) == 0
 }
 
 /// Appends the parts, and their checksum.

@@ -124,12 +124,14 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
+    /// Takes garbage off the front of the buffer, or gives the length of the frame that is there.
+    #[inline]
     pub(crate) fn next<F: Format>(
         &mut self,
         format: &F,
         buffer: &mut BytesMut,
         input: Input,
-    ) -> Option<Decoded<Bytes>> {
+    ) -> Option<Decoded<usize>> {
         if buffer.first().is_some_and(|&first| self.padding.take() == Some(first)) {
             buffer.advance(1);
         }
@@ -162,7 +164,7 @@ impl Scanner {
                             .filter(|(last, _)| start == 0 && frame.last() == Some(last));
                         *self = Self { padding: padding.map(|it| it.1), ..Self::default() };
                         if start == 0 {
-                            return Some(Decoded::Frame(buffer.split_to(len).freeze()));
+                            return Some(Decoded::Frame(len));
                         }
                         let first = first_frame(format, buffer, unfinished.unwrap_or(start)..start);
                         return Some(skip(format, buffer, first.unwrap_or(start)));
@@ -190,12 +192,12 @@ fn first_frame(format: &impl Format, buffer: &[u8], range: Range<usize>) -> Opti
     range.into_iter().find(|&at| buffer.get(at..end).is_some_and(|it| format.starts_frame(it)))
 }
 
-/// Takes the frame at the front of the buffer. If there is none, the whole buffer is corrupt.
+/// The length of the frame at the front of the buffer. If there is none, the whole buffer is corrupt.
 pub(crate) fn next_or_nothing(
     format: &impl Format,
     buffer: &mut BytesMut,
     input: Input,
-) -> Option<Decoded<Bytes>> {
+) -> Option<Decoded<usize>> {
     let len = match format.header(buffer) {
         _ if buffer.is_empty() => return None,
         Header::Likely(len) | Header::Possible(len) => len,
@@ -204,14 +206,12 @@ pub(crate) fn next_or_nothing(
     };
     match buffer.get(..len) {
         None if input == Input::Open => None,
-        Some(frame @ [_, ..]) if format.checksum_holds(frame) => {
-            Some(Decoded::Frame(buffer.split_to(len).freeze()))
-        }
+        Some(frame @ [_, ..]) if format.checksum_holds(frame) => Some(Decoded::Frame(len)),
         _ => Some(skip(format, buffer, buffer.len())),
     }
 }
 
-fn skip(format: &impl Format, buffer: &mut BytesMut, len: usize) -> Decoded<Bytes> {
+fn skip(format: &impl Format, buffer: &mut BytesMut, len: usize) -> Decoded<usize> {
     let damage = match format.header(buffer) {
         Header::Likely(announced) if announced <= buffer.len() => Damage::Checksum,
         Header::Likely(_) | Header::Partial | Header::Cut => Damage::Truncated,
@@ -221,17 +221,43 @@ fn skip(format: &impl Format, buffer: &mut BytesMut, len: usize) -> Decoded<Byte
     Decoded::Corrupt(Corrupt { damage, bytes: buffer.split_to(len).freeze() })
 }
 
-impl Decoded<Bytes> {
-    /// Splits a checked frame into its fields.
-    pub(crate) fn split<F>(self, fields: impl FnOnce(&Bytes) -> Option<F>) -> Decoded<F> {
+impl Decoded<usize> {
+    /// Takes a checked frame of this length out of the buffer, as its fields.
+    #[inline]
+    pub(crate) fn split<F>(
+        self,
+        buffer: &mut BytesMut,
+        fields: impl FnOnce(&mut BytesMut, usize) -> Option<F>,
+    ) -> Decoded<F> {
         match self {
-            Self::Frame(bytes) => match fields(&bytes) {
+            Self::Frame(len) => match fields(buffer, len) {
                 Some(frame) => Decoded::Frame(frame),
-                None => Decoded::Corrupt(Corrupt { damage: Damage::Truncated, bytes }),
+                None => Decoded::Corrupt(Corrupt {
+                    damage: Damage::Truncated,
+                    bytes: buffer.split_to(len).freeze(),
+                }),
             },
             Self::Corrupt(corrupt) => Decoded::Corrupt(corrupt),
         }
     }
+}
+
+/// Takes `len` bytes out of the buffer, and returns their `body`: `N` bytes of fields, and the data.
+/// Takes nothing if the body is too short.
+///
+/// Only the data is split off, as each piece that shares the buffer costs two atomic operations.
+#[inline]
+pub(crate) fn dissect<const N: usize>(
+    buffer: &mut BytesMut,
+    len: usize,
+    body: Range<usize>,
+) -> Option<([u8; N], Bytes)> {
+    let (&head, data) = buffer.get(..len)?.get(body.clone())?.split_first_chunk()?;
+    let data_len = data.len();
+    buffer.advance(body.start + N);
+    let data = buffer.split_to(data_len);
+    buffer.advance(len - body.end);
+    Some((head, data.freeze()))
 }
 
 /// Defines a decoder for one direction of a protocol: its format, and how a frame splits into fields.
@@ -255,11 +281,11 @@ macro_rules! decoder {
             type Error = std::io::Error;
 
             fn decode(&mut self, buffer: &mut bytes::BytesMut) -> std::io::Result<Option<Self::Item>> {
-                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Open).map(|it| it.split($fields)))
+                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Open).map(|it| it.split(buffer, $fields)))
             }
 
             fn decode_eof(&mut self, buffer: &mut bytes::BytesMut) -> std::io::Result<Option<Self::Item>> {
-                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Ended).map(|it| it.split($fields)))
+                Ok(self.0.next(&$format, buffer, $crate::framing::Input::Ended).map(|it| it.split(buffer, $fields)))
             }
         }
 
@@ -289,6 +315,9 @@ pub(crate) fn length_byte(len: usize) -> io::Result<u8> {
     })
 }
 
-pub(crate) fn xor<'a>(bytes: impl IntoIterator<Item = &'a u8>) -> u8 {
-    bytes.into_iter().fold(0, |sum, byte| sum ^ byte)
+pub(crate) fn xor(bytes: &[u8]) -> u8 {
+    let (words, rest) = bytes.as_chunks();
+    let wide = words.iter().fold(0, |sum, word| sum ^ u64::from_ne_bytes(*word));
+    let folded = [32, 16, 8].iter().fold(wide, |sum, bits| sum ^ (sum >> bits));
+    rest.iter().fold(folded.to_le_bytes()[0], |sum, byte| sum ^ byte)
 }

@@ -5,11 +5,11 @@
 
 use std::io;
 
-use bytes::{BufMut, Bytes, BytesMut};
+use bytes::{BufMut, BytesMut};
 use tokio_util::codec::Encoder;
 
 use super::{Delimiters, Reply, Request};
-use crate::framing::{Format, Header, decoder, length_byte, xor};
+use crate::framing::{Format, Header, decoder, dissect, length_byte, xor};
 
 /// The frames of one direction, by the commands or statuses that they usually have.
 struct Frames(fn(u8) -> bool);
@@ -34,18 +34,16 @@ impl Format for Frames {
     }
 }
 
-fn request(frame: &Bytes) -> Option<Request> {
-    let &[first, address, _, command, ref data @ .., _, _] = &frame[..] else { return None };
-    Some(Request {
-        delimiters: Delimiters::starting(first)?,
-        address,
-        command,
-        data: frame.slice_ref(data),
-    })
+#[inline]
+fn request(buffer: &mut BytesMut, len: usize) -> Option<Request> {
+    let delimiters = Delimiters::starting(*buffer.first()?)?;
+    let ([address, _, command], data) = dissect(buffer, len, 1..len.checked_sub(2)?)?;
+    Some(Request { delimiters, address, command, data })
 }
 
-fn reply(frame: &Bytes) -> Option<Reply> {
-    request(frame).map(|Request { delimiters, address, command, data }| Reply {
+#[inline]
+fn reply(buffer: &mut BytesMut, len: usize) -> Option<Reply> {
+    request(buffer, len).map(|Request { delimiters, address, command, data }| Reply {
         delimiters,
         address,
         status: command,
@@ -98,6 +96,6 @@ fn wrap(
     out.put_u8(first);
     out.put_slice(&head);
     out.put_slice(data);
-    out.put_slice(&[xor(head.iter().chain(data)), last]);
+    out.put_slice(&[xor(&head) ^ xor(data), last]);
     Ok(())
 }

@@ -7,8 +7,7 @@ use bytes::{Bytes, BytesMut};
 use tokio_util::codec::{Decoder, Encoder};
 
 use super::{Framing, Reply, Request, code};
-use crate::cursor::Cursor;
-use crate::framing::{Format, Header, Input, Scanner, next_or_nothing};
+use crate::framing::{Format, Header, Input, Scanner, dissect, next_or_nothing};
 use crate::{Decoded, Resync, crc16};
 
 const STX: u8 = 0x02;
@@ -51,25 +50,24 @@ impl Format for Frames {
     }
 }
 
-/// Splits a checked frame into its framing and the bytes from the address up to the CRC.
-fn unwrap(frame: &Bytes) -> Option<(Framing, Bytes)> {
-    let framing = if *frame.first()? == STX { Framing::Advanced } else { Framing::Standard };
-    let body = frame.get(framing.prefix_len()..frame.len().checked_sub(2)?)?;
-    Some((framing, frame.slice_ref(body)))
+/// Takes out a checked frame: its framing, the `N` bytes from the address on, and the data.
+#[inline]
+fn unwrap<const N: usize>(buffer: &mut BytesMut, len: usize) -> Option<(Framing, [u8; N], Bytes)> {
+    let framing = if *buffer.first()? == STX { Framing::Advanced } else { Framing::Standard };
+    let (head, data) = dissect(buffer, len, framing.prefix_len()..len.checked_sub(2)?)?;
+    Some((framing, head, data))
 }
 
-fn request(frame: &Bytes) -> Option<Request> {
-    let (framing, body) = unwrap(frame)?;
-    let mut body = Cursor::new(&body);
-    let [address, command] = body.array().ok()?;
-    Some(Request { framing, address, command, data: body.rest() })
+#[inline]
+fn request(buffer: &mut BytesMut, len: usize) -> Option<Request> {
+    let (framing, [address, command], data) = unwrap(buffer, len)?;
+    Some(Request { framing, address, command, data })
 }
 
-fn reply(frame: &Bytes) -> Option<Reply> {
-    let (framing, body) = unwrap(frame)?;
-    let mut body = Cursor::new(&body);
-    let [address, command, status] = body.array().ok()?;
-    Some(Reply { framing, address, command, status: status.into(), data: body.rest() })
+#[inline]
+fn reply(buffer: &mut BytesMut, len: usize) -> Option<Reply> {
+    let (framing, [address, command, status], data) = unwrap(buffer, len)?;
+    Some(Reply { framing, address, command, status: status.into(), data })
 }
 
 macro_rules! decoder {
@@ -111,7 +109,7 @@ macro_rules! decoder {
                 } else {
                     self.scanner.next(&self.frames, buffer, input)
                 };
-                Some(found?.split($fields))
+                Some(found?.split(buffer, $fields))
             }
         }
 

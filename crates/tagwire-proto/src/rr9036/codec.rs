@@ -5,12 +5,12 @@
 
 use std::io;
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use tokio_util::codec::Encoder;
 
 use super::{Reply, Request, Status};
 use crate::crc16;
-use crate::framing::{Format, Header, decoder, length_byte};
+use crate::framing::{Format, Header, decoder, dissect, length_byte};
 
 struct Replies;
 
@@ -50,14 +50,16 @@ impl Format for Requests {
     }
 }
 
-fn reply(frame: &Bytes) -> Option<Reply> {
-    let &[_, address, status, ref data @ .., _, _] = &frame[..] else { return None };
-    Some(Reply { address, status: status.into(), data: frame.slice_ref(data) })
+#[inline]
+fn reply(buffer: &mut BytesMut, len: usize) -> Option<Reply> {
+    let ([address, status], data) = dissect(buffer, len, 1..len.checked_sub(2)?)?;
+    Some(Reply { address, status: status.into(), data })
 }
 
-fn request(frame: &Bytes) -> Option<Request> {
-    let &[_, address, command, state, ref data @ .., _, _] = &frame[..] else { return None };
-    Some(Request { address, command, state, data: frame.slice_ref(data) })
+#[inline]
+fn request(buffer: &mut BytesMut, len: usize) -> Option<Request> {
+    let ([address, command, state], data) = dissect(buffer, len, 1..len.checked_sub(2)?)?;
+    Some(Request { address, command, state, data })
 }
 
 decoder! {

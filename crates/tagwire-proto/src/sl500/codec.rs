@@ -4,12 +4,14 @@
 //! after the length. Every `AA` after the preamble is followed by a `00` that the length does not count.
 
 use std::io;
+use std::ops::Range;
 
 use bytes::{BufMut, Bytes, BytesMut};
+use memchr::memchr;
 use tokio_util::codec::Encoder;
 
 use super::{Reply, Request, Status};
-use crate::framing::{Format, Header, decoder, length_byte, xor};
+use crate::framing::{Format, Header, decoder, dissect, length_byte, xor};
 
 const MARK: u8 = 0xAA;
 const PREAMBLE: [u8; 2] = [MARK, 0xBB];
@@ -25,7 +27,7 @@ impl<const MIN_LEN: u8> Format for Frames<MIN_LEN> {
     const OPTIONAL_PADDING: Option<(u8, u8)> = Some((MARK, 0));
 
     fn header(&self, bytes: &[u8]) -> Header {
-        let (len, mut end) = match *bytes {
+        let (len, mut at) = match *bytes {
             [MARK, 0xBB, MARK, 0, 0, ..] => (MARK, 5),
             [MARK] | [MARK, 0xBB] | [MARK, 0xBB, _] | [MARK, 0xBB, MARK, 0] => {
                 return Header::Partial;
@@ -33,54 +35,73 @@ impl<const MIN_LEN: u8> Format for Frames<MIN_LEN> {
             [MARK, 0xBB, len, 0, ..] if len >= MIN_LEN && len != MARK => (len, 4),
             _ => return Header::None,
         };
-        for _ in 1..len {
-            end += match bytes.get(end..) {
-                Some([MARK, 0, ..]) => 2,
+        // Where the checksum is, for all that is known so far.
+        let mut last = at + usize::from(len) - 1;
+        while let Some(mark) = next_mark(bytes, at..last.min(bytes.len())) {
+            match bytes.get(mark + 1) {
+                Some(0) => (at, last) = (mark + 2, last + 1),
                 // So a frame that was cut short never swallows the next.
-                Some([MARK, _, ..]) => return Header::Cut,
-                Some([MARK] | []) | None => return Header::Likely(bytes.len() + 1),
-                Some(_) => 1,
-            };
+                Some(_) => return Header::Cut,
+                None => break,
+            }
         }
-        Header::Likely(end + if matches!(bytes.get(end..), Some([MARK, 0, ..])) { 2 } else { 1 })
+        Header::Likely(last + if matches!(bytes.get(last..), Some([MARK, 0, ..])) { 2 } else { 1 })
     }
 
     fn checksum_holds(&self, frame: &[u8]) -> bool {
-        let mut body = unstuffed(frame).skip(2);
-        let head: [u8; 5] = std::array::from_fn(|_| body.next().unwrap_or_default());
-        let sum = body.fold(xor(&head), |sum, byte| sum ^ byte);
+        // Neither the stuffing nor the length's high byte changes an XOR.
+        let sum = xor(frame.get(4..).unwrap_or_default());
         // Readers leave the command out of a failure's checksum, or do not.
-        let [_, _, high, low, status] = head;
-        sum == 0 || (MIN_LEN == 6 && status != 0 && sum == high ^ low)
+        sum == 0 || (MIN_LEN == 6 && failed_command_sum(frame) == Some(sum))
     }
 }
 
-/// The bytes of a frame after its preamble.
-fn unstuffed(frame: &[u8]) -> impl Iterator<Item = u8> {
+fn next_mark(bytes: &[u8], range: Range<usize>) -> Option<usize> {
+    Some(range.start + memchr(MARK, bytes.get(range)?)?)
+}
+
+/// The XOR of a reply's command, if it has failed.
+fn failed_command_sum(frame: &[u8]) -> Option<u8> {
     let pairs = frame.iter().skip(1).zip(frame.iter().skip(2));
-    pairs.filter(|&(&before, _)| before != MARK).map(|(_, &byte)| byte)
+    let mut fields = pairs.filter(|&(&before, _)| before != MARK).map(|(_, byte)| byte).skip(4);
+    let sum = fields.next()? ^ fields.next()?;
+    (*fields.next()? != 0).then_some(sum)
 }
 
-/// The device ID, the command, and the bytes between that and the checksum.
-fn fields(frame: &Bytes) -> Option<(u16, u16, Bytes)> {
-    let plain = frame.slice(PREAMBLE.len()..);
-    let body = if plain.contains(&MARK) { unstuffed(frame).collect() } else { plain };
-    let &[_, _, id_low, id_high, high, low, ref rest @ .., _] = &body[..] else { return None };
-    Some((
-        u16::from_le_bytes([id_low, id_high]),
-        u16::from_be_bytes([high, low]),
-        body.slice_ref(rest),
-    ))
+/// Takes the stuffing out of a checked frame, in place, and returns the length that is left.
+fn unstuff(frame: &mut [u8]) -> usize {
+    let len = frame.len();
+    let after_mark = |frame: &[u8], from| next_mark(frame, from..len - 1).map(|mark| mark + 1);
+    let Some(mut stuffing) = after_mark(frame, PREAMBLE.len()) else { return len };
+    let mut kept = stuffing;
+    while stuffing < len {
+        let from = stuffing + 1;
+        stuffing = after_mark(frame, from).unwrap_or(len);
+        frame.copy_within(from..stuffing, kept);
+        kept += stuffing - from;
+    }
+    kept
 }
 
-fn request(frame: &Bytes) -> Option<Request> {
-    fields(frame).map(|(address, command, data)| Request { address, command, data })
+/// The `N` bytes from the device ID on, and the data.
+#[inline]
+fn fields<const N: usize>(buffer: &mut BytesMut, len: usize) -> Option<([u8; N], Bytes)> {
+    let checksum = unstuff(buffer.get_mut(..len)?) - 1;
+    dissect(buffer, len, PREAMBLE.len() + 2..checksum)
 }
 
-fn reply(frame: &Bytes) -> Option<Reply> {
-    let (address, command, rest) = fields(frame)?;
-    let (&status, data) = rest.split_first()?;
-    Some(Reply { address, command, status: status.into(), data: rest.slice_ref(data) })
+#[inline]
+fn request(buffer: &mut BytesMut, len: usize) -> Option<Request> {
+    let ([id_low, id_high, high, low], data) = fields(buffer, len)?;
+    let address = u16::from_le_bytes([id_low, id_high]);
+    Some(Request { address, command: u16::from_be_bytes([high, low]), data })
+}
+
+#[inline]
+fn reply(buffer: &mut BytesMut, len: usize) -> Option<Reply> {
+    let ([id_low, id_high, high, low, status], data) = fields(buffer, len)?;
+    let address = u16::from_le_bytes([id_low, id_high]);
+    Some(Reply { address, command: u16::from_be_bytes([high, low]), status: status.into(), data })
 }
 
 decoder! {
@@ -103,7 +124,7 @@ impl Encoder<&Request> for RequestEncoder {
     fn encode(&mut self, request: &Request, out: &mut BytesMut) -> io::Result<()> {
         let parts =
             [&request.address.to_le_bytes()[..], &request.command.to_be_bytes(), &request.data];
-        wrap(&parts, xor(parts.into_iter().flatten()), out)
+        wrap(&parts, xor(&parts.map(xor)), out)
     }
 }
 
@@ -140,7 +161,7 @@ impl Encoder<&Reply> for ReplyEncoder {
         } else {
             0
         };
-        let checksum = xor(parts.into_iter().flatten()) ^ left_out;
+        let checksum = xor(&parts.map(xor)) ^ left_out;
         wrap(&parts, checksum, out)?;
         if self.bare_checksum && checksum == MARK {
             out.truncate(out.len() - 1);
