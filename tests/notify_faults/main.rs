@@ -4,7 +4,9 @@
 #[cfg(target_os = "linux")]
 mod capped;
 mod delivery;
+mod idle;
 mod network;
+mod subscribed;
 
 use std::time::Duration;
 
@@ -16,7 +18,12 @@ use tokio_util::codec::Encoder;
 
 /// A reader's frame with one record.
 fn notification(uid: Uid) -> BytesMut {
-    let data = hex::parse(&format!("01 0001 000D 030008 {uid}")).unwrap().into();
+    frame(&format!("01 0001 000D 030008 {uid}"))
+}
+
+/// A notification with this data.
+fn frame(data: &str) -> BytesMut {
+    let data = hex::parse(data).unwrap().into();
     let (framing, status, mut frame) = (Framing::Advanced, Status::Ok, BytesMut::new());
     let reply = Reply { framing, address: 0, command: 0x22, status, data };
     ReplyEncoder.encode(&reply, &mut frame).unwrap();

@@ -48,6 +48,29 @@ impl Network {
         listener.serve(futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)))
     }
 
+    /// Passes the connections on to a real port from now on.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn lead_to(&self, address: std::net::SocketAddr) {
+        let (port, mut incoming) = mpsc::unbounded_channel();
+        self.0.lock().unwrap().port = Some(port);
+        tokio::spawn(async move {
+            while let Some((mut reader, _)) = incoming.recv().await {
+                tokio::spawn(async move {
+                    let mut host = tokio::net::TcpStream::connect(address).await?;
+                    host.set_nodelay(true)?;
+                    tokio::io::copy_bidirectional(&mut reader, &mut host).await
+                });
+            }
+        });
+    }
+
+    /// A command connection to the reader.
+    pub(crate) fn connect(&self, sim: &Mr102, rng: Rng) -> DuplexStream {
+        let (near, far) = duplex(RECEIVE_BUFFER);
+        tokio::spawn(self.clone().carry(sim.connect(), near, rng));
+        far
+    }
+
     /// The connections that it has broken.
     pub(crate) fn cuts(&self) -> u64 {
         self.0.lock().unwrap().cuts

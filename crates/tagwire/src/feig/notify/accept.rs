@@ -124,7 +124,11 @@ impl Door {
         let proven = Arc::new(AtomicBool::new(false));
         let intake = Intake::new(self.hub.clone(), self.hub.reader_at(peer));
         let serve = connection::serve(connection, intake, proven.clone());
-        let task = self.open.spawn(serve.instrument(debug_span!("connection", %peer)));
+        let task = match debug_span!("connection", %peer) {
+            // Even such a span costs each poll a cache miss.
+            span if span.is_disabled() => self.open.spawn(serve),
+            span => self.open.spawn(serve.instrument(span)),
+        };
         self.strangers.push_back(Stranger { since: Instant::now(), proven, task });
     }
 

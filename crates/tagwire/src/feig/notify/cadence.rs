@@ -29,8 +29,7 @@ impl Cadence {
         Self { caught_up: now, idle_since: now, repeat: None }
     }
 
-    pub(super) fn begin_frame(&mut self, has_records: bool) {
-        let now = Instant::now();
+    pub(super) fn begin_frame(&mut self, has_records: bool, now: Instant) {
         if now >= self.idle_since + BACKLOG_GAP {
             self.caught_up = now;
         }
@@ -56,7 +55,8 @@ impl Cadence {
     /// Waits until no repeat is expected. Cancel safe.
     pub(super) async fn clear(&self) {
         if let Some(end) = self.repeat_expected() {
-            sleep_until(end).await;
+            // On the heap, as it is rare, and the space would be in every connection's task.
+            Box::pin(sleep_until(end)).await;
         }
     }
 }

@@ -1,6 +1,7 @@
 //! One connection from a reader.
 
 use std::io;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -11,7 +12,7 @@ use tagwire_proto::hex::Hex;
 use tagwire_proto::{Damage, Decoded};
 use tokio::io::AsyncReadExt;
 use tokio::task::{unconstrained, yield_now};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::codec::Decoder;
 use tracing::{debug, trace, warn};
 
@@ -25,16 +26,27 @@ use crate::link::Connection;
 const ACKNOWLEDGEMENT: [u8; 7] = [0x02, 0x00, 0x07, 0xFF, code::CLEAR_BUFFER, 0x54, 0x47];
 /// An MR102's longest frame.
 const READ_SIZE: usize = 512;
+/// A frame with one record. Less room than this is not worth a read.
+const SHORT_FRAME: usize = 64;
 
 /// Receives until the peer hangs up or is dropped, or the stream is stopped. `proven` is set by the
 /// first valid frame.
+///
+/// With many readers, a frame costs what it takes to bring the task into the cache. So the task is kept
+/// small, and what is rare is boxed.
 pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<AtomicBool>) {
     let stop = intake.hub.tasks.stop.clone();
-    let decoder = ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict();
-    let mut peer =
-        Peer { connection, decoder, buffer: BytesMut::new(), intake, proven, damage: None };
+    let mut peer = Peer {
+        connection,
+        decoder: ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict(),
+        buffer: BytesMut::new(),
+        has_grown: false,
+        intake,
+        proven: Some(proven),
+        damage: None,
+    };
     if stop.run_until_cancelled(peer.run()).await.is_none() {
-        peer.close().await;
+        Box::pin(peer.close()).await;
     }
 }
 
@@ -42,8 +54,10 @@ struct Peer {
     connection: Connection,
     decoder: ReplyDecoder,
     buffer: BytesMut,
+    /// Whether a long frame has made the buffer larger than an idle connection should keep it.
+    has_grown: bool,
     intake: Intake,
-    proven: Arc<AtomicBool>,
+    proven: Option<Arc<AtomicBool>>,
     /// Damage that is yet to be reported.
     damage: Option<Damage>,
 }
@@ -67,15 +81,16 @@ impl Peer {
 
     async fn receive(&mut self) -> io::Result<()> {
         let idle_time = self.intake.hub.options.limits.idle_time;
-        let mut idle = Instant::now() + idle_time;
+        // One timer, as putting it off costs far less than setting another.
+        let mut idle = pin!(sleep(idle_time));
         loop {
             while let Some(item) = self.decoder.decode(&mut self.buffer)? {
                 match item {
                     Decoded::Frame(frame) => {
                         debug!(command = %Hex(&[frame.command]), status = ?frame.status, data = %Hex(&frame.data), "receive");
-                        self.proven.store(true, Ordering::Relaxed);
+                        self.proven.take().inspect(|it| it.store(true, Ordering::Relaxed));
                         self.intake.take(&frame).await;
-                        idle = Instant::now() + idle_time;
+                        idle.as_mut().reset(Instant::now() + idle_time);
                     }
                     Decoded::Corrupt(corrupt) => {
                         trace!(bytes = %Hex(&corrupt.bytes), "discard");
@@ -84,12 +99,12 @@ impl Peer {
                     }
                 }
             }
-            let between_frames = self.buffer.is_empty();
-            self.buffer.reserve(READ_SIZE);
+            let (between_frames, mut is_overdue) = (self.buffer.is_empty(), false);
+            self.make_room();
             tokio::select! {
                 biased;
                 read = self.connection.io.read_buf(&mut self.buffer) => if read? == 0 {
-                    return if between_frames { self.hung_up().await } else { Ok(()) };
+                    return if between_frames { Box::pin(self.hung_up()).await } else { Ok(()) };
                 },
                 standing = self.intake.settled(), if between_frames => {
                     if standing == Standing::Refused {
@@ -97,14 +112,31 @@ impl Peer {
                         return Err(io::Error::other("the consumer dropped an event, to have it sent again"));
                     }
                     self.acknowledge().await?;
-                }
-                () = sleep_until(idle) => {
-                    if !self.intake.is_waiting() {
-                        return Err(io::Error::new(io::ErrorKind::TimedOut, "idle for too long"));
+                    if is_overdue {
+                        // The reader has been waiting for us.
+                        idle.as_mut().reset(Instant::now() + RESEND_AFTER);
                     }
-                    idle = Instant::now() + RESEND_AFTER;
+                }
+                () = async {
+                    idle.as_mut().await;
+                    is_overdue = true;
+                    self.intake.caught_up().await;
+                } => {
+                    return Err(io::Error::new(io::ErrorKind::TimedOut, "idle for too long"));
                 }
             }
+        }
+    }
+
+    /// Events share the buffer's memory, which can be used again once the consumer has dropped them.
+    fn make_room(&mut self) {
+        let is_reclaimed = self.buffer.try_reclaim(READ_SIZE);
+        let spare = self.buffer.capacity() - self.buffer.len();
+        if self.buffer.is_empty() && (self.has_grown || spare < SHORT_FRAME) {
+            (self.buffer, self.has_grown) = (BytesMut::with_capacity(READ_SIZE), false);
+        } else if !is_reclaimed && spare < SHORT_FRAME {
+            self.buffer.reserve(READ_SIZE);
+            self.has_grown = true;
         }
     }
 
@@ -123,7 +155,11 @@ impl Peer {
             return Ok(());
         }
         debug!("acknowledge");
-        timeout(RESEND_AFTER, self.connection.send(&ACKNOWLEDGEMENT)).await?
+        let mut sending = pin!(self.connection.send(&ACKNOWLEDGEMENT));
+        match sending.as_mut().now_or_never() {
+            Some(sent) => sent,
+            None => Box::pin(timeout(RESEND_AFTER, sending)).await?,
+        }
     }
 
     async fn has_more(&mut self) -> io::Result<bool> {

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
 
+use futures::future::BoxFuture;
 use tokio::sync::mpsc;
 use tracing::Instrument;
 
@@ -61,14 +62,19 @@ impl Hub {
         if self.options.reader.is_some() { self.shared_ledger.clone() } else { Arc::default() }
     }
 
-    /// Waits for room, which is how a slow consumer pushes back.
-    pub(super) async fn deliver(&self, event: TagEvent, receipt: Option<Receipt>) {
+    /// Waits for room, which is how a slow consumer pushes back. The event is made only then, as it is
+    /// large, and every connection's task would have to have space for it.
+    pub(super) async fn deliver(&self, event: impl FnOnce() -> TagEvent, receipt: Option<Receipt>) {
         // If the stream has been dropped, so is the receipt, and nothing is acknowledged.
-        let _ = self.queue.send(Delivery::new(event, receipt)).await;
+        if let Ok(room) = self.queue.reserve().await {
+            room.send(Delivery::new(event(), receipt));
+        }
     }
 
-    pub(super) async fn report(&self, reader: &ReaderId, kind: EventKind) {
-        self.deliver(TagEvent::now(reader, kind), None).await;
+    /// Delivers an event that is no record. They are rare, so it waits on the heap.
+    pub(super) fn report(&self, reader: &ReaderId, kind: EventKind) -> BoxFuture<'_, ()> {
+        let event = TagEvent::now(reader, kind);
+        Box::pin(self.deliver(|| event, None))
     }
 
     /// The event for records that did not get through: a loss, unless the reader will send them again.

@@ -5,7 +5,6 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use bytes::Bytes;
 use tagwire_proto::feig::Record;
 use tokio::sync::Notify;
 use tokio::time::Instant;
@@ -16,6 +15,8 @@ use super::lock;
 const EARLIEST_RESEND: Duration = Duration::from_secs(4);
 /// Records beyond so many bytes are not remembered, so their repeats are delivered again.
 const MEMORY: usize = 32 * 1024;
+/// The memory for them that is kept from one frame to the next.
+const IDLE_LOG: usize = 512;
 
 #[derive(Debug, Default)]
 pub(super) struct Ledger {
@@ -35,10 +36,42 @@ struct State {
 /// The records since the last acknowledgement, to recognise them when the reader repeats them.
 #[derive(Debug, Default)]
 struct Unacknowledged {
-    records: HashSet<Bytes>,
+    /// The latest, end to end. Nearly all are acknowledged before a repeat is due, and never looked up.
+    log: Vec<u8>,
+    /// Those before them.
+    index: Option<HashSet<Box<[u8]>>>,
     bytes: usize,
     /// The earliest that the next repeat can have arrived.
     next_resend: Option<Instant>,
+}
+
+impl Unacknowledged {
+    fn add(&mut self, record: &[u8]) {
+        if self.bytes < MEMORY {
+            self.log.extend_from_slice(record);
+            self.bytes += record.len();
+        }
+    }
+
+    fn index(&mut self) -> &HashSet<Box<[u8]>> {
+        let (index, mut log) = (self.index.get_or_insert_default(), &self.log[..]);
+        // A record begins with its length.
+        while let Some(len) = log.first_chunk().map(|len| usize::from(u16::from_be_bytes(*len)))
+            && let Some(record) = log.split_off(..len.max(1))
+        {
+            if !index.insert(record.into()) {
+                self.bytes -= record.len();
+            }
+        }
+        self.log.clear();
+        index
+    }
+
+    fn forget(&mut self) {
+        self.log.clear();
+        self.log.shrink_to(IDLE_LOG);
+        (self.index, self.bytes, self.next_resend) = (None, 0, None);
+    }
 }
 
 /// The number of refusals when a frame came in. Any since then may have been one of its records.
@@ -61,23 +94,21 @@ impl Ledger {
     ///
     /// Without this, a consumer that needs over 5 s for a frame would never catch up, and so never
     /// acknowledge. Equal records that come sooner than a repeat can are new readings, and all count.
-    pub(super) fn enter(&self, records: &mut Vec<Record>) -> (Mark, bool) {
-        let now = Instant::now();
+    pub(super) fn enter(&self, records: &mut Vec<Record>, now: Instant) -> (Mark, bool) {
         let mut state = lock(&self.state);
         let known = &mut state.unacknowledged;
-        let due = known.next_resend.get_or_insert(now + EARLIEST_RESEND);
+        let due = *known.next_resend.get_or_insert(now + EARLIEST_RESEND);
         let before = records.len();
-        if now >= *due {
-            records.retain(|record| !known.records.contains(&record.raw));
+        if now >= due {
+            let index = known.index();
+            records.retain(|record| !index.contains(&record.raw[..]));
         }
         let repeated = records.len() < before;
         if repeated {
-            *due += EARLIEST_RESEND;
+            known.next_resend = Some(due + EARLIEST_RESEND);
         }
         for record in records {
-            if known.bytes < MEMORY && known.records.insert(record.raw.clone()) {
-                known.bytes += record.raw.len();
-            }
+            known.add(&record.raw);
         }
         (Mark(state.refusals), repeated)
     }
@@ -108,7 +139,7 @@ impl Ledger {
 
     /// The reader is being told to forget: whatever it sends from now on is new.
     pub(super) fn acknowledged(&self) {
-        lock(&self.state).unacknowledged = Unacknowledged::default();
+        lock(&self.state).unacknowledged.forget();
     }
 }
 
@@ -131,7 +162,7 @@ impl Drop for Receipt {
         state.open -= 1;
         if !self.signed {
             state.refusals += 1;
-            state.unacknowledged = Unacknowledged::default();
+            state.unacknowledged.forget();
         }
         if state.open == 0 || !self.signed {
             self.ledger.changed.notify_waiters();

@@ -12,6 +12,7 @@
 mod accept;
 mod cadence;
 mod connection;
+mod crossing;
 mod hub;
 mod intake;
 mod ledger;

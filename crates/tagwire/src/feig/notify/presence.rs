@@ -31,9 +31,24 @@ pub(super) struct Presence {
 
 #[derive(Default)]
 struct State {
-    readers: HashMap<ReaderId, Health>,
+    places: HashMap<ReaderId, Place>,
+    readers: Vec<(ReaderId, Health)>,
     /// When [`Presence::overdue`] will look next.
     next_look: Option<Instant>,
+}
+
+/// Where a reader is among those followed, for good. It spares each frame a search by name.
+#[derive(Clone, Copy)]
+pub(super) struct Place(usize);
+
+impl State {
+    fn health(&mut self, place: Option<Place>) -> Option<&mut Health> {
+        Some(&mut self.readers.get_mut(place?.0)?.1)
+    }
+
+    fn health_of(&mut self, reader: &ReaderId) -> Option<&mut Health> {
+        self.health(self.places.get(reader).copied())
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -113,42 +128,44 @@ impl Presence {
         }
     }
 
+    /// Follows a reader from now on, unless there are too many.
+    pub(super) fn follow(&self, reader: &ReaderId) -> Option<Place> {
+        let State { places, readers, .. } = &mut *lock(&self.state);
+        if readers.len() < MAX_READERS && !places.contains_key(reader) {
+            places.insert(reader.clone(), Place(readers.len()));
+            readers.push((reader.clone(), Health::default()));
+        }
+        places.get(reader).copied()
+    }
+
     /// Notes a frame from a reader, which counts as alive for as long as the result is kept.
-    pub(super) fn visit<'a>(&'a self, reader: &ReaderId, push: &Push) -> Visit<'a> {
+    pub(super) fn visit(&self, place: Option<Place>, push: &Push) -> Visit<'_> {
         let mut state = lock(&self.state);
-        let followed = state.readers.len() < MAX_READERS || state.readers.contains_key(reader);
         let mut unfollowed = Health { liveness: Liveness::Online, ..Health::default() };
-        let health = if followed {
-            state.readers.entry(reader.clone()).or_default()
-        } else {
-            &mut unfollowed
-        };
+        let health = state.health(place).unwrap_or(&mut unfollowed);
         health.visits += 1;
         if let Push::Keepalive(_) = push {
             health.rhythm.beat(Instant::now());
         }
         let was = std::mem::replace(&mut health.liveness, Liveness::Online);
-        let online = (was != Liveness::Online).then_some(EventKind::Online);
-        let news = [online, health.warning(push).map(EventKind::Warning)];
-        Visit { presence: self, reader: reader.clone(), news }
+        let came_online = was != Liveness::Online;
+        Visit { presence: self, place, came_online, warning: health.warning(push) }
     }
 
     /// Expects keepalives from a reader from now on, although none may have come yet.
     pub(super) fn expect(&self, reader: &ReaderId) {
-        let mut state = lock(&self.state);
-        state.readers.entry(reader.clone()).or_default();
-        self.restart_clock(&mut state, reader);
+        let place = self.follow(reader);
+        self.restart_clock(&mut lock(&self.state), place);
     }
 
     /// Whether a valid frame has ever come from there.
     pub(super) fn knows(&self, reader: &ReaderId) -> bool {
-        lock(&self.state).readers.contains_key(reader)
+        lock(&self.state).places.contains_key(reader)
     }
 
     pub(super) fn is_offline(&self, reader: &ReaderId) -> bool {
         lock(&self.state)
-            .readers
-            .get(reader)
+            .health_of(reader)
             .is_some_and(|health| health.liveness == Liveness::Offline)
     }
 
@@ -182,7 +199,7 @@ impl Presence {
     /// Marks a reader offline and calls `report`, unless it has been heard from meanwhile.
     pub(super) fn declare_offline(&self, reader: &ReaderId, report: impl FnOnce()) {
         let mut state = lock(&self.state);
-        if let Some(health) = state.readers.get_mut(reader)
+        if let Some(health) = state.health_of(reader)
             && health.deadline(self.interval).is_some_and(|deadline| deadline <= Instant::now())
         {
             health.liveness = Liveness::Offline;
@@ -191,8 +208,8 @@ impl Presence {
         }
     }
 
-    fn restart_clock(&self, state: &mut State, reader: &ReaderId) {
-        let Some(health) = state.readers.get_mut(reader) else { return };
+    fn restart_clock(&self, state: &mut State, place: Option<Place>) {
+        let Some(health) = state.health(place) else { return };
         health.silent_since = Some(Instant::now());
         if let Some(deadline) = health.deadline(self.interval)
             && state.next_look.is_none_or(|look| deadline < look)
@@ -206,23 +223,25 @@ impl Presence {
 /// A frame that is being delivered.
 pub(super) struct Visit<'a> {
     presence: &'a Presence,
-    reader: ReaderId,
-    news: [Option<EventKind>; 2],
+    place: Option<Place>,
+    came_online: bool,
+    warning: Option<Warning>,
 }
 
 impl Visit<'_> {
-    /// What the frame says about the reader itself.
-    pub(super) fn news(&mut self) -> impl Iterator<Item = EventKind> + use<> {
-        std::mem::take(&mut self.news).into_iter().flatten()
+    /// The next thing that the frame says about the reader itself.
+    pub(super) fn news(&mut self) -> Option<EventKind> {
+        let online = std::mem::take(&mut self.came_online).then_some(EventKind::Online);
+        online.or_else(|| self.warning.take().map(EventKind::Warning))
     }
 }
 
 impl Drop for Visit<'_> {
     fn drop(&mut self) {
         let mut state = lock(&self.presence.state);
-        if let Some(health) = state.readers.get_mut(&self.reader) {
+        if let Some(health) = state.health(self.place) {
             health.visits = health.visits.saturating_sub(1);
         }
-        self.presence.restart_clock(&mut state, &self.reader);
+        self.presence.restart_clock(&mut state, self.place);
     }
 }

@@ -28,6 +28,9 @@ const RETRY: Duration = Duration::from_secs(5);
 /// Passes on the records that the reader pushes on the command connection, and acknowledges them there.
 pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Reply>) {
     let mut intake = Intake::new(hub.clone(), reader.id().clone());
+    let mut reconnected = reader.0.station.link.sockets();
+    // Nobody knows how long the first frames have waited, and so when their repeat is due.
+    reconnected.mark_changed();
     let relaying = async {
         loop {
             tokio::select! {
@@ -38,6 +41,8 @@ pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Repl
                     Some(Err(missed)) => hub.report(reader.id(), EventKind::Lost(Loss::Missed(missed))).await,
                     None => return,
                 },
+                // A repeat with new records may have gone down with the old connection.
+                Ok(()) = reconnected.changed() => intake.await_resend(),
                 standing = intake.settled() => match standing {
                     Standing::Refused => intake.await_resend(),
                     _ => acknowledge(&reader, &mut intake).await,
@@ -48,7 +53,7 @@ pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Repl
     hub.tasks.stop.run_until_cancelled(relaying).await;
     if intake.was_interrupted() || !pushes.is_empty() {
         hub.cut_off(reader.id());
-    } else {
+    } else if !reconnected.has_changed().unwrap_or(true) {
         acknowledge(&reader, &mut intake).await;
     }
 }
@@ -58,6 +63,7 @@ async fn acknowledge(reader: &Reader, intake: &mut Intake) {
         && let Err(error) = reader.clear_buffer().await
     {
         debug!(%error, "cannot acknowledge; the reader will send again");
+        intake.await_resend();
     }
 }
 
