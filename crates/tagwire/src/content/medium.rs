@@ -66,7 +66,7 @@ impl Medium {
     pub(super) async fn write(&self, first: usize, data: &[u8]) -> Result<()> {
         match (self, <[u8; 4]>::try_from(data)) {
             (Self::Tag(tag, _), _) => tag.write_verified(first, data).await,
-            (Self::Card(card, Some(leave)), Ok(page)) if first == CONTAINER.into() => {
+            (Self::Card(card, Some(leave)), Ok(page)) if first == usize::from(CONTAINER) => {
                 card.write_any_page(CONTAINER, page, *leave).await?;
                 crate::range::verify(first..first + 1, card.read(first..=first).await, data)
             }

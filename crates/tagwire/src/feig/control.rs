@@ -82,7 +82,7 @@ impl Reader {
     ///
     /// The reader must have been opened with its own bus address, such as `?address=0`.
     pub async fn start_flash_loader(&self, _: Permanently) -> Result<()> {
-        if self.0.station.address() == ANY_READER.into() {
+        if self.0.station.address() == u16::from(ANY_READER) {
             let reason = "this needs the reader's own bus address; open it with ?address=N";
             return Err(Error::invalid(reason).during("start flash loader").at(self.id()));
         }

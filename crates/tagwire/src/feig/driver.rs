@@ -47,7 +47,7 @@ impl link::Driver for Driver {
 
     fn answers(query: &Query<Self>, reply: &Reply) -> bool {
         reply.command == query.request.command
-            && (query.address == ANY_READER.into() || query.address == reply.address.into())
+            && (query.address == u16::from(ANY_READER) || query.address == u16::from(reply.address))
     }
 
     fn probe(&self, address: Address) -> Result<Query<Self>> {

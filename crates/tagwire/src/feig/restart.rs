@@ -76,7 +76,11 @@ impl Turn<'_> {
             // Without a reply it may have run all the same, so the reader is looked for either way.
             sent => sent,
         };
-        self.link.move_to(if address == ANY_READER.into() { address } else { stored_address })?;
+        self.link.move_to(if address == u16::from(ANY_READER) {
+            address
+        } else {
+            stored_address
+        })?;
         if let (Some((baud, parity)), Ok(())) = (line, self.link.may_retune()) {
             self.link.retune(baud, parity);
         }

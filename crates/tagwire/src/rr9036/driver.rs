@@ -47,7 +47,8 @@ impl link::Driver for Driver {
     }
 
     fn answers(query: &Query<Self>, reply: &Reply) -> bool {
-        let is_from_it = query.address == Self::ANY_READER || query.address == reply.address.into();
+        let is_from_it =
+            query.address == Self::ANY_READER || query.address == u16::from(reply.address);
         match Call::try_from(&query.request) {
             // Replies name no command, so a failure could be the late reply to anything.
             Ok(Call::GetReaderInfo(_)) => is_from_it && reply.status == Status::Ok,
