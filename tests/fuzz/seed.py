@@ -63,3 +63,12 @@ with open(HERE / "../../crates/tagwire-data/tests/content/images.tsv", encoding=
 
 for url in URLS:
     write("url", url.encode())
+
+for file in (HERE / "../../crates/tagwire-data/tests/dump/files").iterdir():
+    write("dump", file.read_bytes())
+    write("dump", file.read_text().encode("utf-16"))
+PAGES = bytes.fromhex("0401028F0304050604480000E1100600").ljust(64, b"\0")
+write("dump", PAGES)
+write("dump", bytes(11) + b"\x0f" + bytes(44) + PAGES)
+write("dump", (bytes(48) + bytes.fromhex("FFFFFFFFFFFFFF078069FFFFFFFFFFFF")) * 5)
+write("dump", bytes.fromhex("0D0C0B0A500104E000000000041C01").ljust(2235, b"\0"))
