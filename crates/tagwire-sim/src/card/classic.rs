@@ -1,5 +1,6 @@
 //! Mifare Classic: keys, access bits and value blocks.
 
+use tagwire_data::dump::Dump;
 use tagwire_proto::tag::mifare::{AccessBits, Key, Sector};
 
 use super::{Card, CardError, Chip, require};
@@ -68,6 +69,12 @@ impl Card {
     /// A new Mifare Classic 4K, with a UID of 4 or 7 bytes.
     pub fn classic_4k(uid: &[u8]) -> Self {
         Self::classic(uid, 255)
+    }
+
+    pub(crate) fn classic_of(dump: &Dump) -> Option<Self> {
+        let uid = dump.uid().filter(|uid| matches!(uid.as_bytes().len(), 4 | 7))?;
+        let last_block = u8::try_from(dump.block_count() - 1).ok()?;
+        Some(Self::classic(uid.as_bytes(), last_block).with_dump(dump))
     }
 
     fn classic(uid: &[u8], last_block: u8) -> Self {

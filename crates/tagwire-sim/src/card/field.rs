@@ -35,6 +35,7 @@ impl Card {
         let long = if self.uid.as_bytes().len() == 7 { 0x40 } else { 0 };
         match self.chip {
             Chip::Classic if self.memory.len() > 1024 => ([0x02 | long, 0x00], 0x18),
+            Chip::Classic if self.memory.len() < 1024 => ([0x04 | long, 0x00], 0x09),
             Chip::Classic => ([0x04 | long, 0x00], 0x08),
             Chip::ProcessorA(_) => ([0x04 | long, 0x03], 0x20),
             Chip::Shc1102 => ([0x00, 0x33], 0x00),

@@ -9,6 +9,7 @@ mod ultralight;
 use std::fmt;
 use std::sync::Arc;
 
+use tagwire_data::dump::Dump;
 use tagwire_proto::tag::Uid;
 
 pub(crate) use classic::ValueOperation;
@@ -158,6 +159,14 @@ impl Card {
     /// Whether it has been halted or deactivated.
     pub fn is_halted(&self) -> bool {
         self.state == State::Halted
+    }
+
+    /// Takes the bytes that a dump knows.
+    fn with_dump(mut self, dump: &Dump) -> Self {
+        for (offset, byte) in self.memory.iter_mut().enumerate() {
+            *byte = dump.byte(offset).unwrap_or(*byte);
+        }
+        self
     }
 
     fn block_size(&self) -> usize {

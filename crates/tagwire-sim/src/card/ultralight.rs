@@ -2,6 +2,7 @@
 
 use des::TdesEde2;
 use des::cipher::{BlockEncrypt, KeyInit};
+use tagwire_data::dump::Dump;
 
 use super::{Card, CardError, Chip, require};
 
@@ -46,6 +47,17 @@ impl Card {
         Self::ntag(uid, 231, 0x6D)
     }
 
+    pub(crate) fn ultralight_of(dump: &Dump) -> Option<Self> {
+        let uid = dump.uid()?.as_bytes().try_into().ok()?;
+        let card = match dump.block_count() {
+            44 | 48 => Self::ultralight_c(uid),
+            pages @ (20 | 41 | 45 | 135 | 231) => Self::ntag(uid, pages, 0),
+            pages @ 4..=255 => Self::with_pages(uid, Chip::Ultralight, pages),
+            _ => return None,
+        };
+        Some(card.with_dump(dump))
+    }
+
     fn ntag(uid: [u8; 7], pages: usize, size: u8) -> Self {
         let last_pages = [[0, 0, 0, 0xBD], [0x04, 0, 0, 0xFF], [0, 0x05, 0, 0], [0xFF; 4]];
         Self::with_pages(uid, Chip::Ntag, pages)
@@ -61,7 +73,7 @@ impl Card {
     fn more_locks(&self) -> Option<u8> {
         match self.chip {
             Chip::Ntag => self.page_count().checked_sub(5).filter(|&page| page > 16),
-            _ => Some(MORE_LOCKS),
+            _ => Some(MORE_LOCKS).filter(|_| self.page_count() <= 48),
         }
     }
 

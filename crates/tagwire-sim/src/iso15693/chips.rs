@@ -3,9 +3,10 @@
 //!
 //! A chip's memory ends with the last block of the user's. Any blocks before the user's are locked.
 
-use tagwire_proto::tag::{BlockSize, TagError};
+use tagwire_data::dump::Dump;
+use tagwire_proto::tag::{BlockSize, TagError, Uid};
 
-use super::{Iso15693Tag, OptionFlag, Report};
+use super::{Iso15693Tag, OptionFlag, Register, Report};
 
 /// Write and lock, for the AFI and the DSFID.
 const AFI: [u8; 2] = [0x27, 0x28];
@@ -103,6 +104,34 @@ impl Iso15693Tag {
             // Its true size was not found.
             ("EM4237", em(0x3C, 64, BlockSize::FOUR)),
         ]
+    }
+
+    /// It behaves like the chip of its size whose UID starts most like `uid`, if the maker and model agree.
+    pub(crate) fn of(dump: &Dump, uid: Uid) -> Self {
+        let (blocks, size) = (dump.block_count(), dump.block_size());
+        let likeness = |chip: &Self| {
+            let start = chip.uid.as_bytes().iter().zip(uid.as_bytes()).take(4);
+            start.take_while(|(one, other)| one == other).count()
+        };
+        let chips = Self::every_chip(0).into_iter().map(|(_, chip)| chip);
+        let alike = chips.filter(|it| (it.locked.len(), it.block_size) == (blocks, size));
+        let chip = alike.filter(|it| likeness(it) >= 3).max_by_key(likeness).unwrap_or_else(|| {
+            let is_texas = uid.as_bytes().starts_with(&[0xE0, 0x07]);
+            let flag = if is_texas { OptionFlag::Set } else { OptionFlag::Either };
+            Self::new(uid, blocks.try_into().unwrap_or(u16::MAX), size).with_option_flag(flag)
+        });
+        Self {
+            uid,
+            locked: (0..blocks).map(|block| dump.is_locked(block)).collect(),
+            afi: Register { value: dump.afi().unwrap_or_default().0, locked: dump.is_afi_locked() },
+            dsfid: Register {
+                value: dump.dsfid().unwrap_or_default().0,
+                locked: dump.is_dsfid_locked(),
+            },
+            ic_reference: dump.ic_reference().unwrap_or(chip.ic_reference),
+            ..chip
+        }
+        .with_data(0, dump.memory())
     }
 
     fn without(mut self, commands: &[u8]) -> Self {
