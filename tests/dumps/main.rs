@@ -1,6 +1,8 @@
 //! Ultralight pages, and dumping and restoring tags and cards, through every reader.
 #![cfg(test)]
 
+mod cards;
+mod tags;
 mod ultralight;
 
 use tagwire::{Endpoint, Protocol, Reader};

@@ -216,6 +216,15 @@ impl Error {
         self
     }
 
+    /// The error of a step that came after others that have had an effect.
+    #[cfg(feature = "data")]
+    pub(crate) fn after_sending(mut self) -> Self {
+        if self.0.outcome == Outcome::NotSent {
+            self.0.outcome = Outcome::Answered;
+        }
+        self
+    }
+
     pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
         self.0.kind = kind;
         self
