@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod output;
 mod parse;
+mod table;
 
 use std::process::ExitCode;
 

@@ -36,6 +36,10 @@ impl Output {
         Self { json }
     }
 
+    pub(crate) fn is_json(self) -> bool {
+        self.json
+    }
+
     /// Prints one result, in the form that was asked for.
     pub(crate) fn result(self, json: &Value, text: impl Display) -> Result<()> {
         if self.json { line(json) } else { line(text) }
@@ -68,5 +72,19 @@ pub(crate) fn parity_name(parity: Parity) -> &'static str {
         Parity::None => "none",
         Parity::Even => "even",
         Parity::Odd => "odd",
+    }
+}
+
+/// Rising block numbers, such as `blocks 0-3, 7`.
+pub(crate) fn in_words(blocks: &[usize]) -> String {
+    let runs = blocks.chunk_by(|block, next| block + 1 == *next).filter_map(|run| match run {
+        [] => None,
+        [only] => Some(only.to_string()),
+        [first, .., last] => Some(format!("{first}-{last}")),
+    });
+    match blocks {
+        [] => "none".to_owned(),
+        [only] => format!("block {only}"),
+        _ => format!("blocks {}", runs.collect::<Vec<_>>().join(", ")),
     }
 }

@@ -62,6 +62,11 @@ pub(crate) fn card_uid(text: &str) -> Result<Uid, String> {
     }
 }
 
+/// That of a tag or of a card.
+pub(crate) fn any_uid(text: &str) -> Result<Uid, String> {
+    uid(text).or_else(|_| card_uid(text))
+}
+
 pub(crate) fn sector(text: &str) -> Result<Sector, String> {
     let sector = text.parse().ok().and_then(|number| Sector::new(number).ok());
     sector.ok_or_else(|| "give a sector's number, from 0 to 39".to_owned())

@@ -36,7 +36,7 @@ use crate::output::{INTERRUPTED, Output, Quiet};
 pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
     match command {
         Command::Demo(args) => demo::run(&args, out).await,
-        Command::Sim(args) => sim::run(&args).await,
+        Command::Sim(args) => sim::run(args).await,
         Command::Info(args) => host::info(&args, out).await,
         Command::Inventory(args) => host::inventory(&args, out).await,
         Command::Read(args) => host::read(&args, out).await,

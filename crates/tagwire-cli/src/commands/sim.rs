@@ -1,10 +1,12 @@
 //! `sim`: simulated readers for any client.
 
 use std::net::{SocketAddr, SocketAddrV4};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, ValueEnum};
 use tagwire::BlockSize;
+use tagwire::dump::{Dump, Kind};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
@@ -25,9 +27,15 @@ pub(crate) struct Sim {
     /// Put a reader at each of these addresses on the one line; their URLs follow the line's
     #[arg(long, value_name = "N", value_delimiter = ',')]
     address: Vec<u16>,
-    /// The number of tags in each reader's field
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(..=2000))]
-    pub(crate) tags: u32,
+    /// The number of tags in each reader's field; 1 by default, and none with --load
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=2000))]
+    tags: Option<u32>,
+    /// Put the tag or card of this dump file in each field; may be repeated
+    #[arg(long, value_name = "FILE")]
+    load: Vec<PathBuf>,
+    /// The files' content. Each is read once, as it may be a pipe.
+    #[arg(skip)]
+    dumps: Vec<Dump>,
     /// The number of blocks of each tag
     #[arg(long, value_name = "N", default_value_t = 28, value_parser = clap::value_parser!(u16).range(1..=2048))]
     pub(crate) blocks: u16,
@@ -88,13 +96,17 @@ macro_rules! serve {
     };
 }
 
-pub(super) async fn run(args: &Sim) -> Result<()> {
+pub(super) async fn run(mut args: Sim) -> Result<()> {
+    args.dumps = args.load.iter().map(Dump::load).collect::<Result<_, _>>()?;
+    let args = &args;
     let is_for_feig = args.notify.is_some() || args.dial_anywhere;
     if is_for_feig && !matches!(args.protocol, Protocol::Feig) {
         bail!(Usage("only a FEIG reader notifies".into()));
     }
     let reads_cards = matches!(args.protocol, Protocol::Sl500 | Protocol::Dl990);
-    ensure!(args.cards == 0 || reads_cards, Usage("only an SL500 or a DL990 reads cards".into()));
+    let is_card = |dump: &Dump| matches!(dump.kind(), Kind::Classic | Kind::Ultralight);
+    let has_cards = args.cards > 0 || args.dumps.iter().any(is_card);
+    ensure!(!has_cards || reads_cards, Usage("only an SL500 or a DL990 reads cards".into()));
     let server = match (args.protocol, args.address.as_slice()) {
         // On its own it also has scan mode, and a connection that a reset ends.
         (Protocol::Feig, [] | [_]) => serve!(mr102(args, args.address.first().copied())?, args),
@@ -153,10 +165,20 @@ fn field(args: &Sim, address: Option<u16>) -> Result<Field> {
         let uid = prefix << 32 | u64::from(address) << 16 | u64::from(serial);
         Iso15693Tag::new(uid, args.blocks, size).with_option_flag(flag)
     };
-    let field: Field = (1..=args.tags).map(tag).collect();
+    let field: Field = (1..=args.tags.unwrap_or(args.load.is_empty().into())).map(tag).collect();
     let [high, low] = address.to_be_bytes();
     for serial in 1..=args.cards {
         field.insert_card(Card::classic_1k(&[0xCA, high, low, serial]));
+    }
+    let mut loaded = Vec::new();
+    for (path, dump) in args.load.iter().zip(&args.dumps) {
+        let uid = field.insert_dump(dump).with_context(|| path.display().to_string())?;
+        ensure!(
+            !loaded.contains(&uid),
+            "{}: an earlier file has the UID {uid} too",
+            path.display()
+        );
+        loaded.push(uid);
     }
     Ok(field)
 }

@@ -4,15 +4,15 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use tagwire::ndef::{Encoding, Message, Record};
-use tagwire::{Content, Feature, Permanently, Problem, Reader, Uid};
+use tagwire::{Content, Permanently, Problem, Uid};
 
 use super::{advised, print};
 use crate::args::ReaderUrl;
 use crate::commands::consent::Consent;
-use crate::commands::host::with_reader;
+use crate::commands::host::{only_tag_or_card, with_reader};
 use crate::output::Output;
 use crate::parse;
 
@@ -24,7 +24,7 @@ pub(crate) struct Ndef {
     #[command(flatten)]
     reader: ReaderUrl,
     /// The tag or card; by default the only one in the field
-    #[arg(long, value_parser = any_uid, global = true)]
+    #[arg(long, value_parser = parse::any_uid, global = true)]
     uid: Option<Uid>,
     #[command(subcommand)]
     action: Option<Action>,
@@ -77,10 +77,6 @@ struct Options {
     overwrite: bool,
 }
 
-fn any_uid(text: &str) -> Result<Uid, String> {
-    parse::uid(text).or_else(|_| parse::card_uid(text))
-}
-
 fn typed_file(text: &str) -> Result<(String, PathBuf), &'static str> {
     let parts = text.rsplit_once('=').filter(|(kind, _)| kind.contains('/') && kind.is_ascii());
     let parts = parts.ok_or("give a MIME type and a file, such as text/vcard=me.vcf")?;
@@ -116,32 +112,6 @@ impl Options {
     }
 }
 
-/// The only tag or card in the field.
-async fn only(reader: &Reader) -> Result<Uid> {
-    let mut inventories = Vec::new();
-    if reader.supports(Feature::Iso15693).await? {
-        inventories.push(reader.inventory().await?);
-    }
-    if reader.supports(Feature::Cards).await? {
-        inventories.push(reader.cards().await?);
-    }
-    let uids: Vec<_> = inventories.iter().flatten().map(|seen| seen.uid).collect();
-    let is_complete = inventories.iter().all(tagwire::Inventory::is_complete);
-    match uids[..] {
-        [] | [_] if !is_complete => bail!("the inventory was disturbed; choose a tag with --uid"),
-        [] => bail!("there is no tag in the field"),
-        [uid] => Ok(uid),
-        _ => {
-            let list: Vec<_> = uids.iter().map(Uid::to_string).collect();
-            bail!(
-                "{} tags are in the field: {}; choose one with --uid",
-                uids.len(),
-                list.join(", ")
-            )
-        }
-    }
-}
-
 pub(super) async fn run(args: &Ndef, out: Output) -> Result<()> {
     let (write, consent) = match &args.action {
         None | Some(Action::Read) => (None, None),
@@ -155,7 +125,7 @@ pub(super) async fn run(args: &Ndef, out: Output) -> Result<()> {
     with_reader(&args.reader, async |reader| {
         let uid = match args.uid {
             Some(uid) => uid,
-            None => only(reader).await?,
+            None => only_tag_or_card(reader).await?,
         };
         // No ISO 14443 UID has eight bytes.
         let (is_card, tag, card) =

@@ -1,14 +1,60 @@
-//! Subcommands.
+//! Dump files: `show`, `dump` and `restore`.
+
+mod bar;
+mod restore;
+mod save;
+mod show;
+mod subject;
+
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use clap::Subcommand;
+use clap::{Args, Subcommand};
+use tagwire::dump::Dump;
 
+use crate::args::URLS;
 use crate::output::Output;
 
 #[derive(Subcommand)]
-pub(crate) enum Command {}
+pub(crate) enum Command {
+    /// Explain a Flipper or Proxmark3 dump file, an .mfd or a raw memory image
+    Show(show::Show),
+    /// Save a tag or card to a Flipper .nfc file, or as a memory image
+    #[command(after_help = URLS)]
+    Dump(save::Save),
+    /// Write what differs from a dump file to a tag or card, and verify it
+    #[command(after_help = URLS)]
+    Restore(restore::Restore),
+}
 
-pub(crate) async fn run(command: Command, _out: Output) -> Result<()> {
-    std::future::ready(()).await;
-    match command {}
+pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
+    match command {
+        Command::Show(args) => show::run(&args, out),
+        Command::Dump(args) => save::run(&args, out).await,
+        Command::Restore(args) => restore::run(&args, out).await,
+    }
+}
+
+#[derive(Args)]
+struct Source {
+    /// The dump, whose format is told from its content
+    file: PathBuf,
+    /// Take the file as a tag's bare memory, whatever it looks like
+    #[arg(long)]
+    raw: bool,
+}
+
+impl Source {
+    fn load(&self) -> Result<Dump> {
+        Ok(if self.raw { Dump::load_raw(&self.file) } else { Dump::load(&self.file) }?)
+    }
+}
+
+/// The blocks that have an unknown byte.
+fn unknown(dump: &Dump) -> Vec<usize> {
+    (0..dump.block_count()).filter(|&block| dump.block(block).is_none()).collect()
+}
+
+fn name(path: &Path) -> String {
+    path.to_string_lossy().into_owned()
 }

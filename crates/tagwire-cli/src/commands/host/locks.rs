@@ -8,7 +8,7 @@ use tagwire::{BlockSecurity, Permanently};
 use super::{choose, with_reader};
 use crate::args::{Read, TagChoice};
 use crate::commands::consent::Consent;
-use crate::output::Output;
+use crate::output::{Output, in_words};
 
 #[derive(Args)]
 pub(crate) struct Lock {
@@ -49,18 +49,4 @@ pub(crate) async fn lock(args: &Lock, out: Output) -> Result<()> {
         out.result(&json!({"uid": uid, "locked": locked}), format_args!("{uid}: locked {words}"))
     })
     .await
-}
-
-/// Rising block numbers, such as `blocks 0-3, 7`.
-fn in_words(blocks: &[usize]) -> String {
-    let runs = blocks.chunk_by(|block, next| block + 1 == *next).filter_map(|run| match run {
-        [] => None,
-        [only] => Some(only.to_string()),
-        [first, .., last] => Some(format!("{first}-{last}")),
-    });
-    match blocks {
-        [] => "none".to_owned(),
-        [only] => format!("block {only}"),
-        _ => format!("blocks {}", runs.collect::<Vec<_>>().join(", ")),
-    }
 }

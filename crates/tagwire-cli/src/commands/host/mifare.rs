@@ -7,11 +7,12 @@ use tagwire::mifare::{AccessBits, Classic, Key, Sector, Trailer};
 use tagwire::{BlockSize, Blocks, Permanently, Secret, Uid};
 use tagwire_proto::hex;
 
-use super::{Table, only, with_reader};
+use super::{only, with_reader};
 use crate::args::ReaderUrl;
 use crate::commands::consent::Consent;
 use crate::output::{Output, Usage};
 use crate::parse;
+use crate::table::Table;
 
 const EXAMPLES: &str = "\
 TAGWIRE_KEY, TAGWIRE_KEY_B, TAGWIRE_NEW_KEY_A and TAGWIRE_NEW_KEY_B keep the keys off the command line.
@@ -141,14 +142,17 @@ impl Mifare {
 }
 
 /// The key given with an option, or in the variable named after it. No message quotes any of it.
-fn secret(given: Option<&str>, option: &str) -> Result<Option<Secret<6>>, Usage> {
+pub(crate) fn secret(given: Option<&str>, option: &str) -> Result<Option<Secret<6>>, Usage> {
     let variable = variable(option);
     let from_variable = || std::env::var(&variable).ok().filter(|it| !it.is_empty());
     let Some(text) = given.map(str::to_owned).or_else(from_variable) else { return Ok(None) };
-    match hex::parse(&text).ok().and_then(|bytes| bytes.try_into().ok()) {
-        Some(bytes) => Ok(Some(Secret::new(bytes))),
-        None => Err(Usage(format!("--{option} and {variable} take 12 hex digits"))),
-    }
+    parse_key(&text)
+        .map(Some)
+        .ok_or_else(|| Usage(format!("--{option} and {variable} take 12 hex digits")))
+}
+
+pub(crate) fn parse_key(text: &str) -> Option<Secret<6>> {
+    hex::parse(text).ok()?.try_into().ok().map(Secret::new)
 }
 
 fn variable(option: &str) -> String {
@@ -171,7 +175,7 @@ async fn read(args: &Mifare, first: u8, count: Option<u16>, out: Output) -> Resu
         let blocks = Blocks::new(BlockSize::new(16)?, data)?;
         let json =
             json!({"uid": uid, "first": first, "block_size": 16, "data": blocks.to_string()});
-        out.result(&json, Table { uid, first: first.into(), blocks: &blocks })
+        out.result(&json, Table { uid, first: first.into(), blocks: &blocks, status: &[] })
     })
     .await
 }

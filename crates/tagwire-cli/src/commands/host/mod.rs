@@ -5,12 +5,10 @@ pub(super) mod locks;
 pub(super) mod mifare;
 pub(super) mod registers;
 
-use std::fmt::{self, Display};
-
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use serde_json::{Value, json};
 
-use tagwire::{Afi, Blocks, ErrorKind, Reader, TagKind, Uid};
+use tagwire::{Afi, ErrorKind, Feature, Reader, TagKind, Uid};
 use tagwire_proto::hex::Hex;
 
 pub(super) use identify::identify;
@@ -19,6 +17,7 @@ use super::interrupt;
 use crate::args::{Inventory, Read, ReaderUrl, TagChoice, Write};
 use crate::output::{Output, Quiet, note};
 use crate::parse;
+use crate::table::Table;
 
 /// Runs `work` and then frees the port, on Ctrl-C too.
 pub(super) async fn with_reader(
@@ -51,6 +50,31 @@ pub(super) fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
             Err(anyhow!("{error}; choose one with --uid"))
         }
         only => Ok(only?.uid),
+    }
+}
+
+pub(super) async fn only_tag_or_card(reader: &Reader) -> Result<Uid> {
+    let mut inventories = Vec::new();
+    if reader.supports(Feature::Iso15693).await? {
+        inventories.push(reader.inventory().await?);
+    }
+    if reader.supports(Feature::Cards).await? {
+        inventories.push(reader.cards().await?);
+    }
+    let uids: Vec<_> = inventories.iter().flatten().map(|seen| seen.uid).collect();
+    let is_complete = inventories.iter().all(tagwire::Inventory::is_complete);
+    match uids[..] {
+        [] | [_] if !is_complete => bail!("the inventory was disturbed; choose a tag with --uid"),
+        [] => bail!("there is no tag in the field"),
+        [uid] => Ok(uid),
+        _ => {
+            let list: Vec<_> = uids.iter().map(Uid::to_string).collect();
+            bail!(
+                "{} tags are in the field: {}; choose one with --uid",
+                uids.len(),
+                list.join(", ")
+            )
+        }
     }
 }
 
@@ -105,11 +129,21 @@ pub(super) async fn read(args: &Read, out: Output) -> Result<()> {
     let first = usize::from(args.first);
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        let blocks = reader.tag(uid).read(args.blocks()).await?;
+        let tag = reader.tag(uid);
+        let blocks = tag.read(args.blocks()).await?;
+        let status = if out.is_json() {
+            Vec::new()
+        } else {
+            // What was read is worth showing without its marks.
+            let status = tag.security_status(first..first + blocks.count()).await;
+            status
+                .inspect_err(|error| note(format_args!("locks are not shown: {error}")))
+                .unwrap_or_default()
+        };
         let size = blocks.block_size().get();
         let json =
             json!({"uid": uid, "first": first, "block_size": size, "data": blocks.to_string()});
-        out.result(&json, Table { uid, first, blocks: &blocks })
+        out.result(&json, Table { uid, first, blocks: &blocks, status: &status })
     })
     .await
 }
@@ -125,28 +159,4 @@ pub(super) async fn write(args: &Write, out: Output) -> Result<()> {
         )
     })
     .await
-}
-
-/// A block a line: its number, its bytes, and those that are printable.
-struct Table<'a> {
-    uid: Uid,
-    first: usize,
-    blocks: &'a Blocks,
-}
-
-impl Display for Table<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.uid)?;
-        for (number, block) in (self.first..).zip(self.blocks) {
-            let printable =
-                |&byte: &u8| if matches!(byte, b' '..=b'~') { char::from(byte) } else { '.' };
-            write!(
-                f,
-                "\n{number:5}  {}  {}",
-                Hex(block),
-                block.iter().map(printable).collect::<String>()
-            )?;
-        }
-        Ok(())
-    }
 }

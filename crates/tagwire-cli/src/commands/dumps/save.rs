@@ -1,0 +1,81 @@
+//! `dump`: from a tag to a file.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::{Args, ValueEnum};
+use serde_json::json;
+use tagwire::dump::{Backup, Existing, Format, Kind};
+
+use super::bar::bar;
+use super::subject::Subject;
+use super::{name, unknown};
+use crate::commands::host::with_reader;
+use crate::output::{Output, Usage, in_words, note};
+
+#[derive(Args)]
+pub(crate) struct Save {
+    #[command(flatten)]
+    subject: Subject,
+    /// The file to write
+    file: PathBuf,
+    /// By default an image for .bin, .mfd, .raw, .img and .dump, and otherwise Flipper's
+    #[arg(long, value_enum)]
+    format: Option<Written>,
+    /// Replace the file if it exists
+    #[arg(long, visible_alias = "force")]
+    overwrite: bool,
+    /// The number of blocks of an ISO 15693 tag that does not tell its size
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    count: Option<u16>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Written {
+    /// Flipper Zero's .nfc, with the UID, locks, AFI and DSFID
+    Flipper,
+    /// The memory alone; for a Mifare Classic that is an .mfd
+    Image,
+}
+
+impl Save {
+    fn format(&self) -> Result<Format, Usage> {
+        let extension = self.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        match (self.format, extension.as_str()) {
+            (Some(Written::Image), _) | (None, "bin" | "mfd" | "raw" | "img" | "dump") => {
+                Ok(Format::Image)
+            }
+            (None, "json" | "eml") => Err(Usage(format!(
+                "no .{extension} files are written; name it .nfc or .bin, or give --format"
+            ))),
+            _ => Ok(Format::Flipper),
+        }
+    }
+}
+
+pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
+    let (format, keys, file) = (args.format()?, args.subject.keys()?, name(&args.file));
+    let existing = if args.overwrite { Existing::Replace } else { Existing::Keep };
+    // Saving would refuse as well, but only after the tag has been read.
+    ensure!(args.overwrite || !args.file.exists(), "{file} exists; add --overwrite to replace it");
+    with_reader(&args.subject.reader, async |reader| {
+        let uid = args.subject.choose(reader, None).await?;
+        let backup = Backup::default().keys(keys).on_progress(bar());
+        let backup = args.count.map(usize::from).into_iter().fold(backup, Backup::blocks);
+        let dump = reader.dump(uid, backup).await?;
+        dump.save(&args.file, format, existing)?;
+
+        let (blocks, size, unknown) = (dump.block_count(), dump.block_size().get(), unknown(&dump));
+        if !unknown.is_empty() {
+            note(format_args!("not wholly read, for lack of a key: {}", in_words(&unknown)));
+        }
+        if dump.kind() == Kind::Ultralight && dump.chip().is_none() {
+            note(format_args!("no known chip has {blocks} pages, so later ones may need a password"));
+        }
+        out.result(
+            &json!({"uid": uid, "file": file, "blocks": blocks, "block_size": size, "unknown": unknown}),
+            format_args!("{uid}: saved {blocks} blocks of {size} bytes to {file}"),
+        )
+    })
+    .await
+}
