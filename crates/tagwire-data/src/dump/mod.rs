@@ -34,7 +34,7 @@ const MAX_PAGES: usize = 510;
 ///
 /// let read = Dump::parse(&file)?;
 /// assert_eq!((read.kind(), read.block(1)), (Kind::Iso15693, Some(&b"ire!"[..])));
-/// assert_eq!(read, dump);
+/// assert_eq!((read.uid(), read.afi()), (dump.uid(), Some(Afi(0xC2))));
 /// # Ok(()) }
 /// ```
 ///

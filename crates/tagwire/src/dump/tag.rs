@@ -87,9 +87,15 @@ pub(super) async fn restore(tag: &Tag, uid: Uid, dump: &Dump, restore: &Restore)
         tally.add(run.len(), tag.write_verified(run.start, bytes(dump, &run)).await)?;
     }
     for &part in plan.report.changed.iter().skip(plan.data.len()) {
+        let advice = match part {
+            Part::Afi | Part::Dsfid => ", which may be locked: if so, keep the registers",
+            _ => "",
+        };
         let result = change(tag, dump, part).await;
-        tally
-            .add(1, result.map_err(|error| error.with_note(format_args!("that was for {part}"))))?;
+        tally.add(
+            1,
+            result.map_err(|error| error.with_note(format_args!("that was for {part}{advice}"))),
+        )?;
     }
     Ok(plan.report)
 }
