@@ -5,6 +5,7 @@
 mod decode;
 mod figure;
 mod notify;
+mod wire;
 
 use anyhow::{Result, bail};
 
@@ -12,12 +13,23 @@ use figure::Figure;
 
 type Section = (&'static str, fn() -> Result<Vec<Figure>>);
 
-const SECTIONS: &[Section] = &[("notify", notify::run), ("decode", decode::run)];
+const SECTIONS: &[Section] = &[
+    ("wire", wire::single::paused),
+    ("pty", wire::single::on_pty),
+    ("bus", wire::bus::paused),
+    ("lines", wire::bus::on_ptys),
+    ("arrival", wire::arrival::run),
+    ("exchange", wire::overhead::run),
+    ("notify", notify::run),
+    ("decode", decode::run),
+];
 
 fn main() -> Result<()> {
     let args: Vec<String> = std::env::args().skip(1).collect();
-    if let Some((_, args)) = args.split_first().filter(|(first, _)| *first == "notify-child") {
-        return notify::child(args);
+    match args.split_first() {
+        Some((first, args)) if first == "notify-child" => return notify::child(args),
+        Some((first, args)) if first == "wire-child" => return wire::child(args),
+        _ => {}
     }
     let names: Vec<_> = SECTIONS.iter().map(|(name, _)| *name).collect();
     if let Some(unknown) = args.iter().find(|arg| !names.contains(&arg.as_str())) {

@@ -3,9 +3,10 @@
 use futures::future::try_join_all;
 use tagwire::{Bus, Endpoint, ErrorKind, Outcome, Protocol, Reader, Timing, Typed, Watch};
 use tagwire_sim::Field;
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, split};
 use tokio::time::{Instant, sleep};
 
-use crate::{PROTOCOLS, bus, line, ms, tag};
+use crate::{PROTOCOLS, bus, line, ms, plugged, tag};
 
 /// 100 tasks on 32 readers. All fields hold a tag with the same UID, so only the address tells the
 /// replies apart. Each task has a block of its own, and drops some of its calls half way.
@@ -101,11 +102,31 @@ async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
             }
         };
         let disturbed = tokio::select! { reads = reads_in_a_minute() => reads, () = insist => 0 };
-        assert!(disturbed * 100 > undisturbed * 85, "{protocol}: {disturbed} of {undisturbed}");
+        assert!(disturbed * 100 > undisturbed * 93, "{protocol}: {disturbed} of {undisturbed}");
 
         plug.pull(false);
         sleep(ms(6500)).await;
         assert_eq!(dead.read(0..1).await.unwrap().as_bytes(), [0, 0, 0, 1]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_is_slower_than_the_short_probe_comes_back_too() {
+    for protocol in PROTOCOLS {
+        let slow = delayed(line(protocol, &[(1, &Field::from_iter([tag(1)]))]).connect());
+        let (bus, plug) = plugged(protocol, slow, line(protocol, &[]).connect()).await;
+        let (slow, _other) = (bus.reader(1).unwrap().tag(tag(1).uid()), bus.reader(2).unwrap());
+        plug.pull(true);
+        slow.read(0..1).await.unwrap_err();
+        plug.pull(false);
+        sleep(ms(5000)).await;
+        let mut failures = 0;
+        while slow.read(0..1).await.is_err() {
+            failures += 1;
+            assert!(failures < 4, "{protocol}");
+            sleep(ms(5000)).await;
+        }
+        assert!(failures > 0, "{protocol}: it is not slow");
     }
 }
 
@@ -191,4 +212,20 @@ async fn a_symbolic_link_is_the_same_port() {
     std::fs::remove_file(link).unwrap();
     second.unwrap().inventory().await.unwrap();
     assert!(any.unwrap_err().to_string().contains("any reader"));
+}
+
+/// Each request takes 160 ms to reach the reader.
+fn delayed(reader: DuplexStream) -> DuplexStream {
+    let (near, far) = tokio::io::duplex(4096);
+    let ((mut from_host, mut to_host), (mut from_reader, mut to_reader)) =
+        (split(far), split(reader));
+    tokio::spawn(async move { tokio::io::copy(&mut from_reader, &mut to_host).await });
+    tokio::spawn(async move {
+        let mut chunk = [0; 512];
+        while let Ok(len @ 1..) = from_host.read(&mut chunk).await {
+            sleep(ms(160)).await;
+            to_reader.write_all(&chunk[..len]).await.unwrap();
+        }
+    });
+    near
 }

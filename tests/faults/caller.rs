@@ -1,5 +1,6 @@
 //! One task of an application, which checks every result against the field.
 
+use std::cell::Cell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Add;
 use std::task::Poll;
@@ -8,15 +9,29 @@ use std::time::Duration;
 use fastrand::Rng;
 use futures::FutureExt;
 use tagwire::mifare::{Key, Sector};
-use tagwire::{BlockSize, Outcome, Protocol, Reader, Result, Uid};
+use tagwire::{BlockSize, ErrorKind, Outcome, Protocol, Reader, Result, Uid};
 use tagwire_sim::{Card, Field, Iso15693Tag};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 /// Each caller has so many blocks to itself.
 const BLOCKS: u8 = 8;
-/// Far beyond the deadlines of all exchanges of a call and of those queued before it.
-const HANG: Duration = Duration::from_secs(600);
-const CARD: [u8; 4] = [1, 2, 3, 4];
+/// What may pass between two exchanges besides a deadline: the pauses of reopening and of the protocols.
+const PAUSES: Duration = Duration::from_millis(200);
+/// For a call that goes on sending for ever.
+const HANG: Duration = Duration::from_secs(1200);
+pub(crate) const CARD: [u8; 4] = [1, 2, 3, 4];
+
+/// What a caller must reckon with in an episode.
+pub(crate) struct Weather {
+    /// No exchange may take longer.
+    pub(crate) deadline: Duration,
+    /// Then a bare acknowledgement proves nothing, and writes are verified.
+    pub(crate) late_duplicates: bool,
+    pub(crate) tags_leave: bool,
+    pub(crate) readers_restart: bool,
+    /// How often the executor has stalled.
+    pub(crate) stalls: Cell<u64>,
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Score {
@@ -51,14 +66,17 @@ fn content(owner: u8, version: u8) -> [u8; 4] {
 }
 
 /// Every field has the same UIDs, so that only the data tells whose reply it is.
-pub(crate) fn field(address: u8) -> Field {
+pub(crate) fn field(address: u8, tags: u64) -> Field {
     let data: Vec<_> = (0..2 * BLOCKS).flat_map(|block| content(address * 32 + block, 0)).collect();
-    let field: Field = (0..5).map(|serial| Iso15693Tag::slix(serial).with_data(0, &data)).collect();
+    let field: Field = (0..tags)
+        .map(|serial| Iso15693Tag::slix(serial.try_into().unwrap()).with_data(0, &data))
+        .collect();
     field.insert_card(Card::classic_1k(&CARD));
     field
 }
 
-pub(crate) struct Caller {
+pub(crate) struct Caller<'a> {
+    weather: &'a Weather,
     reader: Reader,
     field: Field,
     address: u8,
@@ -69,10 +87,26 @@ pub(crate) struct Caller {
     pub(crate) score: Score,
 }
 
-impl Caller {
-    pub(crate) fn new(reader: Reader, field: Field, address: u8, number: u8, rng: Rng) -> Self {
+impl<'a> Caller<'a> {
+    pub(crate) fn new(
+        reader: Reader,
+        field: Field,
+        (address, number): (u8, u8),
+        weather: &'a Weather,
+        rng: Rng,
+    ) -> Self {
         let score = Score::default();
-        Self { reader, field, address, number, rng, is_storm: false, has_value: false, score }
+        Self {
+            weather,
+            reader,
+            field,
+            address,
+            number,
+            rng,
+            is_storm: false,
+            has_value: false,
+            score,
+        }
     }
 
     pub(crate) async fn storm(&mut self, calls: u32) {
@@ -103,15 +137,27 @@ impl Caller {
     /// `None` if it chose to drop the call, at one of the points where that waits.
     async fn call<T>(&mut self, call: impl Future<Output = Result<T>>) -> Option<Result<T>> {
         let cancels = self.is_storm && self.rng.u8(..8) == 0;
-        let (mut call, mut polls) = (Box::pin(call), self.rng.u32(..12));
-        let call = std::future::poll_fn(|cx| match call.poll_unpin(cx) {
+        let (mut call, mut polls) = (Box::pin(call), self.rng.u32(..4) * self.rng.u32(..8));
+        let mut call = std::future::poll_fn(|cx| match call.poll_unpin(cx) {
             Poll::Pending if cancels && polls == 0 => Poll::Ready(None),
             poll => {
                 polls = polls.saturating_sub(1);
                 poll.map(Some)
             }
         });
-        let result = timeout(HANG, call).await.expect("the call hangs");
+        let progress = || {
+            let counters = self.reader.counters();
+            counters.exchanges + counters.reconnects + self.weather.stalls.get()
+        };
+        let started = Instant::now();
+        let result = loop {
+            let before = progress();
+            match timeout(self.weather.deadline + PAUSES, &mut call).await {
+                Ok(result) => break result,
+                Err(_) => assert!(progress() > before, "an exchange has outlasted its deadline"),
+            }
+            assert!(started.elapsed() < HANG, "the call does not end");
+        };
         match &result {
             None => self.score.cancelled += 1,
             Some(Ok(_)) => self.score.succeeded += 1,
@@ -150,26 +196,59 @@ impl Caller {
         }
     }
 
-    /// The tags are there and willing, so any other error than the link's is a wrong answer.
+    /// While the tags are there and willing, any other error than the link's is a wrong answer.
     fn blame(&mut self, error: &tagwire::Error) {
+        let is_about_tag =
+            matches!(error.kind(), ErrorKind::NoTag | ErrorKind::Tag | ErrorKind::Unsupported);
+        if is_about_tag && (self.weather.tags_leave || self.weather.readers_restart)
+            || error.kind() == ErrorKind::Mismatch && self.weather.late_duplicates
+        {
+            return;
+        }
         println!("{error}");
         self.score.mangled += 1;
     }
 
     async fn write(&mut self) {
-        let (uid, block) = self.pick();
-        let (tag, before) = (self.reader.tag(uid), self.holds(uid, block));
-        let data = content(self.address * 32 + block, before[1].wrapping_add(1));
-        match self.call(tag.write(block.into(), &data)).await {
-            Some(Ok(())) => {
-                assert_eq!(self.holds(uid, block), data, "a write only seemed to succeed")
+        let (uid, first) = self.pick();
+        let blocks = first..(first + self.rng.u8(1..=3)).min((self.number + 1) * BLOCKS);
+        let before: Vec<_> = blocks.clone().map(|block| self.holds(uid, block)).collect();
+        let wanted: Vec<_> = blocks
+            .clone()
+            .zip(&before)
+            .map(|(block, old)| content(self.address * 32 + block, old[1].wrapping_add(1)))
+            .collect();
+        let (tag, data, verifies) =
+            (self.reader.tag(uid), wanted.concat(), self.weather.late_duplicates);
+        let write = async {
+            if verifies {
+                tag.write_verified(first.into(), &data).await
+            } else {
+                tag.write(first.into(), &data).await
             }
-            Some(Err(error)) if !error.kind().is_link() => self.blame(&error),
-            Some(Err(error)) if error.progress().is_none_or(|it| it.uncertain.is_empty()) => {
-                assert_eq!(self.holds(uid, block), before, "it was written after all: {error}");
+        };
+        let (done, uncertain) = match self.call(write).await {
+            Some(Ok(())) => (0..usize::MAX, 0..0),
+            Some(Err(error)) => {
+                if !error.kind().is_link() {
+                    self.blame(&error);
+                }
+                match error.progress() {
+                    Some(progress) if verifies => (0..0, 0..progress.uncertain.end),
+                    Some(progress) => (progress.done.clone(), progress.uncertain.clone()),
+                    None => (0..0, 0..0),
+                }
             }
-            // A dropped call may have a request on its way.
-            _ => sleep(Duration::from_millis(1)).await,
+            None => (0..0, 0..usize::MAX),
+        };
+        // A dropped call may have a request on its way.
+        sleep(Duration::from_millis(1)).await;
+        for ((block, old), new) in blocks.zip(before).zip(wanted) {
+            if done.contains(&block.into()) {
+                assert_eq!(self.holds(uid, block), new, "a write only seemed to succeed");
+            } else if !uncertain.contains(&block.into()) {
+                assert_eq!(self.holds(uid, block), old, "it was written after all");
+            }
         }
     }
 

@@ -1,25 +1,27 @@
 //! Each fault shows in the link's counters, and a read rides out any one.
 
-use tagwire::{Protocol, Reader, Timing};
+use tagwire::{Reader, Timing};
 use tagwire_sim::{Cable, Fault};
 use tokio::time::{Duration, sleep};
 
-use crate::{caller, endpoint};
+use crate::{PROTOCOLS, caller, endpoint, line};
 
 #[tokio::test(start_paused = true)]
 async fn a_read_rides_out_one_fault_and_the_counters_tell_of_it() {
     // Exchanges, timeouts, whether a frame was bad, retries, reconnects. A retry comes behind a probe.
     let cases = [
         (Fault::Batches, (1, 0, false, 0, 0)),
+        (Fault::Stranger, (1, 0, false, 0, 0)),
         (Fault::LostRequest, (3, 1, false, 1, 0)),
         (Fault::LostReply, (3, 1, false, 1, 0)),
         (Fault::FlippedBit, (3, 0, true, 1, 0)),
         (Fault::Disconnect, (3, 0, false, 1, 1)),
     ];
-    for protocol in [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990] {
+    for protocol in PROTOCOLS {
         for (fault, wanted) in cases {
-            let (field, cable) = (caller::field(1), Cable::new(1));
-            let endpoint = endpoint(protocol, std::slice::from_ref(&field), &cable);
+            let field = caller::field(1, 1);
+            let cable = Cable::new(line(protocol, std::slice::from_ref(&field)), 1);
+            let endpoint = endpoint(protocol, &cable);
             let reader = Reader::open(endpoint.timing(Timing::Serial).address(1)).await.unwrap();
             let tag = reader.tag(field.uids()[0]);
             let sound = tag.read(0..1).await.unwrap();

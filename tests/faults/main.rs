@@ -4,7 +4,11 @@
 
 mod caller;
 mod counters;
+mod duplicates;
+mod idle;
+mod interruptions;
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -15,15 +19,16 @@ use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Cable, Fault, Field, Line};
-use tokio::time::sleep;
+use tokio::time::{advance, sleep};
 
-use caller::{Caller, Score};
+use caller::{Caller, Score, Weather};
 
-const FAULTS: [Fault; 11] = [
+const FAULTS: [Fault; 14] = [
     Fault::LostRequest,
     Fault::LostReply,
     Fault::Late,
     Fault::Duplicate,
+    Fault::Stranger,
     Fault::CutShort,
     Fault::FlippedBit,
     Fault::NoiseAround,
@@ -31,9 +36,15 @@ const FAULTS: [Fault; 11] = [
     Fault::FalseStart,
     Fault::Batches,
     Fault::Disconnect,
+    Fault::Unplug,
+    Fault::Mute,
 ];
-/// Longer than the latest reply and the longest pause between probes.
-const CALM: Duration = Duration::from_secs(30);
+const PROTOCOLS: [Protocol; 4] =
+    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
+/// Longer than the latest reply with its duplicate, and the longest pause between probes.
+const CALM: Duration = Duration::from_secs(60);
+/// That of an RR9036's inventory on a network, unless a timeout is given.
+const LONGEST_DEADLINE: Duration = Duration::from_millis(4100);
 
 fn line(protocol: Protocol, fields: &[Field]) -> Line {
     let readers = (1_u8..).zip(fields);
@@ -45,33 +56,68 @@ fn line(protocol: Protocol, fields: &[Field]) -> Line {
     }
 }
 
-fn endpoint(protocol: Protocol, fields: &[Field], cable: &Cable) -> Endpoint {
-    let (line, cable) = (line(protocol, fields), cable.clone());
-    Endpoint::connector(protocol, move || std::future::ready(Ok(cable.connect(line.connect()))))
+fn endpoint(protocol: Protocol, cable: &Cable) -> Endpoint {
+    let cable = cable.clone();
+    Endpoint::connector(protocol, move || std::future::ready(cable.connect()))
+}
+
+/// Stalls the executor now and then, and restarts the readers once if the weather has that.
+async fn mischief(cable: &Cable, weather: &Weather, mut rng: Rng) {
+    let restart = weather.readers_restart.then(|| rng.u32(..8));
+    for round in 0.. {
+        sleep(Duration::from_millis(rng.u64(..6000))).await;
+        if restart == Some(round) {
+            cable.inject_once(Fault::Restart);
+        }
+        sleep(Duration::from_millis(rng.u64(..2000))).await;
+        weather.stalls.set(weather.stalls.get() + 1);
+        advance(Duration::from_millis(1 << rng.u8(..13))).await;
+    }
 }
 
 /// One or two readers with two callers each, through storms and the calm after each.
 async fn episode(protocol: Protocol, seed: u64) -> Score {
-    let (mut rng, cable) = (Rng::with_seed(seed), Cable::new(seed));
-    let fields: Vec<_> = (1..=rng.u8(1..=2)).map(caller::field).collect();
-    let timing = if rng.bool() { Timing::Serial } else { Timing::Network };
-    let mut endpoint = endpoint(protocol, &fields, &cable).timing(timing);
+    let mut rng = Rng::with_seed(seed);
+    // The link's jitter comes from this thread's generator.
+    fastrand::seed(seed);
+    let fields: Vec<_> =
+        (1..=rng.u8(1..=2)).map(|address| caller::field(address, rng.u64(1..=9))).collect();
+    let cable = Cable::new(line(protocol, &fields), seed);
+    let timing = [Timing::Serial, Timing::Network, Timing::Strict][rng.usize(..3)];
+    let mut endpoint = endpoint(protocol, &cable).timing(timing);
     if rng.u8(..4) == 0 {
         cable.inject(Fault::Echo, 1.0);
         endpoint = endpoint.echo(Echo::Present);
+    }
+    let mut weather = Weather {
+        deadline: LONGEST_DEADLINE,
+        late_duplicates: rng.u8(..3) == 0,
+        tags_leave: rng.u8(..3) == 0,
+        readers_restart: rng.u8(..3) == 0,
+        stalls: Cell::new(0),
+    };
+    if rng.bool() {
+        weather.deadline = Duration::from_millis(rng.u64(200..1000));
+        endpoint = endpoint.timeout(weather.deadline);
     }
     let bus = Bus::open(endpoint).await.unwrap();
     let mut callers = Vec::new();
     for ((address, field), number) in (1..).zip(&fields).flat_map(|it| [(it, 0), (it, 1)]) {
         let reader = bus.reader(address.into()).unwrap();
-        callers.push(Caller::new(reader, field.clone(), address, number, rng.fork()));
+        callers.push(Caller::new(reader, field.clone(), (address, number), &weather, rng.fork()));
     }
 
+    let more =
+        [(Fault::LateDuplicate, weather.late_duplicates), (Fault::TagLeaves, weather.tags_leave)];
     for _ in 0..4 {
-        for fault in FAULTS {
-            cable.inject(fault, [0.0, 0.0, 0.01, 0.03, 0.1][rng.usize(..5)]);
+        for fault in FAULTS.into_iter().chain(more.iter().filter(|it| it.1).map(|it| it.0)) {
+            cable.inject(fault, [0.0, 0.0, 0.0, 0.01, 0.03, 0.1][rng.usize(..6)]);
         }
-        join_all(callers.iter_mut().map(|caller| caller.storm(20))).await;
+        tokio::select! {
+            biased;
+            _ = join_all(callers.iter_mut().map(|caller| caller.storm(20))) => {}
+            () = mischief(&cable, &weather, rng.fork()) => {}
+        }
         cable.mend();
         sleep(CALM).await;
         join_all(callers.iter_mut().map(Caller::calm)).await;

@@ -38,9 +38,12 @@ async fn a_late_reply_to_a_probe_proves_nothing_about_a_later_read() {
     wire.answer_probe().await;
     wire.expect(0xB0).await;
     wire.expect(0x66).await;
-    // The other probe's reply says nothing about that read, which is answered after it.
-    wire.send(&bytes(INFO)).await;
-    wire.expect(0x66).await;
+    // Up to three more replies to those probes may come, duplicates included. They say nothing about that read,
+    // which is answered after them.
+    for _ in 0..3 {
+        wire.send(&bytes(INFO)).await;
+        wire.expect(0x66).await;
+    }
     wire.send(&[block(0xEE), bytes(INFO)].concat()).await;
     wire.answer(0xB0, &block(2)).await;
     assert_eq!(second.await.unwrap().unwrap(), 2);
@@ -155,11 +158,12 @@ async fn a_lost_inventory_reply_restarts_it_from_the_rf_reset() {
 async fn a_reader_that_always_has_more_does_not_hang_the_inventory() {
     let (reader, mut wire) = Wire::open(|it| it).await;
     let call = tokio::spawn(async move { reader.inventory_awake().await });
-    for _ in 0..100 {
-        wire.answer(0xB0, &frame(0xB0, 0x94, "01 0300 E004015000000001")).await;
+    for page in 0..100 {
+        let tag = format!("01 0300 E00401500000000{}", page % 2);
+        wire.answer(0xB0, &frame(0xB0, 0x94, &tag)).await;
     }
     let inventory = call.await.unwrap().unwrap();
-    assert_eq!((inventory.len(), inventory.is_complete()), (1, false));
+    assert_eq!((inventory.len(), inventory.is_complete()), (2, false));
     assert_eq!(wire.unread().await, [""; 0]);
 }
 

@@ -139,6 +139,7 @@ async fn a_mute_connection_is_replaced_and_a_damaged_reply_is_no_reason_to() {
     assert_eq!(read(&reader, 1).await.unwrap().unwrap_err().kind(), ErrorKind::Timeout);
     let call = read(&reader, 2);
     let mut wire = network.accept().await;
+    wire.answer_probe().await;
     wire.answer(0xB0, &block(2)).await;
     assert_eq!(call.await.unwrap().unwrap(), 2);
 }

@@ -103,7 +103,7 @@ async fn the_layout_is_read_from_a_reader_that_scans_already_and_left_alone() {
     reader.configure(&changes(own), Storage::Ram).await.unwrap();
     sim.take_requests();
     let mut events = scan(&reader, "").await;
-    assert!(sim.take_requests().iter().all(|it| it.command == 0x80));
+    assert!(sim.take_requests().iter().all(|it| matches!(it.command, 0x66 | 0x80)));
     field.insert(Iso15693Tag::slix(1).with_data(1, b"tagwire!"));
     assert_eq!(words(&ready(&mut events).await), ["read E004015000000001 data 7461677769726521"]);
 }

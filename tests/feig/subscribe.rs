@@ -94,7 +94,7 @@ async fn stored_settings_outlast_a_restart_and_are_written_once() {
     drop(reader.subscribe(stored.clone().listen(free)).await.unwrap());
     assert!(sim.take_requests().iter().any(|request| request.command == 0x63));
     let mut events = reader.subscribe(stored.listen(free)).await.unwrap();
-    assert!(sim.take_requests().iter().all(|request| request.command == 0x80));
+    assert!(sim.take_requests().iter().all(|request| matches!(request.command, 0x66 | 0x80)));
 
     sim.restart();
     let uid = field.insert(Iso15693Tag::slix(1));
@@ -128,7 +128,11 @@ async fn a_mode_that_the_reader_does_not_keep_is_an_error_and_the_rest_is_undone
     let subscribing = tokio::spawn(async move { reader.subscribe(options).await });
     let page = |content: &[u8]| frame(0x80, 0, &hex::encode(content));
     let written = frame(0x81, 0, "");
-    for _ in 0..3 {
+    wire.answer(0x80, &page(&[0; 14])).await;
+    for _ in 0..2 {
+        // The same reply to another request may be a duplicate, so it is asked for again.
+        wire.answer(0x80, &page(&[0; 14])).await;
+        wire.answer_probe().await;
         wire.answer(0x80, &page(&[0; 14])).await;
     }
     for _ in 0..2 {

@@ -203,7 +203,10 @@ async fn a_late_reply_that_reads_like_the_version_does_not_pass_for_the_probes()
     assert_eq!(wire.receive().await, "02000D230104FFFFFFFFFFFF010000002A03", "once");
 
     let call = tokio::spawn(async move { reader.user_data(0, 6).await });
-    wire.answer(PROBE, "02000900414243443132333409 03").await;
+    // The late reply, its duplicate, and that of the first probe.
+    for lookalike in [VERSION, "02000900414243443132333409 03", "02000900414243443132333409 03"] {
+        wire.answer(PROBE, lookalike).await;
+    }
     wire.answer(PROBE, VERSION).await;
     wire.answer("0200038500068003", &format!("{VERSION} 0200070061626364656600 03")).await;
     assert_eq!(call.await.unwrap().unwrap(), &b"abcdef"[..]);

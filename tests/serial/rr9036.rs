@@ -181,6 +181,7 @@ async fn late_replies_that_name_no_command_are_not_taken_for_later_ones() {
     wire.answer(PROBE, "04000E2CB3").await;
     pause(100).await;
     wire.send(&info()).await;
+    wire.answer(PROBE, &info()).await;
     assert!(wire.receive().await.starts_with("05FF0AF0"));
     wire.send(&(info() + &frame("42"))).await;
     assert_eq!(call.await.unwrap().unwrap().data, [0x42][..]);

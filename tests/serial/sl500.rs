@@ -175,6 +175,9 @@ async fn infineon_commands_and_transceive() {
     assert_eq!(kind(reader.read_infineon_page(other, 3).await), ErrorKind::Tag);
 
     // Only the tag that was not made quiet answers.
+    for &uid in &all {
+        reader.tag(uid).stay_quiet().await.unwrap();
+    }
     assert_eq!(
         reader.transceive(&[0x26, 0x01, 0x00]).await.unwrap(),
         [0, 0, 1, 0, 0, 0, 0x50, 1, 4, 0xE0][..]

@@ -73,21 +73,6 @@ impl Field {
         })
     }
 
-    /// Like `ask`, where a tag may stay silent.
-    fn ask_those<T>(
-        &self,
-        target: Target,
-        command: impl FnMut(&mut Iso15693Tag) -> Option<Result<T, TagError>>,
-    ) -> Result<T, AirError> {
-        let mut answers: Vec<_> =
-            self.tags().iter_mut().filter(|tag| tag.hears(target)).filter_map(command).collect();
-        match answers.pop() {
-            None => Err(AirError::Silence),
-            Some(answer) if answers.is_empty() => answer.map_err(AirError::Refused),
-            Some(_) => Err(AirError::Collision),
-        }
-    }
-
     /// An inventory in which all matching tags answer at once.
     fn one_slot(&self, flags: u8, arguments: &[u8]) -> Result<Vec<u8>, AirError> {
         let (afi, mask_len, mask) = match (flags & WITH_AFI, arguments) {

@@ -14,6 +14,18 @@ pub struct Field {
     tags: Arc<Mutex<Vec<Iso15693Tag>>>,
     cards: Arc<Mutex<Vec<Card>>>,
     entered: watch::Sender<()>,
+    tear: Arc<Mutex<Option<Tear>>>,
+}
+
+/// A tag's leaving in the middle of a write.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Tear {
+    /// It comes after so many more blocks, and the block that it interrupts is written or is not.
+    Due {
+        after: u8,
+        is_written: bool,
+    },
+    Gone,
 }
 
 /// Why a command over the air gave no result.
@@ -103,20 +115,63 @@ impl Field {
             .for_each(|tag| tag.state = TagState::Ready);
     }
 
+    /// Has a tag leave during a write. With `None` it is back.
+    pub(crate) fn set_tear(&self, tear: Option<Tear>) {
+        *lock(&self.tear) = tear;
+    }
+
     /// Sends a command. Every tag that hears it obeys, even if their answers then collide.
     pub(crate) fn ask<T>(
         &self,
         target: Target,
-        command: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
+        mut command: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
     ) -> Result<T, AirError> {
+        self.ask_those(target, |tag| Some(command(tag)))
+    }
+
+    /// Like `ask`, where a tag may stay silent.
+    pub(crate) fn ask_those<T>(
+        &self,
+        target: Target,
+        mut command: impl FnMut(&mut Iso15693Tag) -> Option<Result<T, TagError>>,
+    ) -> Result<T, AirError> {
+        let (mut tags, mut tear) = (self.tags(), lock(&self.tear));
+        let hearers = tags.iter_mut().filter(|tag| tag.hears(target));
         let mut answers: Vec<_> =
-            self.tags().iter_mut().filter(|tag| tag.hears(target)).map(command).collect();
+            hearers.filter_map(|tag| obey(tag, &mut command, &mut tear).flatten()).collect();
         match answers.pop() {
             None => Err(AirError::Silence),
             Some(answer) if answers.is_empty() => answer.map_err(AirError::Refused),
             Some(_) => Err(AirError::Collision),
         }
     }
+}
+
+/// A tag's answer, unless it has left.
+fn obey<T>(
+    tag: &mut Iso15693Tag,
+    command: impl FnOnce(&mut Iso15693Tag) -> T,
+    tear: &mut Option<Tear>,
+) -> Option<T> {
+    let (after, is_written) = match tear {
+        None => return Some(command(tag)),
+        Some(Tear::Gone) => return None,
+        Some(Tear::Due { after, is_written }) => (after, *is_written),
+    };
+    let before = tag.clone();
+    let answer = command(tag);
+    if tag.memory() == before.memory() {
+        return Some(answer);
+    }
+    if let Some(fewer) = after.checked_sub(1) {
+        *after = fewer;
+        return Some(answer);
+    }
+    if !is_written {
+        *tag = before;
+    }
+    (tag.state, *tear) = (TagState::Ready, Some(Tear::Gone));
+    None
 }
 
 impl FromIterator<Iso15693Tag> for Field {

@@ -21,8 +21,8 @@
 //! ```
 //!
 //! The simulator follows the manuals and published captures, and where they are silent it takes the
-//! more awkward choice. It has never been compared with a physical reader. Bytes are not paced, and
-//! time on the air is modelled only by the MR102's `air_time`.
+//! more awkward choice. It has never been compared with a physical reader. Bytes take time only on a
+//! [paced](Line::paced) line, and time on the air is modelled only by the MR102's `air_time`.
 
 mod air15693;
 mod cable;

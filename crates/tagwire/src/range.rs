@@ -70,3 +70,11 @@ pub(crate) fn verify(blocks: Range<usize>, read: Result<Blocks>, data: &[u8]) ->
         }
     }
 }
+
+/// How many blocks to read after `last`, where `count` would do. Two blank stretches of one length would give the
+/// same reply, which the link has to check for being a duplicate. One block less costs much less than that.
+pub(crate) fn unlike(last: Option<&Blocks>, count: u8) -> u8 {
+    let is_blank = |it: &&Blocks| it.as_bytes().windows(2).all(|pair| pair.first() == pair.last());
+    count
+        - u8::from(count > 1 && last.filter(is_blank).is_some_and(|it| it.count() == count.into()))
+}

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use bytes::BytesMut;
 use tagwire_proto::dl990::{
-    ANY_READER, Call, Delimiters, Pulses, Reply, ReplyEncoder, Request, RequestDecoder, Status,
+    ANY_READER, Call, Delimiters, Pulses, Reply, ReplyDecoder, ReplyEncoder, Request,
+    RequestDecoder, Status,
 };
 use tagwire_proto::tag::{Afi, TagError};
 use tagwire_proto::{CallError, iso15693};
@@ -12,7 +14,7 @@ use tokio_util::codec::Encoder;
 use super::{Quirk, Signal};
 use crate::Field;
 use crate::field::AirError;
-use crate::line::{Firmware, Output};
+use crate::line::{Firmware, Output, forged};
 
 const MAX_DATA: usize = 80;
 /// Success with nothing to say.
@@ -70,6 +72,21 @@ impl Firmware for Device {
 
     fn baud(&self) -> Option<u32> {
         self.baud
+    }
+
+    fn field(&self) -> Field {
+        self.field.clone()
+    }
+
+    fn restart(&mut self) {
+        self.field.power_cycle();
+    }
+
+    fn disguise(reply: &[u8]) -> Option<BytesMut> {
+        forged::<ReplyDecoder>(reply, ReplyEncoder, |reply| {
+            reply.address ^= 0x40;
+            &mut reply.data
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 use device::Device;
 pub use tagwire_proto::dl990::Delimiters;
 
-use crate::line::on_a_line;
+use crate::line::{Firmware, on_a_line};
 use crate::{Field, lock};
 
 /// A simulated DL990. Clones are the same reader.
@@ -78,6 +78,11 @@ impl Dl990 {
     /// Gives it a quirk.
     pub fn with_quirk(self, quirk: Quirk) -> Self {
         self.with(|device| device.quirks.push(quirk))
+    }
+
+    /// Cuts its power for a moment. It keeps its address and baud rate.
+    pub fn restart(&self) {
+        lock(&self.0).restart();
     }
 
     /// Its station ID.

@@ -28,7 +28,7 @@ const TAGS_PER_PAGE: usize = 55;
 /// The reader's radio side.
 #[derive(Debug)]
 pub(super) struct Antenna {
-    field: Field,
+    pub(super) field: Field,
     pub(super) icode1: Vec<ICode1Tag>,
     rf: Rf,
     /// Tags of the last inventory that did not fit its reply.

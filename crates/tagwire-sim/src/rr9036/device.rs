@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
+use bytes::BytesMut;
 use tagwire_proto::iso15693::{self, ReadBlocks, ResetToReady, StayQuiet};
 use tagwire_proto::rr9036::{
-    ANY_READER, Call, InventoryByAfi, Reply, ReplyEncoder, Request, RequestDecoder, SetAddress,
-    SetScanTime, Status,
+    ANY_READER, Call, InventoryByAfi, Reply, ReplyDecoder, ReplyEncoder, Request, RequestDecoder,
+    SetAddress, SetScanTime, Status,
 };
 use tagwire_proto::tag::{Afi, Rf, Target};
 use tagwire_proto::{CallError, Ticks};
 use tokio_util::codec::Encoder;
 
 use crate::field::AirError;
-use crate::line::{Firmware, Output};
+use crate::line::{Firmware, Output, forged};
 use crate::{Field, TagState};
 
 /// 7.2.5: a search may overrun the scan time by this.
@@ -68,6 +69,22 @@ impl Firmware for Device {
             ReplyEncoder.encode(&Reply { address, status, data: data.into() }, &mut output.bytes);
         output
     }
+
+    fn field(&self) -> Field {
+        self.field.clone()
+    }
+
+    fn restart(&mut self) {
+        self.field.power_cycle();
+        (self.rf, self.just_started) = (Rf::On, true);
+    }
+
+    fn disguise(reply: &[u8]) -> Option<BytesMut> {
+        forged::<ReplyDecoder>(reply, ReplyEncoder, |reply| {
+            reply.address ^= 0x40;
+            &mut reply.data
+        })
+    }
 }
 
 impl Device {
@@ -84,11 +101,6 @@ impl Device {
             timeouts: 0,
             exchanges: 0,
         }
-    }
-
-    pub(super) fn restart(&mut self) {
-        self.field.power_cycle();
-        (self.rf, self.just_started) = (Rf::On, true);
     }
 
     fn run(&mut self, call: Call) -> Answer {

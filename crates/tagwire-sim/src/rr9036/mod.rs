@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use device::Device;
 
-use crate::line::on_a_line;
+use crate::line::{Firmware, on_a_line};
 use crate::{Field, lock};
 
 /// A simulated RR9036. Clones are the same reader.

@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
+use bytes::BytesMut;
 use tagwire_proto::CallError;
 use tagwire_proto::sl500::{
-    ANY_READER, Call, Light, Mode, Reply, ReplyEncoder, Request, RequestDecoder, Status,
+    ANY_READER, Call, Light, Mode, Reply, ReplyDecoder, ReplyEncoder, Request, RequestDecoder,
+    Status,
 };
 use tagwire_proto::tag::Rf;
 use tokio_util::codec::Encoder;
 
 use super::Quirk;
 use crate::Field;
-use crate::line::{Firmware, Output};
+use crate::line::{Firmware, Output, forged};
 
 pub(super) const POWER_ON_BAUD: u32 = 19_200;
 
@@ -71,6 +73,23 @@ impl Firmware for Device {
     fn baud(&self) -> Option<u32> {
         self.baud
     }
+
+    fn field(&self) -> Field {
+        self.field.clone()
+    }
+
+    fn restart(&mut self) {
+        self.field.power_cycle();
+        (self.mode, self.rf, self.light) = (Mode::TypeA, Rf::On, Light::Off);
+        self.baud = self.baud.map(|_| POWER_ON_BAUD);
+    }
+
+    fn disguise(reply: &[u8]) -> Option<BytesMut> {
+        forged::<ReplyDecoder>(reply, ReplyEncoder::default(), |reply| {
+            reply.address ^= 0x40;
+            &mut reply.data
+        })
+    }
 }
 
 impl Device {
@@ -87,12 +106,6 @@ impl Device {
             beeped: Duration::ZERO,
             exchanges: 0,
         }
-    }
-
-    pub(super) fn restart(&mut self) {
-        self.field.power_cycle();
-        (self.mode, self.rf, self.light) = (Mode::TypeA, Rf::On, Light::Off);
-        self.baud = self.baud.map(|_| POWER_ON_BAUD);
     }
 
     pub(super) fn has(&self, quirk: Quirk) -> bool {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use device::Device;
 pub use tagwire_proto::sl500::{Light, Mode};
 
-use crate::line::on_a_line;
+use crate::line::{Firmware, on_a_line};
 use crate::{Field, lock};
 
 /// A simulated SL500. Clones are the same reader.

@@ -5,14 +5,16 @@
 
 mod cards;
 mod driver;
+mod inventory;
 mod iso15693;
 mod mifare;
+mod radio;
 mod reader;
 
 pub use cards::Cards;
 pub(crate) use driver::Driver;
-pub(crate) use iso15693::Radio;
 pub use mifare::Mifare;
+pub(crate) use radio::Radio;
 pub use reader::{Led, Reader};
 pub use tagwire_proto::dl990::{
     AfterFinding, CardBlocks, CardValue, Crc, Delimiters, FoundA, FoundB, Reply, SerialNumber,

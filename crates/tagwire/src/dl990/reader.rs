@@ -13,7 +13,7 @@ use tagwire_proto::dl990::{
 use tokio::sync::Mutex;
 
 use super::driver::Driver;
-use super::iso15693::Quiet;
+use super::radio::Tags;
 use super::{Reply, SerialNumber};
 use crate::card::Halted;
 use crate::link::Station;
@@ -57,7 +57,7 @@ pub struct Reader(pub(super) Arc<Shared>);
 pub(super) struct Shared {
     station: Station<Driver>,
     /// The tags that we have made quiet. Whoever holds this has the antenna.
-    pub(super) quiet: Mutex<Vec<Quiet>>,
+    pub(super) tags: Mutex<Tags>,
     pub(super) halted: std::sync::Mutex<Halted>,
 }
 
@@ -86,7 +86,7 @@ impl Reader {
         station.greet(GetVersion {}).await?;
         Ok(Self(Arc::new(Shared {
             station,
-            quiet: Mutex::default(),
+            tags: Mutex::default(),
             halted: Halted::default().into(),
         })))
     }

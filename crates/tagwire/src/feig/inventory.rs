@@ -74,8 +74,10 @@ async fn collect(turn: &Turn<'_>, found: &mut Found) -> Result<bool> {
     let mut fruitless = 0;
     for _ in 0..MAX_PAGES {
         let page = turn.send(next).await?;
+        // A reader that has restarted has forgotten the rest.
+        let is_forgotten = next == proto::Inventory::More && page.tags.is_empty();
         let any_new = found.add(page.tags.into_iter().map(seen));
-        next = match page.end {
+        next = match if is_forgotten { InventoryEnd::Disturbed } else { page.end } {
             InventoryEnd::Complete => return Ok(true),
             InventoryEnd::More => proto::Inventory::More,
             InventoryEnd::Disturbed if any_new || fruitless < FRUITLESS_RESUMPTIONS => {

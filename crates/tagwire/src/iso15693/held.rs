@@ -10,7 +10,7 @@ use crate::{
 };
 
 pub(crate) enum Held<'a> {
-    Rr9036(rr9036::Turn<'a>),
+    Rr9036(rr9036::Radio<'a>),
     Sl500(sl500::Radio<'a>),
     Dl990(dl990::Radio<'a>),
 }
@@ -27,7 +27,7 @@ impl Held<'_> {
             Self::Rr9036(_) if target == Target::Any => {
                 Err(unsupported("the RR9036 needs a tag's UID, or a selected tag"))
             }
-            Self::Rr9036(turn) => turn.send(command).await,
+            Self::Rr9036(radio) => radio.turn.send(command).await,
             Self::Sl500(radio) => radio.send_to_tag(target, command).await,
             Self::Dl990(radio) => radio.send_iso15693(command).await,
         }
@@ -38,7 +38,7 @@ impl Held<'_> {
             Self::Rr9036(_) if target == Target::Selected => {
                 Err(unsupported("the RR9036 resets a tag by its UID, or all tags"))
             }
-            Self::Rr9036(turn) => turn.send(ResetToReady(target)).await,
+            Self::Rr9036(radio) => radio.turn.send(ResetToReady(target)).await,
             _ => self.send(target, ResetToReady(target)).await,
         }
     }
@@ -80,10 +80,12 @@ impl Held<'_> {
         }
     }
 
-    /// Notes that a tag is about to be made quiet, where the next inventory could not wake it otherwise.
+    /// Notes that a tag is about to be made quiet, so that the next inventory wakes it.
     pub(super) fn will_be_quiet(&mut self, uid: Uid) {
-        if let Self::Dl990(radio) = self {
-            radio.remember_quiet(Seen::iso15693(uid, None), Afi(0));
+        match self {
+            Self::Rr9036(radio) => radio.turn.station.upset(),
+            Self::Sl500(radio) => radio.upset(),
+            Self::Dl990(radio) => radio.remember_quiet(Seen::iso15693(uid, None), Afi(0)),
         }
     }
 

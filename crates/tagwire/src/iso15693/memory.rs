@@ -8,8 +8,8 @@ use tagwire_proto::iso15693::{
 };
 use tagwire_proto::tag::Ability;
 
-use super::Held;
-use crate::range::{BlockRange, size_unknown};
+use super::{Held, first_block};
+use crate::range::{BlockRange, size_unknown, unlike};
 use crate::tag::{Known, may_be, more_telling, unsupported};
 use crate::{
     BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Progress, Result, SystemInfo, TagError,
@@ -89,8 +89,7 @@ impl<'a> Access<'a> {
 
     async fn is_there(&mut self) -> bool {
         let size = self.stated.block_size.unwrap_or(self.learned.chip.block_size());
-        let read = ReadBlocks { target: self.target, span: Span { first: 0, count: 1 }, size };
-        self.held.send(self.target, read).await.is_ok()
+        self.held.send(self.target, first_block(self.target, size)).await.is_ok()
     }
 
     /// As many of `blocks` as the chip reads at once, and no more than `most`.
@@ -103,13 +102,15 @@ impl<'a> Access<'a> {
         let mut blocks = self.resolve(blocks).await?;
         let (target, size) = (self.target, self.block_size().await?);
         self.held.check_read(size)?;
-        let (mut data, mut most) = (Vec::new(), self.held.blocks_per_read(size));
+        let (mut data, mut most, mut last) = (Vec::new(), self.held.blocks_per_read(size), None);
         while !blocks.is_empty() {
-            let span = self.readable(&blocks, most)?;
+            let mut span = self.readable(&blocks, most)?;
+            span.count = unlike(last.as_ref(), span.count);
             match self.held.send(target, ReadBlocks { target, span, size }).await {
                 Ok(read) => {
                     data.extend_from_slice(read.as_bytes());
                     blocks.start += read.count();
+                    last = Some(read);
                 }
                 Err(error) if may_be_too_long(&error, span) => most = 1,
                 Err(error) => return Err(error),

@@ -1,73 +1,27 @@
 //! The task that owns a connection and runs one exchange at a time on it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tagwire_proto::Damage;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tokio::time::Instant;
-use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, debug, debug_span, warn};
+use tracing::{debug, warn};
 
-use super::absence::Absence;
-use super::arrears::Arrears;
+use super::ask::{Ask, Peer};
 use super::backoff::Backoff;
-use super::exchange::exchange;
 use super::fault::{Failed, Fault};
+use super::inbox::Inbox;
 use super::line::{Heard, Line};
-use super::pushes::PushSender;
+use super::muteness::Muteness;
 use super::reopen::reopen;
-use super::{
-    Address, Connection, Driver, Job, Query, Raw, Role, Settings, Sockets, Tally, Transport, Wishes,
-};
-use crate::Outcome;
+use super::{Address, Connection, Driver, Job, Raw, Settings, Sockets, Tally, Transport};
 
 /// A connection that lasts this long was a success, even if nothing was sent on it.
 const STABLE: Duration = Duration::from_secs(10);
-
-/// All that reaches the actor from its handles.
-pub(super) struct Inbox<D: Driver> {
-    pub(super) jobs: mpsc::Receiver<Job<D>>,
-    pub(super) wishes: watch::Receiver<Wishes<D>>,
-    pub(super) stop: CancellationToken,
-}
-
-impl<D: Driver> Inbox<D> {
-    /// The next job, or `Some(None)` if the wishes changed. `None` when it is time to end.
-    pub(super) async fn next(&mut self) -> Option<Option<Job<D>>> {
-        tokio::select! {
-            biased;
-            () = self.stop.cancelled() => None,
-            job = self.jobs.recv() => job.map(Some),
-            changed = self.wishes.changed() => changed.ok().map(|()| None),
-        }
-    }
-
-    /// Disposes of something that no caller is waiting for.
-    fn stray(&self, heard: Heard<D::Reply>) {
-        match heard {
-            Heard::Frame { reply, .. } if D::is_push(&reply, Role::Unasked) => {
-                if !self.push(reply) {
-                    warn!("the reader sent a notification on this link, and nobody is subscribed");
-                }
-            }
-            Heard::Frame { .. } => debug!("discard a frame that answers no pending request"),
-            Heard::Damage(_) => self.wishes.borrow().pushes.iter().for_each(PushSender::miss),
-        }
-    }
-
-    fn tell_tap(&self, raw: Raw) {
-        if let Some(tap) = &self.wishes.borrow().tap {
-            tap.send(raw);
-        }
-    }
-
-    fn push(&self, frame: D::Reply) -> bool {
-        self.wishes.borrow().pushes.as_ref().is_some_and(|pushes| pushes.send(frame))
-    }
-}
 
 /// Why a connection is given up.
 enum End {
@@ -81,13 +35,9 @@ pub(super) struct Actor<D: Driver> {
     settings: Settings,
     connected: watch::Sender<Option<Sockets>>,
     /// Kept across connections: a gateway may deliver a late reply on the next one.
-    arrears: HashMap<Address, Arrears<D::Reply>>,
+    peers: HashMap<Address, Peer<D>>,
     backoff: Backoff,
-    absent: HashMap<Address, Absence>,
-    /// The readers that were asked since the last byte.
-    silent: HashSet<Address>,
-    /// Whether one of them was asked twice. A network connection is then taken for dead.
-    is_mute: bool,
+    muteness: Muteness,
     tally: Tally,
     inbox: Inbox<D>,
 }
@@ -100,19 +50,8 @@ impl<D: Driver> Actor<D> {
         connected: watch::Sender<Option<Sockets>>,
         tally: Tally,
     ) -> Self {
-        let (arrears, backoff, absent, silent) = Default::default();
-        Self {
-            driver,
-            settings,
-            connected,
-            arrears,
-            backoff,
-            absent,
-            silent,
-            is_mute: false,
-            tally,
-            inbox,
-        }
+        let (peers, backoff, muteness) = Default::default();
+        Self { driver, settings, connected, peers, backoff, muteness, tally, inbox }
     }
 
     pub(super) async fn run(mut self, mut transport: Transport, mut connection: Connection) {
@@ -142,9 +81,8 @@ impl<D: Driver> Actor<D> {
                 None => break,
             }
             self.tally.count(|it| it.reconnects += 1);
-            self.arrears.values_mut().for_each(Arrears::doubt);
-            self.silent.clear();
-            self.is_mute = false;
+            self.peers.values_mut().for_each(Peer::reconnected);
+            self.muteness.end();
             self.inbox.tell_tap(Raw::Reopened);
             self.connected.send_replace(connection.sockets);
         }
@@ -165,35 +103,37 @@ impl<D: Driver> Actor<D> {
                 if let Err(cause) = self.run_job(line, job).await {
                     return End::Lost(cause);
                 }
-                if goes_mute && self.is_mute {
+                if goes_mute && self.muteness.is_mute() {
                     return End::Lost(Arc::new(io::Error::other("it has gone mute")));
                 }
                 idle_since = Instant::now();
             }
             let release_after = self.inbox.wishes.borrow().release_after.filter(|_| reopens);
             tokio::select! {
-                biased;
-                event = self.inbox.next() => match event {
-                    Some(next) => job = next,
-                    None => return End::Stopped,
-                },
-                heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
-                    Ok(Some(heard)) => {
-                        line.disturb();
-                        self.inbox.stray(heard);
-                    }
-                    Ok(None) => return End::Released,
-                    Err(cause) => return End::Lost(Arc::new(cause)),
-                },
-            }
+                            biased;
+                            event = self.inbox.next() => match event {
+                                Some(next) => job = next,
+                                None => return End::Stopped,
+                            },
+                            heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
+                                Ok(Some(heard)) => {
+                                    line.disturb();
+            if let Heard::Frame { reply, .. } = &heard { self.overhear(reply); }
+            self.inbox.stray(heard);
+                                }
+                                Ok(None) => return End::Released,
+                                Err(cause) => return End::Lost(Arc::new(cause)),
+                            },
+                        }
         }
     }
 
     /// Answers the job's caller. Fails only if the connection has.
     async fn run_job(&mut self, line: &mut Line<D>, job: Job<D>) -> Result<(), Arc<io::Error>> {
-        let mut arrears = self.arrears.remove(&job.query.address).unwrap_or_default();
-        let result = self.ask(line, &job, &mut arrears).await;
-        self.arrears.insert(job.query.address, arrears);
+        let result = self.ask(line, &job).await;
+        if result.is_ok() {
+            self.backoff.reset();
+        }
         let lost = match &result {
             Err(Failed { fault: Fault::Lost(cause), .. }) => Err(cause.clone()),
             _ => Ok(()),
@@ -202,60 +142,30 @@ impl<D: Driver> Actor<D> {
         lost
     }
 
-    /// Probes until the reader is in step, and then sends the job.
-    async fn ask(
-        &mut self,
-        line: &mut Line<D>,
-        job: &Job<D>,
-        arrears: &mut Arrears<D::Reply>,
-    ) -> Result<D::Reply, Failed> {
-        let query = &job.query;
-        if self.retune(line).map_err(|cause| Fault::lost(cause).unsent())? {
-            arrears.doubt();
+    async fn ask(&mut self, line: &mut Line<D>, job: &Job<D>) -> Result<D::Reply, Failed> {
+        let is_retuned = self.retune(line).map_err(|cause| Fault::lost(cause).unsent())?;
+        let peer = match self.peers.entry(job.query.address) {
+            Entry::Occupied(known) => known.into_mut(),
+            // The job's own request has been encoded for this address.
+            Entry::Vacant(new) => new.insert(Peer::new(
+                self.driver.probe(job.query.address).map_err(|_| Fault::Closed.unsent())?,
+            )),
+        };
+        if is_retuned {
+            peer.arrears.doubt();
         }
-        let mut probe = self.driver.probe(query.address).map_err(|_| Fault::Closed.unsent())?;
-        let is_probe = probe.bytes == query.bytes;
-        if is_probe {
-            probe.profile = query.profile;
-        }
-        if let Some(absence) = self.absent.get(&query.address).filter(|_| job.spare_line) {
-            if !absence.may_probe() {
-                return Err(Fault::Offline.unsent());
-            }
-            probe.profile.reader_time = absence.reader_time(probe.profile.reader_time);
-        }
-        loop {
-            if job.answer.is_closed() || self.inbox.stop.is_cancelled() {
-                return Err(Fault::Closed.unsent());
-            }
-            if arrears.is_in_step() && !is_probe {
-                break;
-            }
-            match self.exchange(line, &probe, None, job).await {
-                Ok(reply) => {
-                    arrears.probe_answered(reply.clone());
-                    if is_probe && arrears.is_in_step() {
-                        return Ok(reply);
-                    }
-                }
-                Err(failed) => {
-                    if failed.outcome != Outcome::NotSent {
-                        arrears.probe_unanswered();
-                    }
-                    if job.spare_line && matches!(failed.fault, Fault::Silence(_)) {
-                        self.absent.entry(query.address).or_default().stayed_silent();
-                    }
-                    return Err(if is_probe { failed } else { failed.fault.unsent() });
-                }
-            }
-        }
-        let result = self.exchange(line, query, arrears.leftover(), job).await;
-        match &result {
-            Ok(_) => arrears.command_answered(),
-            Err(failed) if failed.outcome == Outcome::NotSent => {}
-            Err(_) => arrears.command_unanswered(D::mimics_probe(&query.request)),
+        let Self { inbox, settings, muteness, .. } = self;
+        let mut strays = Vec::new();
+        let result =
+            Ask { job, peer, line, inbox, settings, muteness, strays: &mut strays }.run().await;
+        for frame in &strays {
+            self.overhear(frame);
         }
         result
+    }
+
+    fn overhear(&mut self, frame: &D::Reply) {
+        self.peers.values_mut().for_each(|peer| peer.overhear(frame));
     }
 
     /// Follows a handle's change of rate or parity, and returns whether there was one.
@@ -268,42 +178,5 @@ impl<D: Driver> Actor<D> {
             line.connection.retune(&wanted)?;
         }
         Ok(changed)
-    }
-
-    async fn exchange(
-        &mut self,
-        line: &mut Line<D>,
-        query: &Query<D>,
-        leftover: Option<&D::Reply>,
-        job: &Job<D>,
-    ) -> Result<D::Reply, Failed> {
-        let span = debug_span!("exchange", command = query.name, address = query.address);
-        span.follows_from(&job.span);
-        let before = line.received();
-        let inbox = &self.inbox;
-        let run = exchange(line, query, leftover, &self.settings, |heard| inbox.stray(heard));
-        let result = run.instrument(span.clone()).await;
-        if line.received() == before {
-            self.is_mute |= !self.silent.insert(query.address);
-        } else {
-            self.silent.clear();
-            self.is_mute = false;
-        }
-        match &result {
-            Ok(reply) => {
-                self.backoff.reset();
-                self.absent.remove(&query.address);
-                if D::is_push(reply, Role::Answer) {
-                    self.inbox.push(reply.clone());
-                }
-            }
-            Err(failed) => {
-                self.tally.count(|it| {
-                    it.timeouts += u64::from(matches!(failed.fault, Fault::Silence(_)))
-                });
-                debug!(parent: &span, "{}", failed.fault);
-            }
-        }
-        result
     }
 }

@@ -6,7 +6,7 @@
 //!
 //! What passes for the probe's reply may itself be late: the reply to an earlier probe or, where
 //! replies do not name their command, to anything. So these lookalikes are counted, and it takes one
-//! answer more than their number to prove that the reader has caught up.
+//! answer more than their number to prove that the reader has caught up. Any reply may come twice.
 
 /// More late replies than this are not reckoned with. No reader queues so many requests.
 const MAX_LOOKALIKES: u32 = 16;
@@ -36,19 +36,24 @@ impl<R> Arrears<R> {
         self.probe_reply.as_ref().filter(|_| self.lookalikes > 0)
     }
 
+    pub(super) fn probe_reply(&self) -> Option<&R> {
+        self.probe_reply.as_ref()
+    }
+
     /// On a new connection, another program or a gateway may have left a reply on its way.
     pub(super) fn doubt(&mut self) {
         self.needed = self.needed.max(1);
     }
 
-    /// One probe went out and one reply came, so as many lookalikes may be left as before.
+    /// One probe went out and one reply came, so only its copy adds to the lookalikes.
     pub(super) fn probe_answered(&mut self, reply: R) {
         self.needed = self.needed.saturating_sub(1);
         self.probe_reply = Some(reply);
+        self.expect(1);
     }
 
     pub(super) fn probe_unanswered(&mut self) {
-        self.lookalikes = (self.lookalikes + 1).min(MAX_LOOKALIKES);
+        self.expect(2);
         self.doubt();
     }
 
@@ -58,7 +63,11 @@ impl<R> Arrears<R> {
     }
 
     pub(super) fn command_unanswered(&mut self, mimics_probe: bool) {
-        self.lookalikes = (self.lookalikes + u32::from(mimics_probe)).min(MAX_LOOKALIKES);
+        self.expect(if mimics_probe { 2 } else { 0 });
         self.needed = self.lookalikes + 1;
+    }
+
+    fn expect(&mut self, more: u32) {
+        self.lookalikes = (self.lookalikes + more).min(MAX_LOOKALIKES);
     }
 }

@@ -71,6 +71,8 @@ pub(crate) struct Query<D: Driver> {
     pub(super) name: &'static str,
     pub(super) bytes: Bytes,
     pub(super) profile: Profile,
+    /// Whether a successful reply says more than "done".
+    pub(super) has_output: bool,
     pub(super) shape: Arc<Shape<D::Reply>>,
 }
 
@@ -84,7 +86,13 @@ impl<D: Driver> Query<D> {
         let bytes = driver.encode(address, &request).map_err(Error::invalid)?;
         let profile = command.profile();
         let shape = Arc::new(move |reply: &D::Reply| command.parse(reply).map(drop));
-        Ok(Self { address, request, name: C::NAME, bytes, profile, shape })
+        let has_output = size_of::<C::Output>() > 0;
+        Ok(Self { address, request, name: C::NAME, bytes, profile, has_output, shape })
+    }
+
+    /// Whether, by its address, command and shape, `reply` may be the answer.
+    pub(super) fn fits(&self, reply: &D::Reply) -> bool {
+        D::answers(self, reply) && !matches!((self.shape)(reply), Err(ReplyError::Malformed(_)))
     }
 }
 

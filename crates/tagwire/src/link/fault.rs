@@ -23,6 +23,10 @@ pub(crate) enum Fault {
     Damaged(Damage),
     #[error("the reply does not fit the request: {0}; check that this is the right kind of reader")]
     Malformed(Malformed),
+    #[error(
+        "more than one frame could be the reply; check that no adapter or gateway repeats frames"
+    )]
+    Ambiguous,
     #[error("the line never fell silent; check for noise, a second host or a reader in scan mode")]
     Busy,
     #[error("the request came back as an echo, as on two-wire RS485 adapters; set echo=true")]
@@ -52,7 +56,7 @@ impl Fault {
         Failed { fault: self, outcome: Outcome::NotSent }
     }
 
-    pub(super) fn sent(self) -> Failed {
+    pub(crate) fn sent(self) -> Failed {
         Failed { fault: self, outcome: Outcome::Unknown }
     }
 
@@ -70,10 +74,12 @@ pub(crate) struct Failed {
 }
 
 impl Failed {
-    pub(super) fn into_error(self) -> Error {
+    pub(crate) fn into_error(self) -> Error {
         let kind = match self.fault {
             Fault::Silence(_) | Fault::Offline => ErrorKind::Timeout,
-            Fault::Damaged(_) | Fault::Malformed(_) | Fault::Busy => ErrorKind::BadReply,
+            Fault::Damaged(_) | Fault::Malformed(_) | Fault::Ambiguous | Fault::Busy => {
+                ErrorKind::BadReply
+            }
             Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
             Fault::Lost(_) | Fault::Down(_) => ErrorKind::Disconnected,
             Fault::Closed => ErrorKind::Closed,

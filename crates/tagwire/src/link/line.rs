@@ -58,7 +58,7 @@ pub(super) struct Line<D: Driver> {
     pub(super) tap: Option<TapSender>,
     /// Whether a request waits for its reply.
     asking: bool,
-    tally: Tally,
+    pub(super) tally: Tally,
 }
 
 impl<D: Driver> Line<D> {

@@ -1,9 +1,9 @@
 //! The link: one actor for each port or socket. It knows no vendor.
 //!
 //! ```text
-//! Station ──Job──> actor ──> exchange ──> Line ──> Transport
-//! (retries)        (probes,  (silence,    (gaps,
-//!                   reopens)  deadline)    echo)
+//! Station ──Job──> Actor ──────> Ask ──────> exchange ──> Line ──> Transport
+//! (retries)        (reopens)    (probes)     (silence,    (gaps,
+//!                                             deadline)    echo)
 //! ```
 //!
 //! A protocol joins by implementing [`Driver`]. `docs/link.md` gives the rules that the parts keep.
@@ -11,13 +11,17 @@
 mod absence;
 mod actor;
 mod arrears;
+mod ask;
 mod backoff;
 mod counters;
 mod driver;
+mod duplicates;
 mod echo;
 mod exchange;
 mod fault;
+mod inbox;
 mod line;
+mod muteness;
 mod pushes;
 mod reopen;
 mod settings;
@@ -41,7 +45,7 @@ pub(crate) use fault::Fault;
 pub(crate) use pushes::Pushes;
 pub(crate) use settings::Settings;
 pub use settings::{Echo, Parity, Timing};
-pub(crate) use station::{Station, Turn};
+pub(crate) use station::{Epoch, Station, Turn};
 pub(crate) use support::encoded;
 pub(crate) use tap::{Raw, Tap};
 pub(crate) use transport::{Connection, Sockets, Transport};
@@ -137,7 +141,7 @@ impl<D: Driver> Link<D> {
             watch::channel(Wishes { pushes: None, tap: None, release_after: None, settings });
         let (connected, sockets) = watch::channel(connection.sockets);
         let stop = CancellationToken::new();
-        let inbox = actor::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
+        let inbox = inbox::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
         let tally = Tally::default();
         let actor = actor::Actor::new(driver.clone(), settings, inbox, connected, tally.clone());
         let span = tracing::info_span!(parent: None, "link", to = %location);

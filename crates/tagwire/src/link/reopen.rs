@@ -7,8 +7,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{debug, info};
 
-use super::actor::Inbox;
 use super::backoff::Backoff;
+use super::inbox::Inbox;
 use super::{Connection, Driver, Fault, Job, Transport};
 
 /// Calls bring an attempt forward, but never closer to the last than this.

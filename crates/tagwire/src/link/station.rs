@@ -1,7 +1,7 @@
 //! One reader on a link: where typed commands go in.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::atomic::{AtomicU16, AtomicU64, Ordering};
 use std::time::Duration;
 
 use tagwire_proto::{Command, Repeat, ReplyError};
@@ -11,6 +11,11 @@ use super::fault::{Failed, Fault};
 use super::{Address, Driver, Link, Owner, Parity, Query};
 use crate::{Error, ErrorKind, Outcome, ReaderId, Result};
 
+/// While this stays the same, it is known which tags are quiet. A new connection changes it too, as another
+/// program may have had the reader in between.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Epoch(u64);
+
 /// A reader's place on a link.
 ///
 /// It lets one caller at a time through, in order of arrival. So each station has at most one job in
@@ -19,6 +24,7 @@ pub(crate) struct Station<D: Driver> {
     pub(crate) link: Arc<Link<D>>,
     pub(crate) id: ReaderId,
     address: AtomicU16,
+    upsets: AtomicU64,
     lock: Mutex<()>,
 }
 
@@ -26,11 +32,20 @@ impl<D: Driver> Station<D> {
     /// Fails if the address is taken, or if "any reader" would share the line.
     pub(crate) fn new(link: Arc<Link<D>>, id: ReaderId, address: Address) -> Result<Self> {
         link.claim(address).map_err(|error| error.at(&id))?;
-        Ok(Self { link, id, address: address.into(), lock: Mutex::new(()) })
+        Ok(Self { link, id, address: address.into(), upsets: 0.into(), lock: Mutex::new(()) })
     }
 
     pub(crate) fn address(&self) -> Address {
         self.address.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn epoch(&self) -> Epoch {
+        Epoch(self.link.tally.read().reconnects + self.upsets.load(Ordering::Relaxed))
+    }
+
+    /// Notes a command that may leave tags quiet without the next inventory's knowing.
+    pub(crate) fn upset(&self) {
+        self.upsets.fetch_add(1, Ordering::Relaxed);
     }
 
     /// Sends a reader's first command. If that fails the link is closed, as the caller may want the
@@ -76,8 +91,7 @@ pub(crate) struct Turn<'a, D: Driver> {
 impl<D: Driver> Turn<'_, D> {
     /// Sends a command, and once more after a passing fault if that is safe.
     pub(crate) async fn send<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
-        let reader_time = command.profile().reader_time;
-        self.send_within(command, reader_time).await
+        self.send_as(command, |_| {}).await
     }
 
     /// Sends a command for which this reader is set to take another time than the usual.
@@ -86,11 +100,27 @@ impl<D: Driver> Turn<'_, D> {
         command: C,
         reader_time: Duration,
     ) -> Result<C::Output> {
+        self.send_as(command, |query| query.profile.reader_time = reader_time).await
+    }
+
+    /// Sends a command whose bare "done" must not be a duplicate of the reply before it.
+    pub(crate) async fn send_surely<C: Command<D::Protocol>>(
+        &self,
+        command: C,
+    ) -> Result<C::Output> {
+        self.send_as(command, |query| query.has_output = true).await
+    }
+
+    async fn send_as<C: Command<D::Protocol>>(
+        &self,
+        command: C,
+        adjust: impl FnOnce(&mut Query<D>),
+    ) -> Result<C::Output> {
         let Station { link, id, .. } = self.station;
         let context = |error: Error| error.during(C::NAME).at(id);
         let mut query =
             Query::new(&*link.driver, self.station.address(), command.clone()).map_err(context)?;
-        query.profile.reader_time = reader_time;
+        adjust(&mut query);
         let reply = self
             .persist(query, link.is_shared())
             .await

@@ -6,7 +6,7 @@ use crate::{Afi, ErrorKind, Inventory, Outcome, Reader, Result, Seen, TagKind, T
 
 impl Reader {
     /// Lists every tag in the field now, each once, however few the reader finds in one command and whatever
-    /// an earlier call has left quiet. That ends a selection, and may leave the tags quiet: use them by
+    /// an earlier call has left quiet. That may end a selection, and may leave the tags quiet: use them by
     /// their UIDs.
     ///
     /// Check [`Inventory::is_complete`] before you take a missing tag for gone.

@@ -2,9 +2,10 @@
 
 mod driver;
 mod inventory;
+mod radio;
 mod reader;
 
 pub(crate) use driver::Driver;
-pub(crate) use driver::Turn;
+pub(crate) use radio::Radio;
 pub use reader::Reader;
 pub use tagwire_proto::rr9036::{ReaderInfo, Reply, Status};

@@ -8,14 +8,12 @@ use std::time::Duration;
 use tagwire_proto::rr9036::{CloseRf, GetReaderInfo, OpenRf, Request, SetAddress, SetScanTime};
 use tagwire_proto::{Command, Ticks};
 
-use super::driver::{Driver, Turn};
+use super::driver::Driver;
+use super::inventory::Listed;
 use super::{ReaderInfo, Reply};
 use crate::link::Station;
 use crate::sync::lock;
-use crate::{Error, IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
-
-/// Long enough for any tag to lose its state.
-const FIELD_OFF: Duration = Duration::from_millis(10);
+use crate::{IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
 
 /// An RR9036. [`Tag`] has an example.
 ///
@@ -32,14 +30,15 @@ const FIELD_OFF: Duration = Duration::from_millis(10);
 /// Dropping a call never disturbs another. A command that is already on the wire runs to its end; one
 /// that is still waiting is not sent.
 #[derive(Clone)]
-pub struct Reader(Arc<Shared>);
+pub struct Reader(pub(super) Arc<Shared>);
 
-struct Shared {
+pub(super) struct Shared {
     station: Station<Driver>,
     /// The longest that the reader may be set to.
     scan_time: Mutex<Duration>,
     /// Whether an inventory was dropped while it had the field switched off.
-    left_off: AtomicBool,
+    pub(super) left_off: AtomicBool,
+    pub(super) listed: Mutex<Option<Listed>>,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
@@ -56,7 +55,12 @@ impl Reader {
 
     pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         let scan_time = station.greet(GetReaderInfo {}).await?.scan_time.into();
-        Ok(Self(Arc::new(Shared { station, scan_time, left_off: false.into() })))
+        Ok(Self(Arc::new(Shared {
+            station,
+            scan_time,
+            left_off: false.into(),
+            listed: Mutex::default(),
+        })))
     }
 
     /// Closes the link for all clones, and returns when the port is free. The line of a
@@ -113,33 +117,9 @@ impl Reader {
 
     /// Sends a command that a related reader adds, once, and returns its reply whatever the status.
     pub async fn raw(&self, command: u8, state: u8, data: &[u8]) -> Result<Reply> {
-        self.0.station.send(Request::new(command, state, data.to_vec())).await
-    }
-
-    /// Switches on a field that a dropped inventory has left off.
-    pub(crate) async fn tidy(&self) {
-        drop(self.radio().await);
-    }
-
-    /// Holds the reader for commands to tags, and first undoes what a dropped inventory has left.
-    pub(crate) async fn radio(&self) -> Result<Turn<'_>> {
         let turn = self.0.station.turn().await;
-        if self.0.left_off.load(Ordering::Relaxed) {
-            turn.send(OpenRf {}).await.map_err(Error::before_sending)?;
-            self.0.left_off.store(false, Ordering::Relaxed);
-        }
-        Ok(turn)
-    }
-
-    /// Switches the field off and on, which makes every tag ready, whether or not its chip has a command
-    /// for that.
-    pub(super) async fn cycle_field(&self, turn: &Turn<'_>) -> Result<()> {
-        self.0.left_off.store(true, Ordering::Relaxed);
-        turn.send(CloseRf {}).await?;
-        tokio::time::sleep(FIELD_OFF).await;
-        turn.send(OpenRf {}).await?;
-        self.0.left_off.store(false, Ordering::Relaxed);
-        Ok(())
+        self.0.station.upset();
+        turn.send(Request::new(command, state, data.to_vec())).await
     }
 
     pub(super) fn scan_time(&self) -> Duration {

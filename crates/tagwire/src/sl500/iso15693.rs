@@ -2,37 +2,21 @@
 
 use bytes::Bytes;
 use tagwire_proto::Command;
-use tagwire_proto::iso15693::{GetSystemInfo, ReadBlocks, Span, StayQuiet};
+use tagwire_proto::iso15693::GetSystemInfo;
 use tagwire_proto::sl500::{
-    self as proto, InfineonInventory, InfineonRead, InventoryOne, Mode, Sl500, TagUid, Transceive,
+    self as proto, InfineonRead, InventoryOne, Mode, Sl500, TagUid, Transceive,
 };
 
 use super::model::Family;
 use super::{Radio, Reader, Status};
-use crate::iso15693::{Lister, list};
-use crate::{
-    Afi, BlockSize, ErrorKind, Inventory, Outcome, Result, Seen, SystemInfo, Tag, Target, Uid,
-};
+use crate::iso15693::first_block;
+use crate::{BlockSize, ErrorKind, Outcome, Result, Seen, SystemInfo, Tag, Target, Uid};
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
     /// An ISO 15693 tag, by its [`Uid`] or another [`Target`]. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
         Tag::new(self.clone().into(), target.into())
-    }
-
-    /// Lists every ISO 15693 tag in the field, each once.
-    ///
-    /// The reader finds four at most, so this makes them quiet and asks again. It begins by switching the
-    /// field off and on, which also ends a selection. After a fault of the link it starts again, once.
-    /// Check [`Inventory::is_complete`] before you take a missing tag for gone.
-    pub async fn inventory(&self) -> Result<Inventory> {
-        list(self.id(), &mut Search { radio: self.radio().await, afi: None }).await
-    }
-
-    /// Like [`Self::inventory`], by the command for Infineon's tags, which asks for one application family.
-    pub async fn inventory_infineon(&self, afi: Afi) -> Result<Inventory> {
-        list(self.id(), &mut Search { radio: self.radio().await, afi: Some(afi) }).await
     }
 
     /// Finds the one tag that is not quiet, in a single exchange. Several collide, and look like none.
@@ -67,6 +51,7 @@ impl Reader {
     /// sent once.
     pub async fn transceive(&self, request: &[u8]) -> Result<Bytes> {
         let mut radio = self.radio().await;
+        radio.upset();
         let result =
             radio.send_iso15693(Transceive { frame: Bytes::copy_from_slice(request) }).await;
         if result.is_err() {
@@ -77,7 +62,10 @@ impl Reader {
 }
 
 impl Radio<'_> {
-    async fn send_iso15693<C: Command<Sl500>>(&mut self, command: C) -> Result<C::Output> {
+    pub(super) async fn send_iso15693<C: Command<Sl500>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
         self.send(Family::Iso15693, Mode::Iso15693, command).await
     }
 
@@ -105,9 +93,9 @@ impl Radio<'_> {
         }
     }
 
-    /// By the one command that all chips have. `None` if the link fails.
-    async fn is_there(&mut self, target: Target) -> Option<bool> {
-        let read = ReadBlocks { target, span: Span { first: 0, count: 1 }, size: BlockSize::FOUR };
+    /// `None` if the link fails.
+    pub(super) async fn is_there(&mut self, target: Target) -> Option<bool> {
+        let read = first_block(target, BlockSize::FOUR);
         // As a raw command, so that blocks of any size will do.
         let reply = self.send_iso15693(Command::<Sl500>::request(&read).ok()?).await.ok()?;
         Some(reply.status == Status::Ok)
@@ -121,32 +109,5 @@ impl Radio<'_> {
             Err(error) if error.outcome() == Outcome::Answered => Ok(None),
             Err(error) => Err(error),
         }
-    }
-}
-
-struct Search<'a> {
-    radio: Radio<'a>,
-    afi: Option<Afi>,
-}
-
-impl Lister for Search<'_> {
-    async fn wake(&mut self) -> Result<Vec<Seen>> {
-        self.radio.drop_field(Family::Iso15693, proto::Inventory::NAME).await.map(|()| Vec::new())
-    }
-
-    async fn next(&mut self) -> Result<Vec<Seen>> {
-        let tags = match self.afi {
-            None => self.radio.send_iso15693(proto::Inventory {}).await?,
-            Some(afi) => self.radio.send_iso15693(InfineonInventory { afi }).await?,
-        };
-        for tag in &tags {
-            // No tag answers this, and a reader may take that for a failure. If the tag is not quiet, it
-            // comes again.
-            match self.radio.send_iso15693(StayQuiet(tag.uid)).await {
-                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
-                _ => {}
-            }
-        }
-        Ok(tags.into_iter().map(Seen::answered).collect())
     }
 }

@@ -4,6 +4,7 @@
 //! row, so theirs are on a session: [`TypeA`] or [`TypeB`]. The reader is put in the right mode for each.
 
 mod driver;
+mod inventory;
 mod iso15693;
 mod mifare;
 mod model;

@@ -30,6 +30,10 @@ impl<'a> Radio<'a> {
         Self { reader, mode, confirmed: false }
     }
 
+    pub(crate) fn upset(&self) {
+        self.reader.station().upset();
+    }
+
     pub(super) fn forget_mode(&mut self) {
         *self.mode = None;
     }

@@ -14,7 +14,7 @@ use tokio::sync::Mutex;
 
 use super::driver::Driver;
 use super::{Light, Radio, Reply};
-use crate::link::{Station, Turn};
+use crate::link::{Epoch, Station, Turn};
 use crate::{Error, ErrorKind, IntoEndpoint, Outcome, Protocol, ReaderId, Result, Rf};
 
 /// The rate that a reader has after power-on, whatever it was set to.
@@ -63,6 +63,8 @@ pub(super) struct Shared {
     pub(super) model: String,
     /// The reader's mode if that is known and its field is on. Whoever holds this has the antenna.
     pub(super) mode: Mutex<Option<Mode>>,
+    /// The epoch in which the field was last switched off. No tag is quiet while that lasts.
+    pub(super) all_awake: std::sync::Mutex<Option<Epoch>>,
     /// The rate that this handle has set, or 0.
     chosen_baud: AtomicU32,
 }
@@ -81,7 +83,13 @@ impl Reader {
 
     pub(crate) async fn start(station: Station<Driver>) -> Result<Self> {
         let model = station.greet(GetModel {}).await?;
-        Ok(Self(Arc::new(Shared { station, model, mode: Mutex::default(), chosen_baud: 0.into() })))
+        Ok(Self(Arc::new(Shared {
+            station,
+            model,
+            mode: Mutex::default(),
+            all_awake: None.into(),
+            chosen_baud: 0.into(),
+        })))
     }
 
     /// Closes the link for all clones, and returns when the port is free. The line of a
@@ -150,7 +158,11 @@ impl Reader {
     ///
     /// It is sent in whatever mode the reader is in, and can be used while a session is open.
     pub async fn raw(&self, command: u16, data: &[u8]) -> Result<Reply> {
-        self.send(Request::new(command, data.to_vec())).await
+        // Also afterwards, as an inventory may begin while it waits.
+        self.0.station.upset();
+        let reply = self.send(Request::new(command, data.to_vec())).await;
+        self.0.station.upset();
+        reply
     }
 
     /// Waits for the antenna.

@@ -4,7 +4,7 @@ use tagwire_proto::iso15693::WriteStyle;
 use tagwire_proto::tag::{Ability, Handling};
 
 use crate::{
-    BlockSize, Error, ErrorKind, MemorySize, Outcome, Result, SystemInfo, TagError, Target,
+    BlockSize, Error, ErrorKind, MemorySize, Outcome, Result, SystemInfo, TagError, Target, Uid,
 };
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,6 +45,11 @@ impl Known {
         (self.blocks, self.block_size) = (Some(memory.blocks), Some(memory.block_size));
     }
 
+    /// After a failure. The size may have come from a damaged reply that passed a weak checksum.
+    pub(super) fn without_size(self) -> Self {
+        Self { block_size: None, blocks: None, ..self }
+    }
+
     /// Whether a failure of [`Self::measure`] may be the silence of an unknown chip that is still there.
     pub(crate) fn may_be_silent(&self, error: &Error) -> bool {
         error.kind() == ErrorKind::NoTag && self.chip.memory(None).is_none()
@@ -74,6 +79,10 @@ impl Known {
             && (may_be(error, TagError::CommandUnsupported)
                 || error.tag_error() == Some(TagError::CommandUnrecognised))
     }
+}
+
+pub(crate) fn lacks_reset(uid: Uid) -> bool {
+    Handling::of(uid).lacks(Ability::Reset)
 }
 
 pub(crate) fn unsupported(reason: impl std::fmt::Display) -> Error {

@@ -16,11 +16,11 @@ use tagwire_proto::tag::{Ability, Handling};
 use crate::range::{BlockRange, verify};
 use crate::sync::lock;
 use crate::{
-    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, Error, Permanently, Reader, Result, SystemInfo,
-    Target, Uid,
+    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, Error, ErrorKind, Permanently, Reader, Result,
+    SystemInfo, Target, Uid,
 };
 use access::Access;
-pub(crate) use known::{Known, may_be, more_telling, unsupported};
+pub(crate) use known::{Known, lacks_reset, may_be, more_telling, unsupported};
 
 /// An ISO 15693 tag in front of a reader, from [`Reader::tag`].
 ///
@@ -43,13 +43,13 @@ pub(crate) use known::{Known, may_be, more_telling, unsupported};
 ///
 /// # Errors
 ///
-/// Besides those [of the link](crate::ErrorKind::is_link): [`NoTag`](crate::ErrorKind::NoTag) if the tag
-/// does not answer, [`Tag`](crate::ErrorKind::Tag) if it refuses, and [`Radio`](crate::ErrorKind::Radio)
+/// Besides those [of the link](ErrorKind::is_link): [`NoTag`](ErrorKind::NoTag) if the tag
+/// does not answer, [`Tag`](ErrorKind::Tag) if it refuses, and [`Radio`](ErrorKind::Radio)
 /// if its answer is disturbed. Not every reader has every [`Feature`](crate::Feature); the RR9036
 /// takes [`Target::Any`] only for [`Self::reset_to_ready`].
 ///
 /// What the reader cannot do with this chip, or a known chip does not have, is
-/// [`Unsupported`](crate::ErrorKind::Unsupported). A FEIG reader can also read an I-Code 1 tag, and write it by
+/// [`Unsupported`](ErrorKind::Unsupported). A FEIG reader can also read an I-Code 1 tag, and write it by
 /// its UID.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -116,7 +116,7 @@ impl Tag {
 
     /// Writes like [`Self::write`], and reads the blocks back.
     ///
-    /// A difference is [`ErrorKind::Mismatch`](crate::ErrorKind::Mismatch). Blocks that could not be
+    /// A difference is [`ErrorKind::Mismatch`]. Blocks that could not be
     /// checked count as uncertain.
     pub async fn write_verified(&self, first: usize, data: &[u8]) -> Result<()> {
         let mut access = self.access().await?;
@@ -149,7 +149,7 @@ impl Tag {
 
     /// Makes this tag the [selected](Target::Selected) one. It must be given by its UID.
     ///
-    /// The selection is the reader's, not this task's: another task's `select` or inventory ends it.
+    /// The selection is the reader's, not this task's: another task's `select` ends it, and an inventory may.
     pub async fn select(&self) -> Result<()> {
         let uid = self.uid("select")?;
         let mut access = self.access().await?;
@@ -211,7 +211,9 @@ impl Tag {
     ) -> Result<T> {
         // Any other target may be another tag next time.
         if let Target::Uid(_) = self.target {
-            *lock(&self.learned) = access.learned();
+            let is_doubted = result.as_ref().is_err_and(|it| it.kind() != ErrorKind::NoTag);
+            *lock(&self.learned) =
+                if is_doubted { access.learned().without_size() } else { access.learned() };
         }
         result.map_err(|error| error.during(operation).at(self.reader.id()))
     }

@@ -86,7 +86,7 @@ impl Reader {
     /// no departure, nor is the reader's going offline: the tags that left meanwhile depart once it is back.
     ///
     /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
-    /// UIDs. Each poll ends a selection and wakes quiet tags.
+    /// UIDs. A poll may end a selection, and wakes quiet tags.
     ///
     /// # Panics
     /// Outside a Tokio runtime.

@@ -14,7 +14,7 @@ use tagwire_proto::tag::Ability;
 
 use super::turn::{Turn, has_status};
 use super::{Reader, Status};
-use crate::range::{BlockRange, size_unknown};
+use crate::range::{BlockRange, size_unknown, unlike};
 use crate::tag::{Known, may_be};
 use crate::{
     BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Progress, Result,
@@ -33,6 +33,8 @@ pub(crate) struct Access<'a> {
     target: Target,
     pub(crate) known: Known,
     pace: Pace,
+    /// What the last read gave.
+    last: Option<Blocks>,
 }
 
 /// What limits a read. The reader splits the reads of a chip that it knows, so that is tried first.
@@ -45,7 +47,7 @@ enum Pace {
 
 impl<'a> Access<'a> {
     pub(crate) async fn new(reader: &'a Reader, target: Target, known: Known) -> Self {
-        Self { turn: reader.turn().await, target, known, pace: Pace::Reader }
+        Self { turn: reader.turn().await, target, known, pace: Pace::Reader, last: None }
     }
 
     pub(crate) async fn system_info(&self) -> Result<SystemInfo> {
@@ -132,8 +134,12 @@ impl<'a> Access<'a> {
                 Pace::Single => 1,
             };
             span.count = u8::try_from(most).map_or(span.count, |most| most.min(span.count));
+            span.count = unlike(self.last.as_ref(), span.count);
             match self.turn.send(ReadBlocks { target: self.target, span, with_security }).await {
-                Ok(read) => return self.learn(read.blocks.block_size()).map(|()| read),
+                Ok(read) => {
+                    self.last = Some(read.blocks.clone());
+                    return self.learn(read.blocks.block_size()).map(|()| read);
+                }
                 Err(error) if span.count > 1 && may_be(&error, TagError::CommandUnsupported) => {
                     self.pace = if of_chip < span.count.into() { Pace::Chip } else { Pace::Single };
                 }

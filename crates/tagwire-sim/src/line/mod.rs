@@ -1,79 +1,25 @@
 //! A serial line with one or more simulated readers on it.
 
+mod clock;
+mod firmware;
+
 use std::fmt::Debug;
 use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::BytesMut;
-use tagwire_proto::{Decoded, Resync};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, DuplexStream};
 use tokio::net::ToSocketAddrs;
-use tokio::time::{sleep, timeout};
-use tokio_util::codec::Decoder;
+use tokio::time::timeout;
 
-use crate::{Server, lock};
+use crate::Server;
+use clock::Clock;
+use firmware::Member;
+pub(crate) use firmware::{Firmware, Output, forged};
 
 /// A gap in a request that a reader puts up with in real time, where schedulers add their own.
 const LENIENT_GAP: Duration = Duration::from_millis(250);
-
-/// What a reader does with requests.
-pub(crate) trait Firmware: Debug + Send + 'static {
-    type Decoder: Resync + Debug + Default + Send;
-    const SCHEME: &'static str;
-    /// The longest gap between two bytes of a request.
-    const GAP: Duration = LENIENT_GAP;
-
-    /// What it sends, which is nothing if the request is not for it.
-    fn answer(&mut self, request: <Self::Decoder as Resync>::Frame) -> Output;
-
-    /// Its baud rate, once that has been changed. Until then it goes along with any.
-    fn baud(&self) -> Option<u32> {
-        None
-    }
-}
-
-#[derive(Default)]
-pub(crate) struct Output {
-    pub(crate) delay: Duration,
-    pub(crate) bytes: BytesMut,
-}
-
-/// A reader of any protocol, with the bytes that it has received so far.
-trait Uart: Debug + Send {
-    /// `baud` is the host's rate, where that can be seen.
-    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output;
-    fn discard(&mut self);
-}
-
-#[derive(Debug)]
-struct Receiver<F: Firmware> {
-    firmware: Arc<Mutex<F>>,
-    decoder: F::Decoder,
-    buffer: BytesMut,
-}
-
-impl<F: Firmware> Uart for Receiver<F> {
-    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output {
-        let (mut firmware, mut all) = (lock(&self.firmware), Output::default());
-        if baud.zip(firmware.baud()).is_none_or(|(host, own)| host == own) {
-            self.buffer.extend_from_slice(bytes);
-        }
-        while let Ok(Some(item)) = self.decoder.decode(&mut self.buffer) {
-            if let Decoded::Frame(request) = item {
-                let output = firmware.answer(request);
-                all.delay += output.delay;
-                all.bytes.extend(output.bytes);
-            }
-        }
-        all
-    }
-
-    fn discard(&mut self) {
-        self.buffer.clear();
-        self.decoder.reset();
-    }
-}
 
 /// Readers of one kind on one RS485 line: collect them into it. A single reader has the same methods.
 ///
@@ -92,7 +38,11 @@ impl<F: Firmware> Uart for Receiver<F> {
 pub struct Line {
     scheme: &'static str,
     gap: Duration,
-    receivers: Arc<dyn Fn() -> Vec<Box<dyn Uart>> + Send + Sync>,
+    bits: u32,
+    /// The time of one byte. Zero if it is not paced.
+    byte: Duration,
+    pub(crate) readers: Arc<[Arc<dyn Member>]>,
+    pub(crate) disguise: fn(&[u8]) -> Option<BytesMut>,
 }
 
 impl Debug for Line {
@@ -103,18 +53,22 @@ impl Debug for Line {
 
 impl Line {
     pub(crate) fn new<F: Firmware>(readers: Vec<Arc<Mutex<F>>>) -> Self {
-        let receiver = |firmware: &Arc<Mutex<F>>| -> Box<dyn Uart> {
-            Box::new(Receiver {
-                firmware: firmware.clone(),
-                decoder: F::Decoder::default(),
-                buffer: BytesMut::new(),
-            })
-        };
         Self {
             scheme: F::SCHEME,
             gap: F::GAP,
-            receivers: Arc::new(move || readers.iter().map(receiver).collect()),
+            bits: F::BITS,
+            byte: Duration::ZERO,
+            readers: readers.into_iter().map(|reader| -> Arc<dyn Member> { reader }).collect(),
+            disguise: F::disguise,
         }
+    }
+
+    /// Makes requests and replies take as long as they do at this baud rate, with the factory's parity. Otherwise,
+    /// and with 0, they take no time.
+    #[must_use]
+    pub fn paced(mut self, baud: u32) -> Self {
+        self.byte = Duration::from_secs(self.bits.into()).checked_div(baud).unwrap_or_default();
+        self
     }
 
     /// A connection in memory, on which the readers keep the manual's timing. This works with Tokio's
@@ -124,7 +78,7 @@ impl Line {
     /// Outside a Tokio runtime.
     pub fn connect(&self) -> DuplexStream {
         let (near, far) = tokio::io::duplex(4096);
-        tokio::spawn(serve((self.receivers)(), far, self.gap, |_| None));
+        tokio::spawn(self.clone().serve(far, self.gap, |_| None));
         near
     }
 
@@ -133,9 +87,9 @@ impl Line {
     /// # Errors
     /// If the address cannot be listened on.
     pub async fn serve_tcp(&self, address: impl ToSocketAddrs) -> io::Result<Server> {
-        let receivers = self.receivers.clone();
+        let line = self.clone();
         Server::tcp(self.scheme, address, move |stream| {
-            serve(receivers(), stream, LENIENT_GAP, |_| None)
+            line.clone().serve(stream, LENIENT_GAP, |_| None)
         })
         .await
     }
@@ -150,42 +104,42 @@ impl Line {
         use tokio_serial::SerialPort;
 
         Server::pty(self.scheme, |master| {
-            serve((self.receivers)(), master, LENIENT_GAP, |pty| pty.baud_rate().ok())
+            self.clone().serve(master, LENIENT_GAP, |pty| pty.baud_rate().ok())
         })
     }
-}
 
-async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
-    mut readers: Vec<Box<dyn Uart>>,
-    mut io: S,
-    gap: Duration,
-    baud: fn(&S) -> Option<u32>,
-) {
-    let (mut chunk, mut idle) = ([0; 512], true);
-    loop {
-        let read = io.read(&mut chunk);
-        let read = if idle { Ok(read.await) } else { timeout(gap, read).await };
-        idle = read.is_err();
-        let input = match read {
-            Ok(Ok(len @ 1..)) => chunk.get(..len).unwrap_or_default(),
-            Ok(_) => return,
-            Err(_) => {
-                for reader in &mut readers {
-                    reader.discard();
+    async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
+        self,
+        mut io: S,
+        gap: Duration,
+        baud: fn(&S) -> Option<u32>,
+    ) {
+        let mut readers: Vec<_> = self.readers.iter().map(|reader| reader.clone().uart()).collect();
+        let mut clock = Clock::new(self.byte);
+        let (mut chunk, mut idle) = ([0; 512], true);
+        loop {
+            let read = io.read(&mut chunk);
+            let read = if idle { Ok(read.await) } else { timeout(gap, read).await };
+            idle = read.is_err();
+            let input = match read {
+                Ok(Ok(len @ 1..)) => chunk.get(..len).unwrap_or_default(),
+                Ok(_) => return,
+                Err(_) => {
+                    for reader in &mut readers {
+                        reader.discard();
+                    }
+                    continue;
                 }
-                continue;
+            };
+            clock.received(input.len());
+            let baud = baud(&io);
+            let output = readers
+                .iter_mut()
+                .map(|reader| reader.receive(input, baud))
+                .fold(Output::default(), overlay);
+            if clock.send(&mut io, &output).await.is_err() {
+                return;
             }
-        };
-        let baud = baud(&io);
-        let output = readers
-            .iter_mut()
-            .map(|reader| reader.receive(input, baud))
-            .fold(Output::default(), overlay);
-        if !output.delay.is_zero() {
-            sleep(output.delay).await;
-        }
-        if io.write_all(&output.bytes).await.is_err() {
-            return;
         }
     }
 }
@@ -205,6 +159,12 @@ macro_rules! on_a_line {
         impl FromIterator<$reader> for $crate::Line {
             fn from_iter<I: IntoIterator<Item = $reader>>(readers: I) -> Self {
                 Self::new(readers.into_iter().map(|reader| reader.0).collect())
+            }
+        }
+
+        impl From<$reader> for $crate::Line {
+            fn from(reader: $reader) -> Self {
+                reader.alone()
             }
         }
 

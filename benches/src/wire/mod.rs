@@ -1,0 +1,30 @@
+//! Serial lines, paced at their baud rate, beside the [wire limit](limit). Readers answer at once: time on the air is
+//! not modelled.
+
+pub(crate) mod arrival;
+pub(crate) mod bus;
+mod limit;
+pub(crate) mod overhead;
+mod rig;
+pub(crate) mod single;
+
+use std::time::Duration;
+
+use crate::figure::{Figure, Target};
+pub(crate) use rig::child;
+
+fn millis(time: Duration) -> String {
+    format!("{:.1} ms", time.as_secs_f64() * 1e3)
+}
+
+/// How much of the limit's speed is reached.
+fn share(work: String, ours: Duration, limit: Duration, least: f64) -> Figure {
+    Figure {
+        work,
+        ours: millis(ours),
+        beside: millis(limit),
+        value: limit.div_duration_f64(ours) * 100.0,
+        unit: "%",
+        target: Target::AtLeast(least),
+    }
+}

@@ -1,0 +1,121 @@
+//! Simulated lines: in memory, or on ptys of a second process.
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, Result, bail};
+use tagwire::{BlockSize, Endpoint, Protocol, Timing};
+use tagwire_sim::dl990::Dl990;
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::rr9036::Rr9036;
+use tagwire_sim::sl500::Sl500;
+use tagwire_sim::{Field, Iso15693Tag, Line};
+use tokio::runtime::{Builder, Runtime};
+
+/// A kind of reader, with its factory rate and its highest.
+#[derive(Clone, Copy)]
+pub(super) struct Model {
+    pub(super) name: &'static str,
+    pub(super) protocol: Protocol,
+    pub(super) factory: u32,
+    pub(super) top: u32,
+}
+
+pub(super) const MODELS: [Model; 4] = [
+    Model { name: "FEIG", protocol: Protocol::Feig, factory: 38_400, top: 115_200 },
+    Model { name: "RR9036", protocol: Protocol::Rr9036, factory: 19_200, top: 19_200 },
+    Model { name: "SL500", protocol: Protocol::Sl500, factory: 19_200, top: 115_200 },
+    Model { name: "DL990", protocol: Protocol::Dl990, factory: 9600, top: 115_200 },
+];
+
+pub(super) fn paused() -> Result<Runtime> {
+    Ok(Builder::new_current_thread().enable_time().start_paused(true).build()?)
+}
+
+/// One thread, in real time.
+pub(super) fn real() -> Result<Runtime> {
+    Ok(Builder::new_current_thread().enable_all().build()?)
+}
+
+/// A tag of 256 blocks. Its first half has data, without the byte that the SL500 escapes, and the rest is blank.
+pub(super) fn tag(serial: u32) -> Iso15693Tag {
+    let data: Vec<u8> = (0..101).cycle().take(512).collect();
+    Iso15693Tag::new(0xE0FE_0000_0000_0000 | u64::from(serial), 256, BlockSize::FOUR)
+        .with_data(0, &data)
+}
+
+pub(super) fn fields(readers: u32, tags: u32) -> Vec<Field> {
+    (0..readers).map(|_| (0..tags).map(tag).collect()).collect()
+}
+
+/// One reader for each field, from address 1 on.
+pub(super) fn line(protocol: Protocol, fields: &[Field]) -> Line {
+    let readers = (1_u8..).zip(fields);
+    match protocol {
+        Protocol::Feig => readers.map(|(at, it)| Mr102::builder(it).address(at).build()).collect(),
+        Protocol::Rr9036 => readers.map(|(at, it)| Rr9036::new(it).with_address(at)).collect(),
+        Protocol::Sl500 => readers.map(|(at, it)| Sl500::new(it).with_address(at.into())).collect(),
+        _ => readers.map(|(at, it)| Dl990::new(it).with_address(at)).collect(),
+    }
+}
+
+pub(super) fn in_memory(protocol: Protocol, baud: u32, fields: &[Field]) -> Endpoint {
+    Endpoint::stream(protocol, line(protocol, fields).paced(baud).connect())
+        .timing(Timing::Serial)
+        .baud(baud)
+}
+
+/// Lines at their factory rate, in a process that ends when this is dropped.
+pub(super) struct Ptys {
+    child: Child,
+    pub(super) urls: Vec<String>,
+}
+
+impl Ptys {
+    pub(super) fn start(model: Model, lines: u32, readers: u32, tags: u32) -> Result<Self> {
+        let mut child = Command::new(std::env::current_exe()?)
+            .args(["wire-child", model.name])
+            .args([lines, readers, tags].map(|it| it.to_string()))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let output = BufReader::new(child.stdout.take().context("no pipe")?);
+        let urls: Vec<_> = output.lines().take(lines.try_into()?).collect::<Result<_, _>>()?;
+        anyhow::ensure!(urls.len() == lines.try_into()?, "the simulator did not start");
+        Ok(Self { child, urls })
+    }
+}
+
+impl Drop for Ptys {
+    fn drop(&mut self) {
+        // Waiting closes its input first, which ends it.
+        let _ = self.child.wait();
+    }
+}
+
+/// The second process.
+pub(crate) fn child(args: &[String]) -> Result<()> {
+    let [name, lines, readers, tags] = args else { bail!("expected a model and three numbers") };
+    let model = MODELS.into_iter().find(|it| it.name == name).context("no such model")?;
+    real()?.block_on(async {
+        let mut servers = Vec::new();
+        for _ in 0..lines.parse::<u32>()? {
+            let line = line(model.protocol, &fields(readers.parse()?, tags.parse()?));
+            let server = serve(&line.paced(model.factory))?;
+            println!("{}", server.url());
+            servers.push(server);
+        }
+        tokio::task::spawn_blocking(|| std::io::stdin().read_to_end(&mut Vec::new())).await??;
+        Ok(())
+    })
+}
+
+#[cfg(unix)]
+fn serve(line: &Line) -> Result<tagwire_sim::Server> {
+    Ok(line.serve_pty()?)
+}
+
+#[cfg(not(unix))]
+fn serve(_: &Line) -> Result<tagwire_sim::Server> {
+    bail!("this section needs ptys")
+}

@@ -1,0 +1,112 @@
+//! One reader on a line: reading, writing and listing.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use tagwire::{BlockSize, Endpoint, IntoEndpoint, Protocol, Reader};
+use tagwire_sim::{Field, Iso15693Tag};
+use tokio::time::Instant;
+
+use super::limit::{self, Work};
+use super::rig::{self, MODELS, Model, Ptys};
+use super::share;
+use crate::figure::{Figure, Target};
+
+const WORKS: [Work; 5] =
+    [Work::Read(256), Work::Write(64), Work::List(1), Work::List(10), Work::List(50)];
+
+impl Work {
+    fn tags(self) -> u32 {
+        if let Self::List(tags) = self { tags } else { 1 }
+    }
+
+    fn name(self, model: Model, baud: u32) -> String {
+        let work = match self {
+            Self::Read(blocks) => format!("read {blocks} blocks"),
+            Self::Write(blocks) => format!("write {blocks} blocks"),
+            Self::List(1) => "list 1 tag".to_owned(),
+            Self::List(tags) => format!("list {tags} tags"),
+        };
+        format!("{} at {baud}, {work}", model.name)
+    }
+}
+
+/// The mean time of `work`, done over and over for `span`. A first run, which meets the tag, does not count.
+async fn time(endpoint: Endpoint, work: Work, span: Duration) -> Result<Duration> {
+    let reader = Reader::open(endpoint.address(1)).await?;
+    let wanted = rig::tag(0);
+    let tag = reader.tag(wanted.uid());
+    let once = async || {
+        match work {
+            Work::Read(_) => ensure!(tag.read(..).await?.as_bytes() == wanted.memory()),
+            Work::Write(blocks) => tag.write(0, &vec![0x5A; usize::try_from(blocks)? * 4]).await?,
+            Work::List(tags) => {
+                let inventory = reader.inventory().await?;
+                ensure!(inventory.is_complete() && inventory.len() == tags.try_into()?);
+            }
+        }
+        Ok(())
+    };
+    once().await?;
+    let (start, mut runs) = (Instant::now(), 0);
+    while start.elapsed() < span {
+        once().await?;
+        runs += 1;
+    }
+    Ok(start.elapsed() / runs)
+}
+
+pub(crate) fn paused() -> Result<Vec<Figure>> {
+    let (runtime, mut figures) = (rig::paused()?, Vec::new());
+    for model in MODELS {
+        let mut rates = vec![model.factory, model.top];
+        rates.dedup();
+        for (baud, work) in rates.into_iter().flat_map(|baud| WORKS.map(|work| (baud, work))) {
+            let ours = runtime.block_on(async {
+                let endpoint = rig::in_memory(model.protocol, baud, &rig::fields(1, work.tags()));
+                time(endpoint, work, Duration::from_secs(10)).await
+            })?;
+            figures.push(share(
+                work.name(model, baud),
+                ours,
+                limit::of(model.protocol, baud, work),
+                97.0,
+            ));
+        }
+    }
+    figures.extend(runtime.block_on(feig_exchanges())?);
+    Ok(figures)
+}
+
+pub(crate) fn on_pty() -> Result<Vec<Figure>> {
+    let (runtime, mut figures) = (rig::real()?, Vec::new());
+    for (model, work) in MODELS.into_iter().flat_map(|model| WORKS.map(|work| (model, work))) {
+        let ptys = Ptys::start(model, 1, 1, work.tags())?;
+        let endpoint = ptys.urls.first().context("no pty")?.into_endpoint()?;
+        let ours = runtime.block_on(time(endpoint, work, Duration::from_secs(1)))?;
+        let limit = limit::of(model.protocol, model.factory, work);
+        figures.push(share(work.name(model, model.factory), ours, limit, 95.0));
+    }
+    Ok(figures)
+}
+
+async fn feig_exchanges() -> Result<Vec<Figure>> {
+    let field = Field::new();
+    let uid = field.insert(Iso15693Tag::new(rig::tag(0).uid(), 80, BlockSize::FOUR));
+    let reader = Reader::open(rig::in_memory(Protocol::Feig, 38_400, &[field]).address(1)).await?;
+    let (tag, mut figures) = (reader.tag(uid), Vec::new());
+    for (which, most) in [("a new", 2.0), ("a known", 1.0)] {
+        let before = reader.counters().exchanges;
+        ensure!(tag.read(..).await?.count() == 80);
+        let exchanges = u32::try_from(reader.counters().exchanges - before)?;
+        figures.push(Figure {
+            work: format!("FEIG, exchanges to read {which} tag of 80 blocks"),
+            ours: exchanges.to_string(),
+            beside: "2 and 21 in two open clients".to_owned(),
+            value: exchanges.into(),
+            unit: "",
+            target: Target::AtMost(most),
+        });
+    }
+    Ok(figures)
+}

@@ -1,0 +1,121 @@
+//! What a line needs to know of a reader, whatever its protocol.
+
+use std::fmt::Debug;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use tagwire_proto::{Decoded, Resync};
+use tokio_util::codec::{Decoder, Encoder};
+
+use super::LENIENT_GAP;
+use crate::{Field, lock};
+
+/// What a reader does with requests.
+pub(crate) trait Firmware: Debug + Send + 'static {
+    type Decoder: Resync + Debug + Default + Send;
+    const SCHEME: &'static str;
+    /// The longest gap between two bytes of a request.
+    const GAP: Duration = LENIENT_GAP;
+    /// The bits of one byte on the wire, with the factory's parity.
+    const BITS: u32 = 10;
+
+    /// What it sends, which is nothing if the request is not for it.
+    fn answer(&mut self, request: <Self::Decoder as Resync>::Frame) -> Output;
+
+    /// Its baud rate, once that has been changed. Until then it goes along with any.
+    fn baud(&self) -> Option<u32> {
+        None
+    }
+
+    fn field(&self) -> Field;
+
+    /// Cuts its power for a moment.
+    fn restart(&mut self);
+
+    /// A reply like this one, from another address and with other data. See [`forged`].
+    fn disguise(reply: &[u8]) -> Option<BytesMut>;
+}
+
+#[derive(Default)]
+pub(crate) struct Output {
+    pub(crate) delay: Duration,
+    pub(crate) bytes: BytesMut,
+}
+
+/// Decodes a reply and encodes it again. `readdress` gives it another address, and returns its data.
+pub(crate) fn forged<D: Resync + Default>(
+    reply: &[u8],
+    mut encoder: impl for<'a> Encoder<&'a D::Frame>,
+    readdress: impl FnOnce(&mut D::Frame) -> &mut Bytes,
+) -> Option<BytesMut> {
+    let Decoded::Frame(mut reply) = D::default().decode(&mut reply.into()).ok()?? else {
+        return None;
+    };
+    let data = readdress(&mut reply);
+    if let Some((last, rest)) = data.split_last() {
+        *data = [rest, &[!last]].concat().into();
+    }
+    let mut bytes = BytesMut::new();
+    encoder.encode(&reply, &mut bytes).ok().map(|()| bytes)
+}
+
+/// A [`Firmware`] with its type erased.
+pub(crate) trait Member: Send + Sync {
+    fn uart(self: Arc<Self>) -> Box<dyn Uart>;
+    fn field(&self) -> Field;
+    fn restart(&self);
+}
+
+impl<F: Firmware> Member for Mutex<F> {
+    fn uart(self: Arc<Self>) -> Box<dyn Uart> {
+        Box::new(Receiver {
+            firmware: self,
+            decoder: F::Decoder::default(),
+            buffer: BytesMut::new(),
+        })
+    }
+
+    fn field(&self) -> Field {
+        lock(self).field()
+    }
+
+    fn restart(&self) {
+        lock(self).restart();
+    }
+}
+
+/// A reader on one connection, with the bytes that it has received so far.
+pub(crate) trait Uart: Send {
+    /// `baud` is the host's rate, where that can be seen.
+    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output;
+    fn discard(&mut self);
+}
+
+struct Receiver<F: Firmware> {
+    firmware: Arc<Mutex<F>>,
+    decoder: F::Decoder,
+    buffer: BytesMut,
+}
+
+impl<F: Firmware> Uart for Receiver<F> {
+    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output {
+        let (mut firmware, mut all) = (lock(&self.firmware), Output::default());
+        if baud.zip(firmware.baud()).is_none_or(|(host, own)| host == own) {
+            self.buffer.extend_from_slice(bytes);
+        }
+        while let Ok(Some(item)) = self.decoder.decode(&mut self.buffer) {
+            if let Decoded::Frame(request) = item {
+                let output = firmware.answer(request);
+                all.delay += output.delay;
+                all.bytes.extend(output.bytes);
+            }
+        }
+        all
+    }
+
+    fn discard(&mut self) {
+        self.buffer.clear();
+        self.decoder.reset();
+    }
+}

@@ -1,0 +1,72 @@
+//! A reply that comes again after the next request has gone out.
+
+use std::time::Duration;
+
+use tagwire::mifare::{Key, Sector};
+use tagwire::{BlockSize, Endpoint, Outcome, Protocol, Reader, Typed, Uid, Wake};
+use tagwire_sim::{Field, Iso15693Tag};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::sleep;
+
+use crate::{PROTOCOLS, caller, line};
+
+/// A reader behind a gateway that sends every reply again, between the next request and its reply.
+async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
+    let (near, mut host) = tokio::io::duplex(4096);
+    let mut reader = line(protocol, std::slice::from_ref(field)).connect();
+    tokio::spawn(async move {
+        let (mut chunk, mut last) = ([0; 1024], Vec::new());
+        while let Ok(len @ 1..) = host.read(&mut chunk).await {
+            reader.write_all(&chunk[..len]).await.unwrap();
+            host.write_all(&last).await.unwrap();
+            sleep(Duration::from_millis(30)).await;
+            let len = reader.read(&mut chunk).await.unwrap();
+            last = chunk[..len].to_vec();
+            host.write_all(&last).await.unwrap();
+        }
+    });
+    Reader::open(Endpoint::stream(protocol, near).address(1)).await.unwrap()
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_is_not_taken_for_the_next_read() {
+    for protocol in PROTOCOLS {
+        let field = caller::field(1, 1);
+        let uid = field.uids()[0];
+        let tag = stuttering(protocol, &field).await.tag(uid).with_block_size(BlockSize::FOUR);
+        for block in [0, 1, 2, 2, 3] {
+            let wanted = field.get(uid).unwrap().memory()[block * 4..][..4].to_vec();
+            assert_eq!(tag.read(block..=block).await.unwrap().as_bytes(), wanted, "{protocol}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_is_not_taken_for_the_next_increment_which_is_not_sent_again() {
+    let field = caller::field(1, 1);
+    let uid = Uid::try_from(&caller::CARD[..]).unwrap();
+    let reader = stuttering(Protocol::Dl990, &field).await;
+    let Ok(Typed::Dl990(reader)) = reader.typed().await else { panic!() };
+    let (card, sector) = (reader.mifare(Wake::All, Key::FACTORY), Sector::new(1).unwrap());
+    card.init_value(sector, 0).await.unwrap();
+    assert_eq!(card.increment(sector, 1).await.unwrap().value, 1);
+    assert_eq!(card.increment(sector, 1).await.unwrap_err().outcome(), Outcome::Unknown);
+    assert_eq!(field.get_card(uid).unwrap().memory()[5 * 16..][..4], 2_i32.to_le_bytes());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_blank_tag_and_a_long_write_need_no_check() {
+    // Reads of 100, 28, 15 and 19 blocks at most; one write a block, but for the FEIG.
+    for (protocol, reads) in PROTOCOLS.into_iter().zip([3, 10, 18, 14]) {
+        let uid = Uid::from(0xE0FF_0000_0000_0001);
+        let field = Field::from_iter([Iso15693Tag::new(uid, 256, BlockSize::FOUR)]);
+        let stream = line(protocol, &[field]).connect();
+        let reader = Reader::open(Endpoint::stream(protocol, stream).address(1)).await.unwrap();
+        let (tag, before) = (reader.tag(uid), reader.counters().exchanges);
+        assert_eq!(tag.read(..).await.unwrap().as_bytes(), [0; 1024]);
+        tag.write(0, &[7; 256]).await.unwrap();
+        let writes = if protocol == Protocol::Feig { 1 } else { 64 };
+        let besides = if protocol == Protocol::Sl500 { 2 } else { 1 };
+        assert_eq!(reader.counters().exchanges - before, reads + writes + besides, "{protocol}");
+    }
+}
