@@ -114,12 +114,16 @@ async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
 async fn a_reader_that_is_slower_than_the_short_probe_comes_back_too() {
     for protocol in PROTOCOLS {
         let slow = delayed(line(protocol, &[(1, &Field::from_iter([tag(1)]))]).connect());
-        let (bus, plug) = plugged(protocol, slow, line(protocol, &[]).connect()).await;
-        let (slow, _other) = (bus.reader(1).unwrap().tag(tag(1).uid()), bus.reader(2).unwrap());
+        let (bus, plug) =
+            plugged(protocol, slow, line(protocol, &[(2, &Field::new())]).connect()).await;
+        let (slow, other) = (bus.reader(1).unwrap().tag(tag(1).uid()), bus.reader(2).unwrap());
+        other.inventory().await.unwrap();
         plug.pull(true);
-        slow.read(0..1).await.unwrap_err();
+        for _ in 0..3 {
+            slow.read(0..1).await.unwrap_err();
+            sleep(ms(5000)).await;
+        }
         plug.pull(false);
-        sleep(ms(5000)).await;
         let mut failures = 0;
         while slow.read(0..1).await.is_err() {
             failures += 1;

@@ -57,21 +57,20 @@ impl Search<'_> {
         }
     }
 
-    /// A reader that has restarted is in type A, where it finds no tag either.
+    /// A reader that has restarted is in type A, where it finds no tag either. So that is believed only if a quiet
+    /// tag still answers, or once the mode has been set again.
     async fn ask_surely(&mut self) -> Result<Vec<Answer>> {
         let none = match self.ask().await {
             Err(error) if error.kind() == ErrorKind::NoTag => error,
             result => return result,
         };
-        let Some(witness) = self.witness else {
-            self.radio.forget_mode();
-            return self.ask().await;
-        };
-        if self.radio.is_there(witness.into()).await == Some(true) {
+        if let Some(uid) = self.witness
+            && self.radio.is_there(uid.into()).await == Some(true)
+        {
             return Err(none);
         }
         self.radio.forget_mode();
-        Err(none.with_kind(ErrorKind::Radio))
+        self.ask().await
     }
 }
 
