@@ -76,5 +76,7 @@ pub(crate) fn verify(blocks: Range<usize>, read: Result<Blocks>, data: &[u8]) ->
 pub(crate) fn unlike(last: Option<&Blocks>, count: u8) -> u8 {
     let is_blank = |it: &&Blocks| it.as_bytes().windows(2).all(|pair| pair.first() == pair.last());
     count
-        - u8::from(count > 1 && last.filter(is_blank).is_some_and(|it| it.count() == count.into()))
+        - u8::from(
+            count > 1 && last.filter(is_blank).is_some_and(|it| it.count() == usize::from(count)),
+        )
 }
