@@ -81,7 +81,7 @@ impl Ptys {
             .spawn()?;
         let output = BufReader::new(child.stdout.take().context("no pipe")?);
         let urls: Vec<_> = output.lines().take(lines.try_into()?).collect::<Result<_, _>>()?;
-        anyhow::ensure!(urls.len() == lines.try_into()?, "the simulator did not start");
+        anyhow::ensure!(urls.len() == usize::try_from(lines)?, "the simulator did not start");
         Ok(Self { child, urls })
     }
 }

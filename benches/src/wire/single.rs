@@ -42,7 +42,7 @@ async fn time(endpoint: Endpoint, work: Work, span: Duration) -> Result<Duration
             Work::Write(blocks) => tag.write(0, &vec![0x5A; usize::try_from(blocks)? * 4]).await?,
             Work::List(tags) => {
                 let inventory = reader.inventory().await?;
-                ensure!(inventory.is_complete() && inventory.len() == tags.try_into()?);
+                ensure!(inventory.is_complete() && inventory.len() == usize::try_from(tags)?);
             }
         }
         Ok(())
