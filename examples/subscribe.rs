@@ -21,7 +21,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
 async fn follow(url: &str) -> tagwire::Result<()> {
     let reader = Reader::open(url).await?;
-    let mut events = reader.subscribe(Subscription::default().blocks(0..1)).await?;
+    let mut events = reader.subscribe(Subscription::default().read(0..1)).await?;
 
     let mut tags = 0;
     while let Some(event) = events.next().await {

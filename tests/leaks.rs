@@ -7,10 +7,6 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use tagwire::{Endpoint, ErrorKind, Protocol, Reader, Watch};
-use tagwire_sim::dl990::Dl990;
-use tagwire_sim::feig::Mr102;
-use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Cable, Fault, Field, Iso15693Tag, Line, Server};
 use tokio::runtime::{Builder, Handle};
 use tokio::time::sleep;
@@ -20,12 +16,7 @@ const PROTOCOLS: [Protocol; 4] =
 
 fn line(protocol: Protocol) -> Line {
     let field = Field::from_iter([Iso15693Tag::slix(1)]);
-    match protocol {
-        Protocol::Feig => Mr102::new(&field).into(),
-        Protocol::Rr9036 => Rr9036::new(&field).into(),
-        Protocol::Sl500 => Sl500::new(&field).into(),
-        _ => Dl990::new(&field).into(),
-    }
+    Line::of(protocol, [(1, &field)]).unwrap()
 }
 
 fn descriptors_and_tasks() -> (usize, usize) {

@@ -95,17 +95,17 @@ async fn mifare_keys_are_in_no_log() {
         let reader = tagwire::Reader::open(endpoint).await.unwrap();
         let (sector, access) = (Sector::of(4), AccessBits::FACTORY);
         let trailer = Trailer { key_a: key(1).into(), access, user_byte: 0, key_b: key(2).into() };
-        let new = reader.mifare(uid, Key::FACTORY);
+        let new = reader.classic(uid, Key::FACTORY);
         new.write_trailer(sector, &trailer, Permanently).await.unwrap();
 
-        let card = reader.mifare(uid, Key::a(key(1)));
+        let card = reader.classic(uid, Key::a(key(1)));
         assert_eq!(card.read(4..=7).await.unwrap()[3][10..], key(2));
         card.write(4, &[[0; 16]]).await.unwrap();
         card.set_value(sector, 1).await.unwrap();
         card.increment(sector, 1).await.unwrap();
         card.decrement(sector, 1).await.unwrap();
         let errors = [
-            reader.mifare(uid, Key::b(key(3))).value(sector).await.unwrap_err(),
+            reader.classic(uid, Key::b(key(3))).value(sector).await.unwrap_err(),
             card.write_trailer(Sector::of(8), &trailer, Permanently).await.unwrap_err(),
             card.write(7, &[trailer.expose()]).await.unwrap_err(),
         ];

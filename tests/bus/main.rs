@@ -9,10 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use tagwire::{Bus, Endpoint, Protocol, Timing};
-use tagwire_sim::dl990::Dl990;
-use tagwire_sim::feig::Mr102;
 use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
@@ -32,16 +29,10 @@ fn tag(serial: u32) -> Iso15693Tag {
 fn line(protocol: Protocol, readers: &[(u8, &Field)]) -> Line {
     let readers = readers.iter().copied();
     match protocol {
-        Protocol::Feig => {
-            readers.map(|(at, field)| Mr102::builder(field).address(at).build()).collect()
-        }
         Protocol::Rr9036 => readers
             .map(|(at, field)| Rr9036::new(field).with_address(at).with_power_on_bytes([0; 4]))
             .collect(),
-        Protocol::Sl500 => {
-            readers.map(|(at, field)| Sl500::new(field).with_address(at.into())).collect()
-        }
-        _ => readers.map(|(at, field)| Dl990::new(field).with_address(at)).collect(),
+        _ => Line::of(protocol, readers).unwrap(),
     }
 }
 

@@ -174,7 +174,7 @@ async fn cards_arrive_are_written_meanwhile_and_depart() {
         let second = field.insert_card(Card::classic_1k(&[5, 6, 7, 8]));
         assert_eq!(events(&mut watch).await, ["1 arrived 05060708"]);
 
-        reader.mifare(second, Key::FACTORY).write(4, &[[7; 16]]).await.unwrap();
+        reader.classic(second, Key::FACTORY).write(4, &[[7; 16]]).await.unwrap();
         assert_eq!(field.get_card(second).unwrap().memory()[64..80], [7; 16]);
         assert_eq!(field.remove_card(first).unwrap().memory()[64..80], [0; 16]);
         assert_eq!(events(&mut watch).await, ["1 departed 01020304"], "{protocol}");

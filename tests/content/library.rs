@@ -1,11 +1,10 @@
 //! Items, sets and the alarm.
 
 use futures::StreamExt;
+use tagwire::content::{Content, Problem};
 use tagwire::feig::Listener;
 use tagwire::library::{AfiPair, Alarm, BlockOrder, Encoding, Item, Model, Usage};
-use tagwire::{
-    Afi, BlockSize, Content, Dsfid, ErrorKind, Outcome, Permanently, Problem, Protocol, Target,
-};
+use tagwire::{Afi, BlockSize, Dsfid, ErrorKind, Outcome, Permanently, Protocol, Target};
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag};
 
@@ -64,7 +63,7 @@ async fn an_item_written_through_any_reader_reads_the_same_through_all_and_in_a_
 #[tokio::test(start_paused = true)]
 async fn every_reader_writes_the_standards_bytes_to_chips_of_every_shape() {
     let unknown = |blocks| {
-        Iso15693Tag::new(0xE055_0000_0000_0001, blocks, BlockSize::FOUR).without_system_info()
+        Iso15693Tag::new(0xE055_0000_0000_0001, blocks, BlockSize::FOUR).without_command(0x2B)
     };
     let item = Item::new("1000000136").with_owner("DK-718500");
     for protocol in PROTOCOLS {

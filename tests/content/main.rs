@@ -9,22 +9,14 @@ use std::pin::pin;
 
 use tagwire::{Endpoint, Protocol, Reader, Result, Uid};
 use tagwire_proto::feig::code;
-use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
-use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::sl500::Sl500;
-use tagwire_sim::{Field, Iso15693Tag};
+use tagwire_sim::{Field, Iso15693Tag, Line};
 
 const PROTOCOLS: [Protocol; 4] =
     [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
 
 async fn open(protocol: Protocol, field: &Field) -> Reader {
-    let stream = match protocol {
-        Protocol::Feig => Mr102::new(field).connect(),
-        Protocol::Rr9036 => Rr9036::new(field).connect(),
-        Protocol::Sl500 => Sl500::new(field).connect(),
-        _ => Dl990::new(field).connect(),
-    };
+    let stream = Line::of(protocol, [(1, field)]).unwrap().connect();
     Reader::open(Endpoint::stream(protocol, stream)).await.unwrap()
 }
 

@@ -3,8 +3,9 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 
+use tagwire::content::{Content, Problem};
 use tagwire::ndef::{Encoding, Message, Record};
-use tagwire::{Content, ErrorKind, Permanently, Problem, Protocol};
+use tagwire::{ErrorKind, Permanently, Protocol};
 use tagwire_sim::{Card, Field, Iso15693Tag};
 
 use crate::{PROTOCOLS, hex, observed, open, present, pulled_away, traffic};

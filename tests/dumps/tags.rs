@@ -131,7 +131,7 @@ async fn every_chip_that_a_reader_can_write_is_dumped_loaded_and_restored() {
 async fn a_tag_that_does_not_tell_its_size_needs_to_be_told() {
     let (reader, field) = desk(Protocol::Rr9036).await;
     let uid = field
-        .insert(Iso15693Tag::new(0xE0FF_0000_0000_0001, 9, BlockSize::FOUR).without_system_info());
+        .insert(Iso15693Tag::new(0xE0FF_0000_0000_0001, 9, BlockSize::FOUR).without_command(0x2B));
     assert_eq!(
         reader.dump(uid, Backup::default()).await.unwrap_err().kind(),
         ErrorKind::Unsupported

@@ -128,7 +128,7 @@ impl<'a> Caller<'a> {
         self.read().await;
         self.list().await;
         if matches!(self.reader.protocol(), Protocol::Sl500 | Protocol::Dl990) {
-            let card = self.reader.mifare(card(), Key::FACTORY);
+            let card = self.reader.classic(card(), Key::FACTORY);
             card.set_value(self.sector(), 0).await.unwrap();
             self.has_value = true;
         }
@@ -227,7 +227,8 @@ impl<'a> Caller<'a> {
                 tag.write(first.into(), &data).await
             }
         };
-        let (done, uncertain) = match self.call(write).await {
+        let result = self.call(write).await;
+        let (done, uncertain) = match result.clone() {
             Some(Ok(())) => (0..usize::MAX, 0..0),
             Some(Err(error)) => {
                 if !error.kind().is_link() {
@@ -247,7 +248,7 @@ impl<'a> Caller<'a> {
             if done.contains(&block.into()) {
                 assert_eq!(self.holds(uid, block), new, "a write only seemed to succeed");
             } else if !uncertain.contains(&block.into()) {
-                assert_eq!(self.holds(uid, block), old, "it was written after all");
+                assert_eq!(self.holds(uid, block), old, "it was written after all: {result:?}");
             }
         }
     }
@@ -276,7 +277,7 @@ impl<'a> Caller<'a> {
     }
 
     async fn increment(&mut self) {
-        let (card, before) = (self.reader.mifare(card(), Key::FACTORY), self.value());
+        let (card, before) = (self.reader.classic(card(), Key::FACTORY), self.value());
         let result = self.call(card.increment(self.sector(), 1)).await;
         sleep(Duration::from_millis(1)).await;
         let applied = self.value() - before;

@@ -47,8 +47,8 @@ async fn it_is_not_taken_for_the_next_increment_which_is_not_sent_again() {
     let uid = Uid::try_from(&caller::CARD[..]).unwrap();
     let reader = stuttering(Protocol::Dl990, &field).await;
     let Ok(Typed::Dl990(reader)) = reader.typed().await else { panic!() };
-    let (card, sector) = (reader.mifare(Wake::All, Key::FACTORY), Sector::new(1).unwrap());
-    card.init_value(sector, 0).await.unwrap();
+    let (card, sector) = (reader.classic(Wake::All, Key::FACTORY), Sector::new(1).unwrap());
+    card.set_value(sector, 0).await.unwrap();
     assert_eq!(card.increment(sector, 1).await.unwrap().value, 1);
     assert_eq!(card.increment(sector, 1).await.unwrap_err().outcome(), Outcome::Unknown);
     assert_eq!(field.get_card(uid).unwrap().memory()[5 * 16..][..4], 2_i32.to_le_bytes());

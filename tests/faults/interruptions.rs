@@ -120,3 +120,20 @@ async fn a_tag_that_leaves_in_a_write_is_reported_with_the_blocks_in_doubt() {
         tag.write_verified(0, &[0xAB; 32]).await.unwrap();
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_second_try_that_never_goes_out_does_not_hide_the_first() {
+    let field = caller::field(1, 1);
+    let ((reader, cable), uid) = (open(Protocol::Sl500, &field).await, field.uids()[0]);
+    let tag = reader.tag(uid);
+    tag.read(..).await.unwrap();
+
+    // The write fails and the tag does not answer. The link fails as the mode is set for another try.
+    field.remove(uid);
+    let mut write = Box::pin(tag.write(0, b"book"));
+    assert!(within(2, &mut write).await.is_none());
+    cable.inject(Fault::LostRequest, 1.0);
+    let error = write.await.unwrap_err();
+    assert_eq!(error.progress().unwrap().uncertain, 0..1, "{error}");
+    assert!(error.to_string().contains("set mode"), "{error}");
+}

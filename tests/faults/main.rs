@@ -14,10 +14,6 @@ use std::time::Duration;
 use fastrand::Rng;
 use futures::future::join_all;
 use tagwire::{Bus, Echo, Endpoint, Protocol, Timing};
-use tagwire_sim::dl990::Dl990;
-use tagwire_sim::feig::Mr102;
-use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Cable, Fault, Field, Line};
 use tokio::time::{advance, sleep};
 
@@ -47,13 +43,7 @@ const CALM: Duration = Duration::from_secs(60);
 const LONGEST_DEADLINE: Duration = Duration::from_millis(4100);
 
 fn line(protocol: Protocol, fields: &[Field]) -> Line {
-    let readers = (1_u8..).zip(fields);
-    match protocol {
-        Protocol::Feig => readers.map(|(at, it)| Mr102::builder(it).address(at).build()).collect(),
-        Protocol::Rr9036 => readers.map(|(at, it)| Rr9036::new(it).with_address(at)).collect(),
-        Protocol::Sl500 => readers.map(|(at, it)| Sl500::new(it).with_address(at.into())).collect(),
-        _ => readers.map(|(at, it)| Dl990::new(it).with_address(at)).collect(),
-    }
+    Line::of(protocol, (1..).zip(fields)).unwrap()
 }
 
 fn endpoint(protocol: Protocol, cable: &Cable) -> Endpoint {

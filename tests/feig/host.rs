@@ -202,7 +202,7 @@ async fn every_tag_command_works_in_every_addressing_mode() {
 async fn failures_tell_the_tags_from_the_radios_and_the_readers() {
     let unknown = Iso15693Tag::new(0xE01D_0000_0000_0002, 28, BlockSize::FOUR);
     let (field, _sim, reader) =
-        desk([Iso15693Tag::tag_it_plus(1), unknown.without_system_info()]).await;
+        desk([Iso15693Tag::tag_it_plus(1), unknown.without_command(0x2B)]).await;
     let [texas, plain] = field.uids().try_into().unwrap();
     assert_eq!(reader.tag(Target::Any).read(0..1).await.unwrap_err().kind(), ErrorKind::Radio);
     assert_eq!(reader.tag(Target::Selected).read(0..1).await.unwrap_err().kind(), ErrorKind::NoTag);

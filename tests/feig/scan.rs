@@ -16,7 +16,7 @@ fn words(events: &[TagEvent]) -> Vec<String> {
 }
 
 async fn scan(reader: &Reader, layout: &str) -> Scans {
-    let mut events = reader.scan(Scan::default().layout(changes(layout))).await.unwrap();
+    let mut events = reader.start_scanning(Scan::default().layout(changes(layout))).await.unwrap();
     assert_eq!(next(&mut events).await.kind, EventKind::Online);
     events
 }
@@ -41,7 +41,7 @@ async fn it_scans_refuses_host_commands_and_comes_back_with_tags_in_the_field() 
     );
 
     assert_eq!(reader.inventory().await.unwrap_err().status(), Some(0x82));
-    assert!(reader.scan(Scan::default()).await.is_err());
+    assert!(reader.start_scanning(Scan::default()).await.is_err());
     let error = reader.configure(&changes("sep-char=tab"), Storage::Ram).await.unwrap_err();
     assert!(error.to_string().contains("close its stream"), "{error}");
     for _ in 0..20 {
@@ -131,20 +131,26 @@ async fn what_cannot_work_is_refused_and_changes_nothing() {
     for (layout, reason) in
         [("end-char=none", "where one ends"), ("baud=9600", "no part of a layout")]
     {
-        let error = reader.scan(Scan::default().layout(changes(layout))).await.unwrap_err();
+        let error =
+            reader.start_scanning(Scan::default().layout(changes(layout))).await.unwrap_err();
         assert!(
             error.kind() == ErrorKind::InvalidInput && error.to_string().contains(reason),
             "{error}"
         );
     }
-    assert!(reader.scan(Scan::default().check_after(ms(0))).await.is_err());
+    assert!(reader.start_scanning(Scan::default().check_after(ms(0))).await.is_err());
     assert!(sim.take_requests().iter().all(|it| it.command != 0x81));
 }
 
 #[tokio::test]
 async fn the_lan_model_has_no_scan_mode() {
     let server = Mr102::new(&Field::new()).serve_tcp("127.0.0.1:0").await.unwrap();
-    let error = Reader::open(server.url()).await.unwrap().scan(Scan::default()).await.unwrap_err();
+    let error = Reader::open(server.url())
+        .await
+        .unwrap()
+        .start_scanning(Scan::default())
+        .await
+        .unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Unsupported);
 }
 

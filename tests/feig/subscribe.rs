@@ -37,7 +37,7 @@ async fn it_sets_these_bytes_in_ram_streams_tags_and_hands_the_reader_back() {
     let field = Field::from_iter([Iso15693Tag::slix(1).with_data(2, b"abcdefgh")]);
     let (sim, server, reader) = gate(&field).await;
     let stored = pages(&sim, Storage::Eeprom);
-    let mut events = reader.subscribe(Subscription::default().blocks(2..4)).await.unwrap();
+    let mut events = reader.subscribe(Subscription::default().read(2..4)).await.unwrap();
 
     let port = events.local_addr().unwrap().port();
     let wanted = [
@@ -109,8 +109,8 @@ async fn a_subscription_that_fails_changes_nothing() {
     let before = pages(&sim, Storage::Ram);
     let default = Subscription::default;
     for (options, kind) in [
-        (default().blocks(0..5), ErrorKind::Reader),
-        (default().blocks(3..3), ErrorKind::InvalidInput),
+        (default().read(0..5), ErrorKind::Reader),
+        (default().read(3..3), ErrorKind::InvalidInput),
         (default().keepalive(ms(500)), ErrorKind::InvalidInput),
         (default().listen(server.local_addr().unwrap()), ErrorKind::Listen),
     ] {

@@ -237,7 +237,7 @@ async fn long_uids_that_begin_alike_defeat_only_the_list_of_a_dl990_with_short_u
         let [other, uid] = desk.insert([Card::classic_1k(&LONG), Card::classic_1k(&TWIN)]);
         let cards = desk.reader.cards().await.unwrap();
         assert_eq!((cards.len(), cards.is_complete()), (listed, listed == 2));
-        desk.reader.mifare(uid, Key::FACTORY).write(4, &[[1; 16]]).await.unwrap();
+        desk.reader.classic(uid, Key::FACTORY).write(4, &[[1; 16]]).await.unwrap();
         assert_eq!([desk.block(other, 4), desk.block(uid, 4)], [[0; 16], [1; 16]]);
     }
 }
@@ -262,7 +262,7 @@ async fn a_dl990_says_that_cards_halted_by_another_program_may_hide_others() {
         let cards = desk.reader.cards().await.unwrap();
         assert_eq!((cards.len(), cards.is_complete()), (2, false));
     }
-    desk.reader.mifare(all[4], Key::FACTORY).write(4, &[[7; 16]]).await.unwrap();
+    desk.reader.classic(all[4], Key::FACTORY).write(4, &[[7; 16]]).await.unwrap();
     assert_eq!(desk.block(all[4], 4), [7; 16]);
     for uid in &all[..4] {
         drop(desk.field.remove_card(*uid));
@@ -280,7 +280,7 @@ async fn each_card_of_a_crowd_gets_its_own_blocks_while_others_poll() {
             }
         });
         let tasks = all.into_iter().zip(1..).map(|(uid, n)| {
-            let card = desk.reader.mifare(uid, Key::FACTORY);
+            let card = desk.reader.classic(uid, Key::FACTORY);
             tokio::spawn(async move {
                 card.write(5, &[[n; 16], [n + 100; 16]]).await.unwrap();
                 card.read(5..=6).await.unwrap()
@@ -304,7 +304,7 @@ async fn a_read_spans_sectors_of_both_sizes() {
             .insert([numbered
                 .fold(Card::classic_4k(&LONG), |card, n| card.with_data(n.into(), &[n; 16]))]);
         for blocks in [0..=255, 6..=9, 126..=145, 254..=254] {
-            let read = desk.reader.mifare(uid, Key::FACTORY).read(blocks.clone()).await.unwrap();
+            let read = desk.reader.classic(uid, Key::FACTORY).read(blocks.clone()).await.unwrap();
             let expected = blocks.map(|block| {
                 let mut content = desk.block(uid, block.into());
                 if Sector::is_trailer(block) {
@@ -322,11 +322,11 @@ async fn only_write_trailer_changes_keys_and_access_bits() {
     for desk in Desk::all().await {
         let [uid] = desk.insert([Card::classic_4k(&[1, 2, 3, 4])]);
         let (card, new) =
-            (desk.reader.mifare(uid, Key::FACTORY), desk.field.get_card(uid).unwrap());
+            (desk.reader.classic(uid, Key::FACTORY), desk.field.get_card(uid).unwrap());
         for (first, count) in [(0, 1), (3, 1), (5, 4), (254, 3), (4, 0)] {
             is_refused_unsent(card.write(first, &vec![[1; 16]; count]).await);
         }
-        is_refused_unsent(desk.reader.mifare(Uid::from(1), Key::FACTORY).read(4..=4).await);
+        is_refused_unsent(desk.reader.classic(Uid::from(1), Key::FACTORY).read(4..=4).await);
         assert_eq!(desk.field.get_card(uid).unwrap().memory(), new.memory());
 
         let access = AccessBits::new([0b000, 0b000, 0b010, 0b011]).unwrap();
@@ -337,7 +337,7 @@ async fn only_write_trailer_changes_keys_and_access_bits() {
         let error = card.write(4, &[[1; 16]]).await.unwrap_err();
         assert_eq!((error.kind(), error.outcome()), (ErrorKind::Authentication, Outcome::NotSent));
         assert_eq!(progress(&error), [4..4, 4..4]);
-        let error = desk.reader.mifare(uid, Key::b([2; 6])).write(4, &[[1; 16]; 3]).await;
+        let error = desk.reader.classic(uid, Key::b([2; 6])).write(4, &[[1; 16]; 3]).await;
         let error = error.unwrap_err();
         assert_eq!((error.kind(), progress(&error)), (ErrorKind::Tag, [4..6, 6..7]));
         assert_eq!([desk.block(uid, 5), desk.block(uid, 6)], [[1; 16], [0; 16]]);
@@ -348,7 +348,7 @@ async fn only_write_trailer_changes_keys_and_access_bits() {
 async fn a_card_that_leaves_is_no_tag_and_the_one_that_stays_is_untouched() {
     for desk in Desk::all().await {
         let ([uid], field) = (desk.insert([Card::classic_4k(&LONG)]), desk.field.clone());
-        let card = desk.reader.mifare(uid, Key::FACTORY);
+        let card = desk.reader.classic(uid, Key::FACTORY);
         desk.at(WRITE, 5, move || {
             drop(field.remove_card(uid));
             Fate::Answered
@@ -372,7 +372,7 @@ async fn a_card_that_slips_in_is_spared_or_named() {
             field.insert_card(Card::classic_1k(&[2; 4]));
             Fate::Answered
         });
-        let error = desk.reader.mifare(uid, Key::FACTORY).write(4, &[[1; 16]; 3]).await;
+        let error = desk.reader.classic(uid, Key::FACTORY).write(4, &[[1; 16]; 3]).await;
         let (error, other) = (error.unwrap_err(), "02020202".parse().unwrap());
         if desk.protocol == Protocol::Sl500 {
             assert_eq!((error.kind(), desk.block(other, 5)), (ErrorKind::NoTag, [0; 16]));
@@ -402,7 +402,7 @@ async fn a_dl990_that_would_take_another_card_is_sent_no_change() {
         }
         Fate::Answered
     });
-    let error = desk.reader.mifare(uid, Key::FACTORY).write(4, &[[1; 16]]).await.unwrap_err();
+    let error = desk.reader.classic(uid, Key::FACTORY).write(4, &[[1; 16]]).await.unwrap_err();
     assert_eq!((error.kind(), error.outcome()), (ErrorKind::SeveralTags, Outcome::NotSent));
     assert_eq!(desk.block(other, 4), [0; 16]);
 }
@@ -411,7 +411,7 @@ async fn a_dl990_that_would_take_another_card_is_sent_no_change() {
 async fn values_have_one_layout() {
     for desk in Desk::all().await {
         let [_, uid] = desk.insert([Card::classic_1k(&[1; 4]), Card::classic_1k(&LONG)]);
-        let (card, sector) = (desk.reader.mifare(uid, Key::FACTORY), Sector::of(8));
+        let (card, sector) = (desk.reader.classic(uid, Key::FACTORY), Sector::of(8));
         assert_eq!(kind(card.value(sector).await), ErrorKind::Tag);
         assert_eq!(kind(card.increment(sector, 1).await), ErrorKind::Tag);
         card.set_value(sector, 100).await.unwrap();
@@ -429,7 +429,7 @@ async fn values_have_one_layout() {
 async fn whichever_reply_is_lost_a_value_changes_once_at_most_and_the_error_is_true() {
     for desk in Desk::all().await {
         let [uid] = desk.insert([Card::classic_1k(&[1; 4])]);
-        let (card, sector) = (desk.reader.mifare(uid, Key::FACTORY), Sector::of(4));
+        let (card, sector) = (desk.reader.classic(uid, Key::FACTORY), Sector::of(4));
         card.set_value(sector, 100).await.unwrap();
         desk.at(DECREMENT, 0, || Fate::ReplyLost);
         let error = card.decrement(sector, 1).await.unwrap_err();
@@ -546,7 +546,7 @@ async fn readers_and_models_say_what_they_lack() {
     for (protocol, sim) in [feig, rr9036, model("SL500D-0608")] {
         let reader = Reader::open(tagwire::Endpoint::stream(protocol, sim)).await.unwrap();
         is_lacking(reader.cards().await.unwrap_err(), &reader, "list cards");
-        let read = reader.mifare(uid, Key::FACTORY).read(4..=4).await;
+        let read = reader.classic(uid, Key::FACTORY).read(4..=4).await;
         is_lacking(read.unwrap_err(), &reader, "read Mifare blocks");
         is_lacking(reader.apdus(uid).await.unwrap_err(), &reader, "processor card");
     }

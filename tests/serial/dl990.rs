@@ -82,7 +82,7 @@ async fn one_step_commands_say_which_card_they_took() {
     let field = Field::new();
     let uid = field.insert_card(Card::classic_4k(&LONG));
     let reader = open_dl990(&Dl990::new(&field).with_quirk(Quirk::LongUids)).await;
-    let (card, sector) = (reader.mifare(Wake::Idle, Key::FACTORY), Sector::new(4).unwrap());
+    let (card, sector) = (reader.classic(Wake::Idle, Key::FACTORY), Sector::new(4).unwrap());
     let blocks = [[0xAA; 16], [0xBB; 16], [2; 16], [3; 16]];
     assert_eq!(card.write(130, &blocks).await.unwrap(), uid);
     let read = card.read(130..=133).await.unwrap();
@@ -97,7 +97,7 @@ async fn one_step_commands_say_which_card_they_took() {
     is_refused_unsent(card.write(4, &[]).await);
 
     assert_eq!(kind(card.increment(sector, 1).await), ErrorKind::Radio, "it is no value yet");
-    assert_eq!(card.init_value(sector, 100).await.unwrap(), uid);
+    assert_eq!(card.set_value(sector, 100).await.unwrap(), uid);
     assert_eq!(card.increment(sector, 5).await.unwrap().value, 105);
     let lowered = card.decrement(sector, 110).await.unwrap();
     assert_eq!((lowered.uid, lowered.value), (uid, -5));
@@ -116,9 +116,9 @@ async fn one_step_commands_say_which_card_they_took() {
     .await
     .unwrap();
     assert_eq!(kind(card.read(16..=16).await), ErrorKind::Authentication);
-    let read_only = reader.mifare(Wake::All, Key::b([2; 6]));
+    let read_only = reader.classic(Wake::All, Key::b([2; 6]));
     assert_eq!(read_only.read(17..=17).await.unwrap().blocks[0][0], 0xFB);
-    assert_eq!(kind(read_only.init_value(sector, 0).await), ErrorKind::Tag);
+    assert_eq!(kind(read_only.set_value(sector, 0).await), ErrorKind::Tag);
     assert_eq!(kind(read_only.decrement(sector, 1).await), ErrorKind::Radio);
     drop(field.remove_card(uid));
     assert_eq!(kind(card.write(4, &blocks[..1]).await), ErrorKind::NoTag);
@@ -130,7 +130,7 @@ async fn type_a_step_by_step() {
     let first = field.insert_card(Card::classic_1k(&[1, 2, 3, 4]));
     field.insert_card(Card::ultralight(LONG));
     let reader = open_dl990(&Dl990::new(&field)).await;
-    let mut cards = reader.cards().await;
+    let mut cards = reader.iso14443().await;
     for nothing_woken in
         [cards.anticollision_a().await.map(drop), cards.select_a(first).await, cards.halt_a().await]
     {
@@ -145,10 +145,10 @@ async fn type_a_step_by_step() {
 
     let found = cards.find_a(Wake::Idle, AfterFinding::Select).await.unwrap();
     assert_eq!((found.uid.as_bytes(), found.several), (&[0x88, 0x04, 0xAA, 0xBB][..], false));
-    cards.transfer_a(&[0xA2, 4, 2, 3, 0xAA, 0xBB], Crc::Append).await.unwrap();
-    assert_eq!(cards.transfer_a(&[0x30, 4], Crc::Append).await.unwrap()[..4], [2, 3, 0xAA, 0xBB]);
-    assert_eq!(kind(cards.transfer_a(&[0x30, 4], Crc::Omit).await), ErrorKind::NoTag);
-    is_refused_unsent(cards.transfer_a(&[0; 79], Crc::Append).await);
+    cards.transceive_a(&[0xA2, 4, 2, 3, 0xAA, 0xBB], Crc::Append).await.unwrap();
+    assert_eq!(cards.transceive_a(&[0x30, 4], Crc::Append).await.unwrap()[..4], [2, 3, 0xAA, 0xBB]);
+    assert_eq!(kind(cards.transceive_a(&[0x30, 4], Crc::Omit).await), ErrorKind::NoTag);
+    is_refused_unsent(cards.transceive_a(&[0; 79], Crc::Append).await);
     cards.find_a(Wake::Idle, AfterFinding::Halt).await.unwrap();
     assert_eq!(kind(cards.find_a(Wake::Idle, AfterFinding::Halt).await), ErrorKind::NoTag);
     assert_eq!(kind(cards.request_a(Wake::Idle).await), ErrorKind::NoTag);
@@ -162,13 +162,13 @@ async fn processor_cards_and_raw_iso_15693() {
     field.insert(Iso15693Tag::slix(1).with_data(2, b"book"));
     assert_eq!(reader.transceive(&[0x02, 0x20, 2]).await.unwrap(), &b"\0book"[..]);
 
-    let (mut cards, pupi) = (reader.cards().await, Pupi([0x41, 0x30, 0x0A, 0x10]));
+    let (mut cards, pupi) = (reader.iso14443().await, Pupi([0x41, 0x30, 0x0A, 0x10]));
     for nothing_there in [
         cards.request_b().await.map(drop),
         cards.anticollision_b().await.map(drop),
         cards.attrib_b(pupi).await,
         cards.reset_b().await.map(drop),
-        cards.transfer_b(&[0]).await.map(drop),
+        cards.transceive_b(&[0]).await.map(drop),
     ] {
         assert_eq!(kind(nothing_there), ErrorKind::NoTag);
     }
@@ -178,14 +178,14 @@ async fn processor_cards_and_raw_iso_15693() {
     let found = cards.anticollision_b().await.unwrap();
     assert_eq!((found.atqb.unwrap().pupi, found.several), (pupi, true));
     cards.attrib_b(pupi).await.unwrap();
-    assert_eq!(cards.transfer_b(&[2, 3]).await.unwrap(), [2, 3, 0x90, 0][..]);
+    assert_eq!(cards.transceive_b(&[2, 3]).await.unwrap(), [2, 3, 0x90, 0][..]);
     assert_eq!(cards.reset_b().await.unwrap(), pupi);
 
     field.insert_card(Card::processor_a(&[1, 2, 3, 4], |_| vec![0x6A, 0x82]));
     cards.find_a(Wake::All, AfterFinding::Select).await.unwrap();
-    cards.transfer_a(&[0xE0, 0x50], Crc::Append).await.unwrap();
+    cards.transceive_a(&[0xE0, 0x50], Crc::Append).await.unwrap();
     assert_eq!(
-        cards.transfer_a(&[0x02, 0x00, 0xA4], Crc::Append).await.unwrap(),
+        cards.transceive_a(&[0x02, 0x00, 0xA4], Crc::Append).await.unwrap(),
         [0x02, 0x6A, 0x82][..]
     );
 }
@@ -198,7 +198,7 @@ async fn a_late_reply_that_reads_like_the_version_does_not_pass_for_the_probes()
     let opening = tokio::spawn(Reader::open(endpoint));
     wire.answer(PROBE, VERSION).await;
     let reader = opening.await.unwrap().unwrap();
-    let lost = reader.mifare(Wake::All, Key::FACTORY).decrement(Sector::new(4).unwrap(), 1).await;
+    let lost = reader.classic(Wake::All, Key::FACTORY).decrement(Sector::new(4).unwrap(), 1).await;
     assert_eq!(lost.unwrap_err().outcome(), Outcome::Unknown);
     assert_eq!(wire.receive().await, "02000D230104FFFFFFFFFFFF010000002A03", "once");
 

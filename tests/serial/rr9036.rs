@@ -195,3 +195,22 @@ async fn a_silent_inventory_is_given_the_scan_time_and_no_more() {
     // 300 ms as the reader said, 75 of overrun, 20 bytes at 19200 baud, and the margin of 100.
     assert_eq!(start.elapsed(), ms(486));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_poll_cycles_the_field_only_where_reset_to_ready_has_not_woken_every_tag() {
+    let field = Field::from_iter([Iso15693Tag::slix(1)]);
+    let sim = Rr9036::new(&field);
+    let reader = open_rr9036(&sim).await;
+    let poll = async || {
+        let before = sim.exchanges();
+        assert_eq!(uids(reader.inventory().await), field.uids());
+        sim.exchanges() - before
+    };
+    poll().await;
+    assert_eq!(poll().await, 3);
+
+    let unknown = Iso15693Tag::new(0xE0FF_0000_0000_0001, 8, tagwire::BlockSize::FOUR);
+    field.insert(unknown.without_command(0x26));
+    assert_eq!(poll().await, 4);
+    assert!(poll().await > 4);
+}

@@ -72,7 +72,7 @@ async fn classic_blocks_need_their_sectors_key() {
     );
     for block in [0, 3, 143, 255] {
         is_refused_unsent(card.write_block(block, data).await);
-        is_refused_unsent(card.init_value(block, 1).await);
+        is_refused_unsent(card.set_value(block, 1).await);
         is_refused_unsent(card.transfer(block).await);
     }
     assert_eq!(kind(card.read_block(4).await), ErrorKind::Tag, "another sector");
@@ -93,7 +93,7 @@ async fn values_and_access_bits() {
     let mut card = reader.type_a().await;
     let (till, bank) = (Key::a([1; 6]), Key::b([2; 6]));
     open(&mut card, 4, &Key::FACTORY).await;
-    card.init_value(4, -2).await.unwrap();
+    card.set_value(4, -2).await.unwrap();
     assert_eq!(
         look().block(4),
         [0xFE, 0xFF, 0xFF, 0xFF, 1, 0, 0, 0, 0xFE, 0xFF, 0xFF, 0xFF, 4, 0xFB, 4, 0xFB]
@@ -110,17 +110,17 @@ async fn values_and_access_bits() {
     card.decrement(4, 30).await.unwrap();
     card.restore(4).await.unwrap();
     card.transfer(5).await.unwrap();
-    assert_eq!((card.read_value(4).await.unwrap(), card.read_value(5).await.unwrap()), (70, 70));
+    assert_eq!((card.value(4).await.unwrap(), card.value(5).await.unwrap()), (70, 70));
 
     for attempt in 0..7 {
         open(&mut card, 4, &till).await;
         let result = match attempt {
             0 => card.increment(4, 1).await,
             1 => card.decrement(6, 1).await,
-            2 => card.read_value(6).await.map(drop),
+            2 => card.value(6).await.map(drop),
             3 => card.restore(6).await,
             4 => card.transfer(5).await,
-            5 => card.init_value(4, 1000).await,
+            5 => card.set_value(4, 1000).await,
             _ => card.write_trailer(Sector::of(4), &trailer, Permanently).await,
         };
         assert_eq!(kind(result), ErrorKind::Tag, "attempt {attempt}");

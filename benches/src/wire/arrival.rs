@@ -41,9 +41,9 @@ pub(crate) fn run() -> Result<Vec<Figure>> {
         let (protocol, baud, field) = (model.protocol, model.factory, Field::new());
         let fields = std::slice::from_ref(&field);
         let (at_once, paced) = runtime.block_on(async {
-            let unpaced = Endpoint::stream(protocol, rig::line(protocol, fields).connect());
+            let unpaced = Endpoint::stream(protocol, rig::line(protocol, fields)?.connect());
             let at_once = worst(unpaced, &field).await?;
-            anyhow::Ok((at_once, worst(rig::in_memory(protocol, baud, fields), &field).await?))
+            anyhow::Ok((at_once, worst(rig::in_memory(protocol, baud, fields)?, &field).await?))
         })?;
         // No event can come before the replies that tell of its tag.
         let poll = limit::of(protocol, baud, Work::List(1));

@@ -62,8 +62,9 @@ fn slowdown(work: String, ours: Duration, beside: Duration) -> Figure {
 
 async fn one_line(model: Model) -> Result<[Figure; 2]> {
     let (warm_up, span) = (Duration::from_secs(60), Duration::from_secs(300));
-    let open = || {
-        Bus::open(rig::in_memory(model.protocol, model.factory, &rig::fields(READERS.into(), 1)))
+    let open = async || {
+        let fields = rig::fields(READERS.into(), 1);
+        anyhow::Ok(Bus::open(rig::in_memory(model.protocol, model.factory, &fields)?).await?)
     };
     let healthy = round(&[open().await?], warm_up, span).await?;
     let limit = limit::of(model.protocol, model.factory, Work::List(1)) * READERS.into();

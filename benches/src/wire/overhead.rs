@@ -48,7 +48,7 @@ async fn batch(mut exchange: impl AsyncFnMut() -> Result<()>) -> Result<Duration
 }
 
 async fn measure(model: Model) -> Result<Figure> {
-    let line = rig::line(model.protocol, &rig::fields(1, 1));
+    let line = rig::line(model.protocol, &rig::fields(1, 1))?;
     let ((stream, latest), (mut bare, _)) = (canned(&line), canned(&line));
     let reader = Reader::open(Endpoint::stream(model.protocol, stream).address(1)).await?;
     let tag = reader.tag(rig::tag(0).uid());

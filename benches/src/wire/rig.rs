@@ -5,10 +5,6 @@ use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use tagwire::{BlockSize, Endpoint, Protocol, Timing};
-use tagwire_sim::dl990::Dl990;
-use tagwire_sim::feig::Mr102;
-use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 use tokio::runtime::{Builder, Runtime};
 
@@ -49,20 +45,13 @@ pub(super) fn fields(readers: u32, tags: u32) -> Vec<Field> {
 }
 
 /// One reader for each field, from address 1 on.
-pub(super) fn line(protocol: Protocol, fields: &[Field]) -> Line {
-    let readers = (1_u8..).zip(fields);
-    match protocol {
-        Protocol::Feig => readers.map(|(at, it)| Mr102::builder(it).address(at).build()).collect(),
-        Protocol::Rr9036 => readers.map(|(at, it)| Rr9036::new(it).with_address(at)).collect(),
-        Protocol::Sl500 => readers.map(|(at, it)| Sl500::new(it).with_address(at.into())).collect(),
-        _ => readers.map(|(at, it)| Dl990::new(it).with_address(at)).collect(),
-    }
+pub(super) fn line(protocol: Protocol, fields: &[Field]) -> Result<Line> {
+    Ok(Line::of(protocol, (1..).zip(fields))?)
 }
 
-pub(super) fn in_memory(protocol: Protocol, baud: u32, fields: &[Field]) -> Endpoint {
-    Endpoint::stream(protocol, line(protocol, fields).paced(baud).connect())
-        .timing(Timing::Serial)
-        .baud(baud)
+pub(super) fn in_memory(protocol: Protocol, baud: u32, fields: &[Field]) -> Result<Endpoint> {
+    let stream = line(protocol, fields)?.paced(baud).connect();
+    Ok(Endpoint::stream(protocol, stream).timing(Timing::Serial).baud(baud))
 }
 
 /// Lines at their factory rate, in a process that ends when this is dropped.
@@ -100,7 +89,7 @@ pub(crate) fn child(args: &[String]) -> Result<()> {
     real()?.block_on(async {
         let mut servers = Vec::new();
         for _ in 0..lines.parse::<u32>()? {
-            let line = line(model.protocol, &fields(readers.parse()?, tags.parse()?));
+            let line = line(model.protocol, &fields(readers.parse()?, tags.parse()?))?;
             let server = serve(&line.paced(model.factory))?;
             println!("{}", server.url());
             servers.push(server);

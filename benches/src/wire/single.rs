@@ -63,7 +63,7 @@ pub(crate) fn paused() -> Result<Vec<Figure>> {
         rates.dedup();
         for (baud, work) in rates.into_iter().flat_map(|baud| WORKS.map(|work| (baud, work))) {
             let ours = runtime.block_on(async {
-                let endpoint = rig::in_memory(model.protocol, baud, &rig::fields(1, work.tags()));
+                let endpoint = rig::in_memory(model.protocol, baud, &rig::fields(1, work.tags()))?;
                 time(endpoint, work, Duration::from_secs(10)).await
             })?;
             figures.push(share(
@@ -93,7 +93,7 @@ pub(crate) fn on_pty() -> Result<Vec<Figure>> {
 async fn feig_exchanges() -> Result<Vec<Figure>> {
     let field = Field::new();
     let uid = field.insert(Iso15693Tag::new(rig::tag(0).uid(), 80, BlockSize::FOUR));
-    let reader = Reader::open(rig::in_memory(Protocol::Feig, 38_400, &[field]).address(1)).await?;
+    let reader = Reader::open(rig::in_memory(Protocol::Feig, 38_400, &[field])?.address(1)).await?;
     let (tag, mut figures) = (reader.tag(uid), Vec::new());
     for (which, most) in [("a new", 2.0), ("a known", 1.0)] {
         let before = reader.counters().exchanges;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::tag::TagError;
 
 /// A reader protocol, as the pair of frame types it exchanges.
-pub trait Protocol: 'static {
+pub trait Frames: 'static {
     /// A frame from the host.
     type Request: Clone + Debug + Send + Sync;
     /// A frame from the reader.
@@ -15,7 +15,7 @@ pub trait Protocol: 'static {
 }
 
 /// A command that knows its own bytes, its reply, and whether it is safe to repeat.
-pub trait Command<P: Protocol>: Clone + Send + Sync + 'static {
+pub trait Command<P: Frames>: Clone + Send + Sync + 'static {
     /// What a successful reply says.
     type Output;
 
@@ -144,9 +144,10 @@ pub enum Cause {
 /// A command that is sent only once, although it is usually safe to repeat: a write that changes the
 /// very keys or locks that a second would depend on.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Once<C>(pub C);
 
-impl<P: Protocol, C: Command<P>> Command<P> for Once<C> {
+impl<P: Frames, C: Command<P>> Command<P> for Once<C> {
     type Output = C::Output;
     const NAME: &'static str = C::NAME;
 

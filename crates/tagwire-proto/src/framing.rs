@@ -59,6 +59,7 @@ impl fmt::Display for Damage {
 }
 
 /// A decoder that lets a caller with a clock give up on an unfinished frame.
+#[doc(hidden)]
 pub trait Resync: Decoder<Item = Decoded<Self::Frame>, Error = io::Error> {
     /// The frames it decodes.
     type Frame;

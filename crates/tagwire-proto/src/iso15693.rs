@@ -99,6 +99,7 @@ impl GetSystemInfo {
     ///
     /// # Errors
     /// If the UID has not 8 bytes.
+    #[doc(hidden)]
     pub fn on_air(self) -> Result<Bytes, InvalidInput> {
         let flags = match self.0 {
             Target::Uid(_) => 0x22,
@@ -112,6 +113,7 @@ impl GetSystemInfo {
     ///
     /// # Errors
     /// If it is a refusal, or about another tag.
+    #[doc(hidden)]
     pub fn parse_on_air(self, reply: &Bytes) -> Result<SystemInfo, Malformed> {
         Cursor::whole(reply, |data| match data.u8()? {
             0 => self.take_reply(data),
@@ -284,7 +286,7 @@ impl Modify {
 
 /// One of these commands, as a reader understands it.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[expect(missing_docs, reason = "each case is the command of the same name")]
+#[doc(hidden)]
 pub enum Call {
     StayQuiet(StayQuiet),
     Select(Select),
@@ -374,13 +376,13 @@ macro_rules! shared_commands {
             type Output = $output;
             const NAME: &'static str = $name;
 
-            fn request(&self) -> Result<<$protocol as $crate::Protocol>::Request, $crate::InvalidInput> {
+            fn request(&self) -> Result<<$protocol as $crate::Frames>::Request, $crate::InvalidInput> {
                 let $it = self;
                 $request
             }
 
             #[allow(unused_variables, reason = "not every row needs the command here")]
-            fn parse(&self, $reply: &<$protocol as $crate::Protocol>::Reply) -> Result<$output, $crate::ReplyError> {
+            fn parse(&self, $reply: &<$protocol as $crate::Frames>::Reply) -> Result<$output, $crate::ReplyError> {
                 let $it = self;
                 $parse
             }

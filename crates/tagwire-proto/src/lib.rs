@@ -36,7 +36,7 @@ pub mod tag;
 mod wire;
 
 pub use command::{
-    Cause, Command, Failure, InvalidInput, Malformed, Once, Profile, Protocol, Repeat, ReplyError,
+    Cause, Command, Failure, Frames, InvalidInput, Malformed, Once, Profile, Repeat, ReplyError,
 };
 pub use explanation::Explanation;
 pub use framing::{Corrupt, Damage, Decoded, Resync};

@@ -2,10 +2,11 @@
 
 use crate::cursor::Cursor;
 use crate::wire::{OUT_OF_RANGE, Take};
-use crate::{Explanation, InvalidInput, Malformed, Profile, Protocol, Repeat, ReplyError};
+use crate::{Explanation, Frames, InvalidInput, Malformed, Profile, Repeat, ReplyError};
 
 /// Why a request is no known command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[doc(hidden)]
 pub enum CallError {
     /// This crate has no type for the command.
     #[error("an unknown command")]
@@ -25,7 +26,7 @@ impl From<Malformed> for CallError {
 }
 
 /// What the table needs of a protocol.
-pub(crate) trait Dialect: Protocol {
+pub(crate) trait Dialect: Frames {
     /// What names a command.
     type Code;
 
@@ -85,7 +86,7 @@ macro_rules! commands {
                 type Output = $output;
                 const NAME: &'static str = $name;
 
-                fn request(&self) -> Result<<$protocol as $crate::Protocol>::Request, $crate::InvalidInput> {
+                fn request(&self) -> Result<<$protocol as $crate::Frames>::Request, $crate::InvalidInput> {
                     $(let needs: fn(&Self) -> bool = $needs;
                     $crate::table::need(needs(self), $reason)?;)?
                     let fields: &[&dyn Fn(&mut Vec<u8>)] = &[$(&|data| $crate::wire::Put::put(&self.$field, data)),*];
@@ -96,7 +97,7 @@ macro_rules! commands {
                     Ok(<$protocol as $crate::table::Dialect>::request($code, data))
                 }
 
-                fn parse(&self, reply: &<$protocol as $crate::Protocol>::Reply) -> Result<$output, $crate::ReplyError> {
+                fn parse(&self, reply: &<$protocol as $crate::Frames>::Reply) -> Result<$output, $crate::ReplyError> {
                     let output = <$protocol as $crate::table::Dialect>::read(reply, $crate::wire::Take::take)?;
                     $(let fits: fn(&Self, &$output) -> bool = $fits;
                     if !fits(self, &output) {
@@ -121,6 +122,7 @@ macro_rules! commands {
         /// A request as a reader understands it.
         #[derive(Clone, Debug, PartialEq, Eq)]
         #[non_exhaustive]
+        #[doc(hidden)]
         pub enum Call {
             $(#[doc = concat!("See [`", stringify!($command), "`].")] $command($command),)*
             /// One of the ISO 15693 commands that the serial protocols share.

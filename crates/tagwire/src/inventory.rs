@@ -8,6 +8,20 @@ use tagwire_proto::iso15693::Answer;
 use crate::{Afi, Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
 
 /// The tags that a reader found, each once. Derefs to a slice of them.
+///
+/// ```
+/// use tagwire::Uid;
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::from_iter([tagwire_sim::Iso15693Tag::slix(1)]);
+/// # let line = tagwire_sim::Line::of("sl500", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("sl500".parse()?, line.connect())).await?;
+///
+/// let inventory = reader.inventory().await?;
+/// let has_left = inventory.is_complete() && inventory.iter().all(|seen| seen.uid != Uid::from(0xE004_0150_0000_0002));
+/// assert!(has_left);
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Inventory {
     pub(crate) reader: ReaderId,

@@ -33,7 +33,7 @@
 //!
 //! # Features
 //!
-//! - `data`: what tags mean. The modules `library`, `ndef` and `dump`, and their methods on [`Tag`],
+//! - `data`: what tags mean. The modules `content`, `library`, `ndef` and `dump`, and their methods on [`Tag`],
 //!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
 //! - `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
 //!
@@ -45,7 +45,7 @@
 mod bus;
 mod card;
 #[cfg(feature = "data")]
-mod content;
+pub mod content;
 pub mod dl990;
 #[cfg(feature = "data")]
 pub mod dump;
@@ -77,11 +77,10 @@ pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use inventory::{Inventory, Seen, TagKind};
 pub use link::{Counters, Echo, Parity, Timing};
-pub use reader::{Feature, Reader, Typed};
+pub use reader::{Feature, Identity, Reader, Typed};
 pub use reader_id::ReaderId;
 pub use tag::Tag;
-#[cfg(feature = "data")]
-pub use tagwire_data::{Content, Memory, Plan, Problem};
+
 pub use tagwire_proto::iso15693::WriteStyle;
 pub use tagwire_proto::tag::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Dsfid, MemorySize, Pupi,

@@ -9,10 +9,10 @@ use std::fmt::Debug;
 use std::hint::black_box;
 
 use bytes::Bytes;
-use tagwire_proto::{Command, Explanation, Protocol, dl990, feig, iso15693, rr9036, sl500};
+use tagwire_proto::{Command, Explanation, Frames, dl990, feig, iso15693, rr9036, sl500};
 
 /// Parses the reply. Returns the command's own request, unless it refuses to build one.
-fn run<P: Protocol, C: Command<P, Output: Debug> + Debug>(
+fn run<P: Frames, C: Command<P, Output: Debug> + Debug>(
     command: &C,
     reply: &P::Reply,
 ) -> Option<P::Request> {

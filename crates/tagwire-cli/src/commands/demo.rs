@@ -43,7 +43,7 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let line = line.serve_tcp(LOOPBACK).await?;
 
     let mut events = SelectAll::new();
-    let subscription = Subscription::default().blocks(ITEM_BLOCKS);
+    let subscription = Subscription::default().read(ITEM_BLOCKS);
     let subscribed = feig::Reader::open(notifying.url()).await?;
     events.push(subscribed.subscribe(subscription).await?.boxed());
     let buses = try_join_all([&sl500, &dl990, &line].map(|it| Bus::open(it.url()))).await?;

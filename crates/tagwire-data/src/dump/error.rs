@@ -32,6 +32,7 @@ pub enum ErrorKind {
 
 /// Where in a file the trouble is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Place {
     /// A line of text, counted from 1.
     Line(usize),

@@ -36,6 +36,7 @@ impl Reply {
     }
 
     /// Whether this is a success whose data is text, as the version is.
+    #[doc(hidden)]
     pub fn is_text(&self) -> bool {
         let is_text = |byte: &u8| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | 0);
         self.status == 0

@@ -30,9 +30,11 @@ const OPTION: u8 = 0x40;
 
 /// The most blocks that one request for security status may name: the reply's flags and they fill the
 /// manual's 80 bytes.
+#[doc(hidden)]
 pub const BLOCKS_PER_SECURITY_STATUS: u8 = 79;
 
 /// The most blocks of this size that one read may name. 9.1.3 allows 63, which section 3 rules out.
+#[doc(hidden)]
 pub fn blocks_per_read(size: BlockSize) -> u8 {
     u8::try_from((MAX_DATA - 1) / size.get()).unwrap_or(u8::MAX).min(63)
 }

@@ -27,13 +27,13 @@ pub use values::{
 };
 
 use crate::table::Dialect;
-use crate::{Profile, Protocol, Repeat, ReplyError};
+use crate::{Frames, Profile, Repeat, ReplyError};
 
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Dl990 {}
 
-impl Protocol for Dl990 {
+impl Frames for Dl990 {
     type Request = Request;
     type Reply = Reply;
 }

@@ -14,7 +14,7 @@ use crate::tag::{Afi, BlockSize, Blocks, Dsfid, Rf, Target};
 /// A request as a reader understands it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[expect(missing_docs, reason = "each case is the command of the same name")]
+#[doc(hidden)]
 pub enum Call {
     GetBufferInfo,
     ClearBuffer,

@@ -68,6 +68,7 @@ pub enum Framing {
 
 impl Framing {
     /// The length of the longest frame.
+    #[doc(hidden)]
     pub const fn max_len(self) -> usize {
         match self {
             Self::Advanced => 0xFFFF,
@@ -84,11 +85,13 @@ impl Framing {
     }
 
     /// The bytes of a request that are not its data: prefix, address, command and CRC.
+    #[doc(hidden)]
     pub const fn request_overhead(self) -> usize {
         self.prefix_len() + 4
     }
 
     /// The bytes of a reply that are not its data: those of a request, and the status.
+    #[doc(hidden)]
     pub const fn reply_overhead(self) -> usize {
         self.request_overhead() + 1
     }

@@ -45,13 +45,13 @@ pub use status::Status;
 pub use timer::{SetTimer, TimeOfDay};
 pub use transparent::{Listen, Transparent, TransparentReply};
 
-use crate::{Profile, Protocol, Repeat};
+use crate::{Frames, Profile, Repeat};
 
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Feig {}
 
-impl Protocol for Feig {
+impl Frames for Feig {
     type Request = Request;
     type Reply = Reply;
 }

@@ -86,17 +86,20 @@ impl Transparent {
     }
 
     /// How the reader listens.
+    #[doc(hidden)]
     pub fn listen(&self) -> Listen {
         self.listen
     }
 
     /// What goes on the air, with the CRC that the reader appends.
+    #[doc(hidden)]
     pub fn on_air(&self) -> Vec<u8> {
         let crc = self.adds_crc.then(|| AIR_CRC.checksum(&self.frame).to_le_bytes());
         self.frame.iter().copied().chain(crc.into_iter().flatten()).collect()
     }
 
     /// The whole length of a successful answer, in bytes.
+    #[doc(hidden)]
     pub fn answer_size(&self) -> usize {
         self.answer_bits.div_ceil(8)
     }

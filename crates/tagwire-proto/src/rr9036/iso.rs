@@ -26,6 +26,7 @@ const EIGHT_BYTES: u8 = 0x04;
 const TYPE_B: u8 = 0x08;
 
 /// The most blocks of this size that one read may name (7.1.6).
+#[doc(hidden)]
 pub fn blocks_per_read(size: BlockSize) -> u8 {
     if size == BlockSize::FOUR { 28 } else { 15 }
 }

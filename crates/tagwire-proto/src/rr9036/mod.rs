@@ -19,13 +19,13 @@ pub use iso::blocks_per_read;
 pub use status::Status;
 
 use crate::table::Dialect;
-use crate::{Profile, Protocol, Repeat, ReplyError};
+use crate::{Frames, Profile, Repeat, ReplyError};
 
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Rr9036 {}
 
-impl Protocol for Rr9036 {
+impl Frames for Rr9036 {
     type Request = Request;
     type Reply = Reply;
 }

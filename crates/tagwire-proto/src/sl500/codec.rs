@@ -138,12 +138,14 @@ pub struct ReplyEncoder {
 impl ReplyEncoder {
     /// Leaves the command out of a failure's checksum, as real readers do.
     #[must_use]
+    #[doc(hidden)]
     pub fn short_failure_checksum(self) -> Self {
         Self { short_failure_checksum: true, ..self }
     }
 
     /// Sends a checksum of `AA` without a `00` after it.
     #[must_use]
+    #[doc(hidden)]
     pub fn bare_checksum(self) -> Self {
         Self { bare_checksum: true, ..self }
     }

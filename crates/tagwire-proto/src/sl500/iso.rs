@@ -26,9 +26,11 @@ const ADDRESSED: u8 = 0x02;
 const OPTION: u8 = 0x04;
 
 /// The most blocks that one request for security status may name.
+#[doc(hidden)]
 pub const BLOCKS_PER_SECURITY_STATUS: u8 = 63;
 
 /// The most blocks of this size that one read may name: 15 of 4 bytes, and no more bytes than that.
+#[doc(hidden)]
 pub fn blocks_per_read(size: BlockSize) -> u8 {
     (60 / u8::from(size)).min(15)
 }

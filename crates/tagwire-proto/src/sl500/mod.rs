@@ -20,13 +20,13 @@ pub use status::Status;
 pub use values::{BaudRate, KeyedBlock, Light, Mode, TagUid, WakeB};
 
 use crate::table::Dialect;
-use crate::{Profile, Protocol, Repeat, ReplyError};
+use crate::{Frames, Profile, Repeat, ReplyError};
 
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Sl500 {}
 
-impl Protocol for Sl500 {
+impl Frames for Sl500 {
     type Request = Request;
     type Reply = Reply;
 }

@@ -57,6 +57,7 @@ impl fmt::Debug for Chip {
 /// An ISO 15693 command that not every chip has, or a pair that comes together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Ability {
     /// Read and write a block.
     Blocks,
@@ -80,6 +81,7 @@ pub enum Ability {
 
 /// How a host has to treat a chip. The default is for an unknown one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Handling(&'static Row);
 
 impl Default for Handling {
@@ -123,6 +125,7 @@ impl Handling {
     }
 
     /// The most blocks that one read from block `first` on may name.
+    #[doc(hidden)]
     pub fn blocks_per_read(self, first: usize) -> usize {
         self.0.read_group - first % self.0.read_group
     }

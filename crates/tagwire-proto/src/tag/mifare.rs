@@ -178,6 +178,7 @@ impl Trailer {
 
 /// The host's part of a handshake with an Ultralight C: the card's challenge, decrypted with two-key
 /// 3DES, rotated left by a byte, and encrypted again.
+#[doc(hidden)]
 pub fn answer_challenge(key: &Secret<16>, challenge: [u8; 8]) -> [u8; 8] {
     let cipher = TdesEde2::new(key.expose().into());
     let mut block = challenge.into();

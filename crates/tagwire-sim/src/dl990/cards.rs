@@ -59,7 +59,7 @@ impl Device {
             Call::MifareIncrement(it) => {
                 self.change_value(&it.sector, ValueOperation::Increment(it.amount))
             }
-            Call::TransferA(it) => self.transfer_a(&it.frame.0, it.crc),
+            Call::TransferA(it) => self.transceive_a(&it.frame.0, it.crc),
             Call::RequestB(_) => {
                 field.request_b(Wake::Idle, false).map(|(atqb, _)| [vec![12], atqb].concat())
             }
@@ -140,7 +140,7 @@ impl Device {
     }
 
     /// The frames of ISO 14443-3 and -4 that need no cipher.
-    fn transfer_a(&self, frame: &[u8], crc: Crc) -> Result<Vec<u8>, CardError> {
+    fn transceive_a(&self, frame: &[u8], crc: Crc) -> Result<Vec<u8>, CardError> {
         const ACK: u8 = 0x0A;
         let field = &self.field;
         match (crc, frame) {

@@ -40,6 +40,7 @@ pub enum Quirk {
 
 /// Something that a reader can pulse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Signal {
     /// The first LED.
     Led1,

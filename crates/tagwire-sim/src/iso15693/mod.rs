@@ -143,9 +143,9 @@ impl Iso15693Tag {
         self
     }
 
-    /// Makes it refuse "get system information", as some chips do.
-    pub fn without_system_info(mut self) -> Self {
-        self.missing.push(0x2B);
+    /// Makes it lack a command, as some chips do: `0x2B` is "get system information", `0x26` "reset to ready".
+    pub fn without_command(mut self, code: u8) -> Self {
+        self.missing.push(code);
         self
     }
 

@@ -3,7 +3,7 @@
 mod clock;
 mod firmware;
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
 use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -13,7 +13,11 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, DuplexStream};
 use tokio::net::ToSocketAddrs;
 use tokio::time::timeout;
 
-use crate::Server;
+use crate::dl990::Dl990;
+use crate::feig::Mr102;
+use crate::rr9036::Rr9036;
+use crate::sl500::Sl500;
+use crate::{Field, Server};
 use clock::Clock;
 use firmware::Member;
 pub(crate) use firmware::{Firmware, Output, forged};
@@ -61,6 +65,33 @@ impl Line {
             readers: readers.into_iter().map(|reader| -> Arc<dyn Member> { reader }).collect(),
             disguise: F::disguise,
         }
+    }
+
+    /// Readers as they come from the factory, but for their addresses, each in front of its field. `protocol` is a name
+    /// as in URLs, or the SDK's `Protocol`.
+    ///
+    /// # Errors
+    /// If there is no such protocol.
+    ///
+    /// # Panics
+    /// For FEIG readers, outside a Tokio runtime.
+    pub fn of<'a>(
+        protocol: impl Display,
+        readers: impl IntoIterator<Item = (u8, &'a Field)>,
+    ) -> io::Result<Self> {
+        let readers = readers.into_iter();
+        Ok(match protocol.to_string().as_str() {
+            "feig" => readers.map(|(at, it)| Mr102::builder(it).address(at).build()).collect(),
+            "rr9036" => readers.map(|(at, it)| Rr9036::new(it).with_address(at)).collect(),
+            "sl500" => readers.map(|(at, it)| Sl500::new(it).with_address(at.into())).collect(),
+            "dl990" => readers.map(|(at, it)| Dl990::new(it).with_address(at)).collect(),
+            other => {
+                return Err(io::Error::new(
+                    io::ErrorKind::InvalidInput,
+                    format!("no simulated reader is called {other:?}"),
+                ));
+            }
+        })
     }
 
     /// Makes requests and replies take as long as they do at this baud rate, with the factory's parity. Otherwise,

@@ -19,6 +19,22 @@ type Job = (Vec<u8>, oneshot::Sender<Result<Bytes>>);
 ///
 /// It has the antenna to itself. Other commands to tags and cards wait until it is dropped, *also a watch
 /// and those of the same task*.
+///
+/// ```
+/// # use tagwire::Uid;
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::new();
+/// # field.insert_card(tagwire_sim::Card::processor_a(&[1, 2, 3, 4], |_| vec![0x90, 0x00]));
+/// # let line = tagwire_sim::Line::of("dl990", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("dl990".parse()?, line.connect())).await?;
+/// # let uid: Uid = reader.cards().await?.only()?.uid;
+///
+/// let mut card = reader.apdus(uid).await?;
+/// let response = card.exchange(&[0x00, 0xA4, 0x04, 0x00, 0x00]).await?;
+/// assert_eq!(response[..], [0x90, 0x00]);
+/// # Ok(()) }
+/// ```
 #[derive(Debug)]
 #[must_use]
 pub struct Apdus {

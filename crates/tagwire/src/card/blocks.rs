@@ -6,7 +6,7 @@ use bytes::Bytes;
 use tokio::time::sleep;
 
 use super::{disturbed, is_of_card};
-use crate::dl990::{Cards, Crc};
+use crate::dl990::{Crc, Iso14443};
 use crate::{ErrorKind, Result};
 
 /// Asks for the ATS, offering frames of 64 bytes. Blocks then carry no card identifier.
@@ -35,7 +35,7 @@ const MAX_LOSSES: u32 = 3;
 
 /// A processor card that is ready for APDUs.
 pub(super) struct Blocks<'a> {
-    cards: Cards<'a>,
+    cards: Iso14443<'a>,
     /// How many bytes of an APDU fit a block.
     capacity: usize,
     /// The current block number: 0 or 1.
@@ -44,8 +44,8 @@ pub(super) struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     /// Begins with the selected card.
-    pub(super) async fn open(mut cards: Cards<'a>) -> Result<Self> {
-        let ats = cards.transfer_a(&RATS, Crc::Append).await.map_err(|error| {
+    pub(super) async fn open(mut cards: Iso14443<'a>) -> Result<Self> {
+        let ats = cards.transceive_a(&RATS, Crc::Append).await.map_err(|error| {
             if is_of_card(&error) {
                 error.with_kind(ErrorKind::Tag).with_note("check that it is a processor card")
             } else {
@@ -87,7 +87,7 @@ impl<'a> Blocks<'a> {
 
     /// Halts the card. If that fails, the next procedure does it.
     pub(super) async fn close(mut self) {
-        drop(self.cards.transfer_a(&[DESELECT], Crc::Append).await);
+        drop(self.cards.transceive_a(&[DESELECT], Crc::Append).await);
     }
 
     /// Sends a block, and returns the card's answer to it. After silence the card is asked what it got, and
@@ -97,7 +97,7 @@ impl<'a> Blocks<'a> {
         let enquiry = if kind == ACK { ACK } else { NAK } | self.number;
         let (mut frame, mut waits, mut losses) = (block.clone(), 0, 0);
         loop {
-            frame = match self.cards.transfer_a(&frame, Crc::Append).await {
+            frame = match self.cards.transceive_a(&frame, Crc::Append).await {
                 Ok(answer) => match *answer {
                     [WAIT, _] if waits == MAX_WAITS => {
                         return Err(disturbed("the card keeps asking for more time"));

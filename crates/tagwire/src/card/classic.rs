@@ -11,12 +11,28 @@ use crate::{Error, ErrorKind, Outcome, Permanently, Reader, Result, Uid};
 /// The most blocks that a DL990 reads at once. Sectors begin at multiples of it.
 const GROUP: u8 = 4;
 
-/// A Mifare Classic and a key to it, from [`Reader::mifare`].
+/// A Mifare Classic and a key to it, from [`Reader::classic`].
 ///
 /// Each call waits for the antenna, finds the card by its UID, and opens the sectors that it needs. So it
 /// works beside other cards, other tasks and a watch.
 ///
 /// A sector holds one value: in its second block, with a copy in its third.
+///
+/// ```
+/// use tagwire::mifare::{Key, Sector};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::new();
+/// # field.insert_card(tagwire_sim::Card::classic_1k(&[1, 2, 3, 4]));
+/// # let line = tagwire_sim::Line::of("sl500", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("sl500".parse()?, line.connect())).await?;
+///
+/// let card = reader.classic(reader.cards().await?.only()?.uid, Key::FACTORY);
+/// let purse = Sector::new(1)?;
+/// card.set_value(purse, 100).await?;
+/// assert_eq!(card.decrement(purse, 30).await?, 70);
+/// # Ok(()) }
+/// ```
 ///
 /// # Errors
 ///
@@ -49,7 +65,7 @@ pub(super) enum Change {
 
 impl Reader {
     /// The Mifare Classic with this UID. Nothing is sent yet.
-    pub fn mifare(&self, uid: Uid, key: Key) -> Classic {
+    pub fn classic(&self, uid: Uid, key: Key) -> Classic {
         Classic { reader: self.clone(), uid, key }
     }
 }

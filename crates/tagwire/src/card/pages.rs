@@ -1,7 +1,7 @@
 //! The two commands that every Ultralight and NTAG has, on each reader.
 
 use super::{disturbed, dl990, is_of_card, obeyed, sl500};
-use crate::dl990::{Cards, Crc};
+use crate::dl990::{Crc, Iso14443};
 use crate::mifare::PageLayout;
 use crate::sl500::TypeA;
 use crate::{Error, ErrorKind, Outcome, Permanently, Reader, Result, Typed, Uid};
@@ -21,7 +21,7 @@ pub(super) struct Pages<'a> {
 
 enum Session<'a> {
     Sl500(TypeA<'a>),
-    Dl990(Cards<'a>),
+    Dl990(Iso14443<'a>),
 }
 
 impl<'a> Pages<'a> {
@@ -29,7 +29,7 @@ impl<'a> Pages<'a> {
     pub(super) async fn new(reader: &'a Reader, uid: Uid, operation: &'static str) -> Result<Self> {
         let session = match reader.greeted().await? {
             Typed::Sl500(reader) => Session::Sl500(reader.type_a().await),
-            Typed::Dl990(reader) => Session::Dl990(reader.cards().await),
+            Typed::Dl990(reader) => Session::Dl990(reader.iso14443().await),
             _ => return Err(reader.without_cards(operation)),
         };
         Ok(Self { session, uid, is_selected: false })
@@ -79,7 +79,7 @@ impl<'a> Pages<'a> {
         let result = match &mut self.session {
             Session::Sl500(cards) => cards.read_pages(first).await,
             Session::Dl990(cards) => {
-                cards.transfer_a(&[READ, first], Crc::Append).await.and_then(|answer| {
+                cards.transceive_a(&[READ, first], Crc::Append).await.and_then(|answer| {
                     let wrong = || disturbed("the card's answer is not four pages");
                     answer.as_ref().try_into().map_err(|_| wrong())
                 })
@@ -94,7 +94,7 @@ impl<'a> Pages<'a> {
             Session::Sl500(cards) => cards.write_any_page(page, data, Permanently).await,
             Session::Dl990(cards) => {
                 let frame = [&[WRITE, page][..], &data].concat();
-                cards.transfer_a(&frame, Crc::Append).await.and_then(|answer| match *answer {
+                cards.transceive_a(&frame, Crc::Append).await.and_then(|answer| match *answer {
                     [code] if code & 0x0F == ACK => Ok(()),
                     _ => Err(disturbed("the card did not acknowledge the write")),
                 })

@@ -109,8 +109,8 @@ impl<'a> Classic<'a> {
     pub(super) async fn set_value(&mut self, sector: Sector, value: i32) -> Result<()> {
         let block = value_block(sector);
         self.open(block).await?;
-        self.cards.init_value(block, value).await?;
-        self.cards.init_value(block + 1, value).await.map_err(|error| not_copied(error, block))
+        self.cards.set_value(block, value).await?;
+        self.cards.set_value(block + 1, value).await.map_err(|error| not_copied(error, block))
     }
 
     pub(super) async fn change_value(&mut self, sector: Sector, change: Change) -> Result<()> {

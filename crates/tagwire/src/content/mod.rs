@@ -1,10 +1,12 @@
-//! What library items and NDEF share: reading as much of a memory as it takes, and carrying out a plan.
+//! What a tag holds, whatever its format: see [`Tag::read_content`] and [`Sighting::content`].
+
+// Inside is what library items and NDEF share: reading as much of a memory as it takes, and carrying out a plan.
 
 mod medium;
 
 use std::ops::Range;
 
-use tagwire_data::{Content, Memory, Plan, Problem};
+pub use tagwire_data::{Content, Memory, Plan, Problem};
 
 pub(crate) use medium::Medium;
 

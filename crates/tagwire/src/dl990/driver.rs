@@ -23,7 +23,7 @@ impl From<&Endpoint> for Driver {
 }
 
 impl link::Driver for Driver {
-    type Protocol = Dl990;
+    type Frames = Dl990;
     type Request = Request;
     type Reply = Reply;
     type Decoder = ReplyDecoder;

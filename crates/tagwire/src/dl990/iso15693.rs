@@ -8,7 +8,7 @@ use crate::{Result, Tag, Target};
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// An ISO 15693 tag, by its [`Uid`] or another [`Target`]. Nothing is sent yet.
+    /// An ISO 15693 tag, by its [`Uid`](crate::Uid) or another [`Target`]. Nothing is sent yet.
     pub fn tag(&self, target: impl Into<Target>) -> Tag {
         Tag::new(self.clone().into(), target.into())
     }

@@ -1,19 +1,19 @@
 //! Daily RFID's DL990, a serial reader for ISO 14443 cards and ISO 15693 tags.
 //!
-//! [`Reader`] has the reader's own commands and those for ISO 15693. [`Mifare`] has the commands that
-//! find a Mifare Classic and use it in one step, and [`Cards`] the single steps for both types of card.
+//! [`Reader`] has the reader's own commands and those for ISO 15693. [`Classic`] has the commands that
+//! find a Mifare Classic and use it in one step, and [`Iso14443`] the single steps for both types of card.
 
-mod cards;
+mod classic;
 mod driver;
 mod inventory;
+mod iso14443;
 mod iso15693;
-mod mifare;
 mod radio;
 mod reader;
 
-pub use cards::Cards;
+pub use classic::Classic;
 pub(crate) use driver::Driver;
-pub use mifare::Mifare;
+pub use iso14443::Iso14443;
 pub(crate) use radio::Radio;
 pub use reader::{Led, Reader};
 pub use tagwire_proto::dl990::{

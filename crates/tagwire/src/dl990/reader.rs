@@ -35,7 +35,7 @@ use crate::{Error, IntoEndpoint, Permanently, Protocol, ReaderId, Result};
 /// let uid = field.insert_card(Card::classic_1k(&[1, 2, 3, 4]));
 /// let reader = dl990::Reader::open(Endpoint::stream(Protocol::Dl990, Dl990::new(&field).connect())).await?;
 ///
-/// let card = reader.mifare(Wake::All, Key::FACTORY);
+/// let card = reader.classic(Wake::All, Key::FACTORY);
 /// assert_eq!(card.write(4, &[*b"sixteen bytes..."]).await?, uid);
 /// assert_eq!(card.read(4..=4).await?.blocks, [*b"sixteen bytes..."]);
 /// # Ok(()) }

@@ -47,7 +47,7 @@ impl Reader {
     /// It changes nothing. It does not hold the reader throughout, so another task may write in between.
     pub async fn dump(&self, uid: Uid, backup: Backup) -> Result<Dump> {
         let dump = async {
-            match self.identify(uid).await? {
+            match self.target_of(uid).await? {
                 Target::Tag(tag) => tag::dump(&tag, uid, &backup).await,
                 Target::Ultralight(card) => ultralight::read(&card, uid, &backup.common).await,
                 Target::Classic => classic::dump(self, uid, &backup.common).await,
@@ -73,7 +73,7 @@ impl Reader {
     /// A restore that fails or is dropped leaves some blocks written. Another goes on from there.
     pub async fn restore(&self, uid: Uid, dump: &Dump, restore: Restore) -> Result<Report> {
         let report = async {
-            match (self.identify(uid).await.map_err(crate::Error::before_sending)?, dump.kind()) {
+            match (self.target_of(uid).await.map_err(crate::Error::before_sending)?, dump.kind()) {
                 (Target::Tag(tag), Kind::Iso15693 | Kind::Raw) => {
                     tag::restore(&tag, uid, dump, &restore).await
                 }
@@ -95,7 +95,7 @@ impl Reader {
         report.await.map_err(|error| error.during("restore").at(self.id()))
     }
 
-    async fn identify(&self, uid: Uid) -> Result<Target> {
+    async fn target_of(&self, uid: Uid) -> Result<Target> {
         if uid.as_bytes().len() == 8 {
             return Ok(Target::Tag(self.tag(uid)));
         }

@@ -1,5 +1,6 @@
 //! Where a reader is, and how to talk to it.
 
+mod protocol;
 mod url;
 
 use std::fmt;
@@ -14,69 +15,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use crate::dl990::Delimiters;
 use crate::feig::Framing;
 use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Station, Transport};
-use crate::{Echo, Error, Parity, ReaderId, Result, Timing, dl990, feig, rr9036, sl500};
-
-/// A reader protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Protocol {
-    /// FEIG ID ISC.MR102.
-    Feig,
-    /// RR9036, and readers with its protocol.
-    Rr9036,
-    /// StrongLink SL500, and readers with its protocol.
-    Sl500,
-    /// Daily RFID DL990, and readers with its protocol.
-    Dl990,
-}
-
-/// What a reader is set to when it leaves the factory.
-struct Factory {
-    scheme: &'static str,
-    baud: u32,
-    parity: Parity,
-    tcp_port: Option<u16>,
-    last_address: Address,
-}
-
-impl Protocol {
-    const ALL: [Self; 4] = [Self::Feig, Self::Rr9036, Self::Sl500, Self::Dl990];
-
-    fn factory(self) -> Factory {
-        let (scheme, baud, parity, tcp_port, last_address) = match self {
-            Self::Feig => ("feig", 38_400, Parity::Even, Some(10_001), 0xFF),
-            Self::Rr9036 => ("rr9036", 19_200, Parity::None, None, 0xFF),
-            Self::Sl500 => ("sl500", 19_200, Parity::None, None, 0xFFFF),
-            Self::Dl990 => ("dl990", 9600, Parity::None, None, 0xFF),
-        };
-        Factory { scheme, baud, parity, tcp_port, last_address }
-    }
-
-    pub(crate) fn any_reader(self) -> Address {
-        match self {
-            Self::Feig => feig::Driver::ANY_READER,
-            Self::Rr9036 => rr9036::Driver::ANY_READER,
-            Self::Sl500 => sl500::Driver::ANY_READER,
-            Self::Dl990 => dl990::Driver::ANY_READER,
-        }
-    }
-
-    pub(crate) fn check_address(self, address: Address) -> Result<Address> {
-        match self.factory().last_address {
-            last if address <= last => Ok(address),
-            last => {
-                Err(Error::invalid(format!("the address must be from 0 to {last}, not {address}")))
-            }
-        }
-    }
-}
-
-/// Its name in URLs.
-impl fmt::Display for Protocol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.factory().scheme)
-    }
-}
+use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
+use protocol::Factory;
+pub use protocol::Protocol;
 
 /// Where a reader is, and how to talk to it. Most programs pass a URL instead.
 ///

@@ -23,11 +23,11 @@ pub(super) fn parse(text: &str) -> Result<Endpoint, String> {
     })?;
     let over_tcp = url.scheme().strip_suffix("+tcp");
     let name = over_tcp.unwrap_or(url.scheme());
-    let protocol =
-        Protocol::ALL.into_iter().find(|it| it.factory().scheme == name).ok_or_else(|| {
-            let known = Protocol::ALL.map(|it| format!("{it}, {it}+tcp")).join(", ");
-            format!("unknown scheme {:?}; the known ones are {known}", url.scheme())
-        })?;
+    let protocol: Protocol = name.parse().map_err(|_| {
+        let known =
+            Protocol::all().map(|it| format!("{it}, {it}+tcp")).collect::<Vec<_>>().join(", ");
+        format!("unknown scheme {:?}; the known ones are {known}", url.scheme())
+    })?;
     if !url.username().is_empty() || url.password().is_some() || url.fragment().is_some() {
         return Err("a reader URL has no user, password or fragment".to_owned());
     }

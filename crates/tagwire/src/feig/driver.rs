@@ -23,7 +23,7 @@ impl From<&Endpoint> for Driver {
 }
 
 impl link::Driver for Driver {
-    type Protocol = Feig;
+    type Frames = Feig;
     type Request = Request;
     type Reply = Reply;
     type Decoder = ReplyDecoder;
@@ -115,6 +115,8 @@ mod tests {
             turn.send(RfReset).await
         };
         tokio::try_join!(crowd, procedure, three.send(RfReset)).unwrap();
+        // What is meant for another connection is not sent at all.
+        three.turn().await.send_on(link.connection() + 1, RfReset).await.unwrap_err();
         link.close().await;
         assert_eq!(order.await.unwrap(), [1, 2, 3, 1, 2, 1, 1]);
     }

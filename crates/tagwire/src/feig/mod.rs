@@ -3,7 +3,7 @@
 //! In *host mode* the reader waits for commands: see [`Reader`] and [`Tag`](crate::Tag). In *notification mode* it
 //! reads tags by itself, connects to a host and pushes what it found: see [`Reader::subscribe`] for
 //! one reader, and [`Listener`] for many that are already set up. In *scan mode* it writes them to its
-//! serial line: see [`Reader::scan`]. [`Reader::configure`] changes its [`settings`].
+//! serial line: see [`Reader::start_scanning`]. [`Reader::configure`] changes its [`settings`].
 
 mod configure;
 mod control;

@@ -28,8 +28,9 @@ pub use tagwire_data::library::{
     BlockOrder, Element, Encoding, Extension, Item, Label, Model, NibbleOrder, Set, ThreeM, Usage,
 };
 
+use crate::content::{Content, Problem};
 use crate::content::{ITEM, Medium, Reading, any_lack};
-use crate::{Content, Error, Problem, Result, Tag};
+use crate::{Error, Result, Tag};
 
 impl Tag {
     /// Reads the library item, in whichever model the tag has. For ISO 28560-3 that takes 9 blocks.

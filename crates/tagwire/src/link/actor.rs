@@ -143,6 +143,9 @@ impl<D: Driver> Actor<D> {
     }
 
     async fn ask(&mut self, line: &mut Line<D>, job: &Job<D>) -> Result<D::Reply, Failed> {
+        if job.query.connection.is_some_and(|it| it != self.tally.read().reconnects) {
+            return Err(Fault::Superseded.unsent());
+        }
         let is_retuned = self.retune(line).map_err(|cause| Fault::lost(cause).unsent())?;
         let peer = match self.peers.entry(job.query.address) {
             Entry::Occupied(known) => known.into_mut(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tagwire_proto::{Command, Profile, Protocol, ReplyError, Resync};
+use tagwire_proto::{Command, Frames, Profile, ReplyError, Resync};
 
 use crate::Error;
 
@@ -25,7 +25,7 @@ pub(crate) struct Pace {
 
 /// One protocol, as the link sees it.
 pub(crate) trait Driver: Sized + PartialEq + Send + Sync + 'static {
-    type Protocol: Protocol<Request = Self::Request, Reply = Self::Reply>;
+    type Frames: Frames<Request = Self::Request, Reply = Self::Reply>;
     type Request: Clone + Send + Sync;
     type Reply: Clone + PartialEq + Send + Sync;
     type Decoder: Resync<Frame = Self::Reply> + Send;
@@ -73,11 +73,13 @@ pub(crate) struct Query<D: Driver> {
     pub(super) profile: Profile,
     /// Whether a successful reply says more than "done".
     pub(super) has_output: bool,
+    /// The only connection on which it may be sent, by the number of reconnects before it.
+    pub(super) connection: Option<u64>,
     pub(super) shape: Arc<Shape<D::Reply>>,
 }
 
 impl<D: Driver> Query<D> {
-    pub(crate) fn new<C: Command<D::Protocol>>(
+    pub(crate) fn new<C: Command<D::Frames>>(
         driver: &D,
         address: Address,
         command: C,
@@ -87,7 +89,16 @@ impl<D: Driver> Query<D> {
         let profile = command.profile();
         let shape = Arc::new(move |reply: &D::Reply| command.parse(reply).map(drop));
         let has_output = size_of::<C::Output>() > 0;
-        Ok(Self { address, request, name: C::NAME, bytes, profile, has_output, shape })
+        Ok(Self {
+            address,
+            request,
+            name: C::NAME,
+            bytes,
+            profile,
+            has_output,
+            connection: None,
+            shape,
+        })
     }
 
     /// Whether, by its address, command and shape, `reply` may be the answer.

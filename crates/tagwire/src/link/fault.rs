@@ -37,6 +37,8 @@ pub(crate) enum Fault {
     NoEcho,
     #[error("the connection was lost: {0}")]
     Lost(Arc<io::Error>),
+    #[error("the connection that it was meant for has ended")]
+    Superseded,
     #[error("cannot connect: {0}")]
     Down(Arc<io::Error>),
     #[error("the reader has been closed")]
@@ -62,7 +64,10 @@ impl Fault {
 
     /// Whether a second try may well succeed.
     pub(super) fn is_transient(&self) -> bool {
-        !matches!(self, Self::Offline | Self::Echo | Self::Down(_) | Self::Closed)
+        !matches!(
+            self,
+            Self::Offline | Self::Echo | Self::Superseded | Self::Down(_) | Self::Closed
+        )
     }
 }
 
@@ -81,7 +86,7 @@ impl Failed {
                 ErrorKind::BadReply
             }
             Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
-            Fault::Lost(_) | Fault::Down(_) => ErrorKind::Disconnected,
+            Fault::Lost(_) | Fault::Superseded | Fault::Down(_) => ErrorKind::Disconnected,
             Fault::Closed => ErrorKind::Closed,
         };
         let error = Error::new(kind, self.outcome, &self.fault);

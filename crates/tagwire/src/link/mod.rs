@@ -21,6 +21,7 @@ mod exchange;
 mod fault;
 mod inbox;
 mod line;
+mod moves;
 mod muteness;
 mod pushes;
 mod reopen;
@@ -168,6 +169,11 @@ impl<D: Driver> Link<D> {
 
     pub(crate) fn is_like(&self, driver: &D, settings: Settings) -> bool {
         *self.driver == *driver && self.settings() == settings
+    }
+
+    /// The number of the present connection.
+    pub(crate) fn connection(&self) -> u64 {
+        self.tally.read().reconnects
     }
 
     pub(crate) fn stations(&self) -> usize {

@@ -15,6 +15,7 @@ pub enum Parity {
 
 /// Whether what the host sends comes back to it, as on many two-wire RS485 adapters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Echo {
     /// It does not. If it does after all, calls fail with [`ErrorKind::Echo`](crate::ErrorKind::Echo).
     #[default]

@@ -8,8 +8,8 @@ use tagwire_proto::{Command, Repeat, ReplyError};
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::fault::{Failed, Fault};
-use super::{Address, Driver, Link, Owner, Parity, Query};
-use crate::{Error, ErrorKind, Outcome, ReaderId, Result};
+use super::{Address, Driver, Link, Owner, Query};
+use crate::{Error, Outcome, ReaderId, Result};
 
 /// While this stays the same, it is known which tags are quiet. A new connection changes it too, as another
 /// program may have had the reader in between.
@@ -23,7 +23,7 @@ pub(crate) struct Epoch(u64);
 pub(crate) struct Station<D: Driver> {
     pub(crate) link: Arc<Link<D>>,
     pub(crate) id: ReaderId,
-    address: AtomicU16,
+    pub(super) address: AtomicU16,
     upsets: AtomicU64,
     lock: Mutex<()>,
 }
@@ -40,7 +40,7 @@ impl<D: Driver> Station<D> {
     }
 
     pub(crate) fn epoch(&self) -> Epoch {
-        Epoch(self.link.tally.read().reconnects + self.upsets.load(Ordering::Relaxed))
+        Epoch(self.link.connection() + self.upsets.load(Ordering::Relaxed))
     }
 
     /// Notes a command that may leave tags quiet without the next inventory's knowing.
@@ -50,7 +50,7 @@ impl<D: Driver> Station<D> {
 
     /// Sends a reader's first command. If that fails the link is closed, as the caller may want the
     /// port again at once, with other settings.
-    pub(crate) async fn greet<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
+    pub(crate) async fn greet<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
         let result = self.send(command).await;
         if result.is_err() {
             self.close().await;
@@ -71,7 +71,7 @@ impl<D: Driver> Station<D> {
     }
 
     /// Sends one command.
-    pub(crate) async fn send<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
+    pub(crate) async fn send<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
         self.turn().await.send(command).await
     }
 }
@@ -90,12 +90,12 @@ pub(crate) struct Turn<'a, D: Driver> {
 
 impl<D: Driver> Turn<'_, D> {
     /// Sends a command, and once more after a passing fault if that is safe.
-    pub(crate) async fn send<C: Command<D::Protocol>>(&self, command: C) -> Result<C::Output> {
+    pub(crate) async fn send<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
         self.send_as(command, |_| {}).await
     }
 
     /// Sends a command for which this reader is set to take another time than the usual.
-    pub(crate) async fn send_within<C: Command<D::Protocol>>(
+    pub(crate) async fn send_within<C: Command<D::Frames>>(
         &self,
         command: C,
         reader_time: Duration,
@@ -104,14 +104,20 @@ impl<D: Driver> Turn<'_, D> {
     }
 
     /// Sends a command whose bare "done" must not be a duplicate of the reply before it.
-    pub(crate) async fn send_surely<C: Command<D::Protocol>>(
-        &self,
-        command: C,
-    ) -> Result<C::Output> {
+    pub(crate) async fn send_surely<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
         self.send_as(command, |query| query.has_output = true).await
     }
 
-    async fn send_as<C: Command<D::Protocol>>(
+    /// Sends a command that is about what one connection has brought, and is wrong on any later one.
+    pub(crate) async fn send_on<C: Command<D::Frames>>(
+        &self,
+        connection: u64,
+        command: C,
+    ) -> Result<C::Output> {
+        self.send_as(command, |query| query.connection = Some(connection)).await
+    }
+
+    async fn send_as<C: Command<D::Frames>>(
         &self,
         command: C,
         adjust: impl FnOnce(&mut Query<D>),
@@ -121,11 +127,12 @@ impl<D: Driver> Turn<'_, D> {
         let mut query =
             Query::new(&*link.driver, self.station.address(), command.clone()).map_err(context)?;
         adjust(&mut query);
-        let reply = self
+        let (reply, is_repeat) = self
             .persist(query, link.is_shared())
             .await
             .map_err(|failed| context(failed.into_error()))?;
         command.parse(&reply).map_err(|error| match error {
+            ReplyError::Failed(failure) if is_repeat => context(Error::from(failure).repeated()),
             ReplyError::Failed(failure) => context(failure.into()),
             ReplyError::Malformed(reason) => context(Fault::Malformed(reason).sent().into_error()),
         })
@@ -143,92 +150,11 @@ impl<D: Driver> Turn<'_, D> {
         self.persist(probe, false).await.map(drop).map_err(|failed| failed.into_error().at(id))
     }
 
-    /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
-    /// reader" stays that.
-    pub(crate) async fn change_address<C: Command<D::Protocol>>(
-        &self,
-        new: Address,
-        command: C,
-    ) -> Result<()> {
-        let Station { link, address, id, .. } = self.station;
-        let old = self.station.address();
-        if old == new || old == D::ANY_READER {
-            return self.send(command).await.map(drop);
-        }
-        link.claim_instead(old, new).map_err(|error| error.during(C::NAME).at(id))?;
-        // Whichever of the two it is not at in the end, also if the call is dropped.
-        let _other = OnDrop(|| link.release(if self.station.address() == new { old } else { new }));
-        let go = |to| address.store(to, Ordering::Relaxed);
-        self.follow(command, || go(new), || go(old)).await
-    }
-
-    /// Takes the reader to be at another address from now on. Nothing is sent.
-    pub(crate) fn move_to(&self, new: Address) -> Result<()> {
-        let Station { link, address, id, .. } = self.station;
-        let old = self.station.address();
-        if old != new {
-            link.claim_instead(old, new).map_err(|error| error.at(id))?;
-            address.store(new, Ordering::Relaxed);
-            link.release(old);
-        }
-        Ok(())
-    }
-
-    /// Sends a command that changes the reader's baud rate at once, and follows it.
-    pub(crate) async fn change_baud<C: Command<D::Protocol>>(
-        &self,
-        baud: u32,
-        command: C,
-    ) -> Result<()> {
-        self.may_retune().map_err(|error| error.during(C::NAME))?;
-        let old = self.station.link.settings();
-        self.follow(command, || self.retune(baud, old.parity), || self.retune(old.baud, old.parity))
-            .await
-    }
-
-    /// If the command's reply is lost, finds out whether it ran by looking for the reader.
-    async fn follow<C: Command<D::Protocol>>(
-        &self,
-        command: C,
-        go: impl Fn(),
-        back: impl Fn(),
-    ) -> Result<()> {
-        let error = match self.send(command).await {
-            Err(error) if error.outcome() == Outcome::Unknown => error,
-            result => return result.map(|_| go()),
-        };
-        go();
-        if self.is_there().await {
-            return Ok(());
-        }
-        back();
-        Err(error)
-    }
-
-    /// Whether this handle may change the line's rate or parity.
-    pub(crate) fn may_retune(&self) -> Result<()> {
-        let reason = match &self.station.link {
-            link if !link.is_serial_port => {
-                "only on a serial port can the host follow a change of baud rate"
-            }
-            link if link.is_shared() => "other readers share the line, and would be cut off",
-            _ => return Ok(()),
-        };
-        Err(Error::new(ErrorKind::Unsupported, Outcome::NotSent, reason).at(&self.station.id))
-    }
-
-    /// Sets the port to another rate and parity, from the next exchange on.
-    pub(crate) fn retune(&self, baud: u32, parity: Parity) {
-        self.station
-            .link
-            .wishes
-            .send_modify(|wishes| (wishes.settings.baud, wishes.settings.parity) = (baud, parity));
-    }
-
-    async fn persist(&self, query: Query<D>, spare_line: bool) -> Result<D::Reply, Failed> {
+    /// Also returns whether the command had gone out before the try that was answered.
+    async fn persist(&self, query: Query<D>, spare_line: bool) -> Result<(D::Reply, bool), Failed> {
         let link = &self.station.link;
         let first = match link.run(query.clone(), spare_line).await {
-            Ok(reply) => return Ok(reply),
+            Ok(reply) => return Ok((reply, false)),
             Err(first) => first,
         };
         let unsent = first.outcome == Outcome::NotSent;
@@ -237,17 +163,11 @@ impl<D: Driver> Turn<'_, D> {
         }
         link.tally.count(|it| it.retries += 1);
         // If the retry never went out, what became of the first try is what the caller must know.
-        link.run(query, spare_line).await.map_err(|second| match second.outcome {
-            Outcome::NotSent if !unsent => first,
-            _ => second,
+        link.run(query, spare_line).await.map(|reply| (reply, !unsent)).map_err(|second| {
+            match second.outcome {
+                Outcome::NotSent if !unsent => first,
+                _ => second,
+            }
         })
-    }
-}
-
-struct OnDrop<F: Fn()>(F);
-
-impl<F: Fn()> Drop for OnDrop<F> {
-    fn drop(&mut self) {
-        self.0();
     }
 }

@@ -22,8 +22,9 @@
 pub use tagwire_data::ndef::{Encoding, Message, Record, TagType, Value};
 
 use crate::content::{Medium, Reading, STEP, any_lack};
+use crate::content::{Memory, Plan, Problem};
 use crate::mifare::Ultralight;
-use crate::{Error, Memory, Permanently, Plan, Problem, Result, Tag};
+use crate::{Error, Permanently, Result, Tag};
 
 impl Tag {
     /// Reads the capability container, and then the blocks of the NDEF message.

@@ -1,6 +1,7 @@
 //! The handle to a reader of any protocol.
 
 mod feature;
+mod identity;
 mod inventory;
 mod typed;
 
@@ -8,6 +9,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use feature::Feature;
+pub use identity::Identity;
 pub use typed::Typed;
 
 use crate::bus::Seat;

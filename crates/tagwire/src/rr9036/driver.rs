@@ -24,7 +24,7 @@ impl From<&Endpoint> for Driver {
 }
 
 impl link::Driver for Driver {
-    type Protocol = Rr9036;
+    type Frames = Rr9036;
     type Request = Request;
     type Reply = Reply;
     type Decoder = ReplyDecoder;

@@ -15,10 +15,26 @@ use crate::link::Station;
 use crate::sync::lock;
 use crate::{IntoEndpoint, Protocol, ReaderId, Result, Rf, Tag, Target};
 
-/// An RR9036. [`Tag`] has an example.
+/// An RR9036.
 ///
 /// Clones share one link, and any number of tasks may call at once: they are served in order. The link
 /// reopens a lost port by itself, and ends when the last handle is dropped.
+///
+/// ```
+/// use std::time::Duration;
+/// use tagwire::rr9036;
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::from_iter([tagwire_sim::Iso15693Tag::slix(1)]);
+/// # let endpoint = tagwire::Endpoint::stream(tagwire::Protocol::Rr9036, tagwire_sim::rr9036::Rr9036::new(&field).connect());
+///
+/// let reader = rr9036::Reader::open(endpoint).await?; // "rr9036:///dev/ttyUSB0"
+/// reader.set_scan_time(Duration::from_millis(500)).await?;
+/// while let Some(seen) = reader.next_tag(None).await? {
+///     println!("{}", seen.uid);
+/// }
+/// # Ok(()) }
+/// ```
 ///
 /// # Errors
 ///

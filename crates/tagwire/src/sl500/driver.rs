@@ -20,7 +20,7 @@ impl From<&Endpoint> for Driver {
 }
 
 impl link::Driver for Driver {
-    type Protocol = Sl500;
+    type Frames = Sl500;
     type Request = Request;
     type Reply = Reply;
     type Decoder = ReplyDecoder;

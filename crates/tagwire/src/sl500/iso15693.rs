@@ -76,15 +76,19 @@ impl Radio<'_> {
         target: Target,
         command: C,
     ) -> Result<C::Output> {
+        let mut is_repeat = false;
         loop {
-            let error = match self.send_iso15693(command.clone()).await {
+            let result = self.send_iso15693(command.clone()).await;
+            let error = match result
+                .map_err(|error| if is_repeat { error.repeated() } else { error })
+            {
                 Err(error) if matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag) => error,
                 result => return result,
             };
             match self.is_there(target).await {
                 Some(true) => return Err(error.with_kind(ErrorKind::Tag)),
-                // It was not carried out, so even a lock may be sent again.
-                Some(false) if self.doubt_mode() => {}
+                // The mode was wrong or the tag has left, so even a lock may be sent again.
+                Some(false) if self.doubt_mode() => is_repeat = true,
                 Some(false) => {
                     return Err(error.with_kind(ErrorKind::NoTag).with_note("no tag answers"));
                 }

@@ -50,13 +50,13 @@ impl TypeA<'_> {
     }
 
     /// Makes a block a value block.
-    pub async fn init_value(&mut self, block: u8, value: i32) -> Result<()> {
+    pub async fn set_value(&mut self, block: u8, value: i32) -> Result<()> {
         let block = self.writable(InitValue::NAME, data_block(block))?;
         self.send(InitValue { block, value }).await
     }
 
     /// Reads a value block.
-    pub async fn read_value(&mut self, block: u8) -> Result<i32> {
+    pub async fn value(&mut self, block: u8) -> Result<i32> {
         self.send(ReadValue { block }).await
     }
 

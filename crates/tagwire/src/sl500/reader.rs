@@ -39,9 +39,9 @@ const POWER_ON_BAUD: u32 = 19_200;
 /// let mut card = reader.type_a().await;
 /// card.activate(Wake::All).await?;
 /// card.authenticate(4, &Key::FACTORY).await?;
-/// card.init_value(4, 100).await?;
+/// card.set_value(4, 100).await?;
 /// card.decrement(4, 1).await?;
-/// assert_eq!(card.read_value(4).await?, 99);
+/// assert_eq!(card.value(4).await?, 99);
 /// # Ok(()) }
 /// ```
 ///

@@ -20,6 +20,25 @@ use task::Task;
 const QUEUE: usize = 1024;
 
 /// What a [watch](Reader::watch) looks for, and how often.
+///
+/// ```
+/// use futures::StreamExt;
+/// use tagwire::{EventKind, Watch};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::from_iter([tagwire_sim::Iso15693Tag::slix(1)]);
+/// # let line = tagwire_sim::Line::of("dl990", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("dl990".parse()?, line.connect())).await?;
+///
+/// let mut events = reader.watch(Watch::default().read(0..4));
+/// while let Some(event) = events.next().await {
+///     if let EventKind::Arrived(tag) = event.kind {
+///         println!("{:?} holds {:?}", tag.uid, tag.data);
+/// #       break;
+///     }
+/// }
+/// # Ok(()) }
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Watch {
@@ -79,7 +98,7 @@ impl Watch {
 }
 
 impl Reader {
-    /// Polls the field in a task of its own, until the stream is dropped. [`Bus`](crate::Bus) has an example.
+    /// Polls the field in a task of its own, until the stream is dropped.  [`Watch`] has an example.
     ///
     /// The first event says whether the reader is [online](crate::EventKind::Online), and the tags that are
     /// already there arrive. Each tag's events alternate between arrived and departed. An incomplete poll is

@@ -3,8 +3,9 @@
 use anyhow::{Result, bail, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
+use tagwire::content::{Content, Problem};
 use tagwire::library::{self, BlockOrder, Encoding, NibbleOrder, Set, Usage};
-use tagwire::{Content, Problem, Tag, Uid};
+use tagwire::{Tag, Uid};
 
 use super::{advised, print};
 use crate::args::ReaderUrl;

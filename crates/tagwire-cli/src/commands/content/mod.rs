@@ -8,7 +8,8 @@ mod view;
 use anyhow::Result;
 use clap::Subcommand;
 use serde_json::json;
-use tagwire::{Content, Problem, Uid};
+use tagwire::Uid;
+use tagwire::content::{Content, Problem};
 
 pub(crate) use view::View;
 

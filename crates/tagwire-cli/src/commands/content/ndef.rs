@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
+use tagwire::content::{Content, Problem};
 use tagwire::ndef::{Encoding, Message, Record};
-use tagwire::{Content, Permanently, Problem, Uid};
+use tagwire::{Permanently, Uid};
 
 use super::{advised, print};
 use crate::args::ReaderUrl;

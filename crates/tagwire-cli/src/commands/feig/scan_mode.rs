@@ -59,7 +59,7 @@ pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
 async fn borrow(reader: &Reader, scan: Scan, limit: Limit, out: Output) -> Result<()> {
     let interrupted = interrupt();
     let before = Changes::from(&reader.settings(Storage::Ram).await?);
-    let printed = print(reader.scan(scan).await?, limit, interrupted, out).await;
+    let printed = print(reader.start_scanning(scan).await?, limit, interrupted, out).await;
     reader.configure(&before, Storage::Ram).await?;
     printed
 }

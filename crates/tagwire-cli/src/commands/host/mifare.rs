@@ -135,7 +135,7 @@ impl Mifare {
                 Some(uid) => uid,
                 None => only(&reader.cards().await?)?,
             };
-            work(uid, reader.mifare(uid, key)).await
+            work(uid, reader.classic(uid, key)).await
         })
         .await
     }

@@ -59,12 +59,14 @@ fn fit(room: usize, overhead: usize, per_block: usize) -> u8 {
 
 impl ReaderInfo {
     /// The most blocks that one read or lock may name (6.1.3, 6.1.4).
+    #[doc(hidden)]
     pub fn blocks_per_read(&self, framing: Framing, size: BlockSize) -> u8 {
         // The manual's formula leaves two bytes more than the reply needs. Stay within it.
         fit(self.reply_room(framing), framing.reply_overhead() + 4, size.get() + 1)
     }
 
     /// The most blocks that one request for security status may name.
+    #[doc(hidden)]
     pub fn blocks_per_security_status(&self, framing: Framing) -> u8 {
         fit(self.reply_room(framing), framing.reply_overhead() + 1, 1)
     }
@@ -72,6 +74,7 @@ impl ReaderInfo {
     /// The most blocks that one write starting at `first` may carry.
     ///
     /// The formula in 6.1.5 forgets the UID and the extended address, so it gives too many.
+    #[doc(hidden)]
     pub fn blocks_per_write(
         &self,
         framing: Framing,

@@ -30,12 +30,14 @@ impl ScanDecoder {
     }
 
     /// Says that bytes have been missed, so that those which follow may begin inside a record.
+    #[doc(hidden)]
     pub fn lose_track(&mut self, buffer: &mut BytesMut) {
         buffer.clear();
         self.skipping = true;
     }
 
     /// Whether it is looking for a place where a record begins.
+    #[doc(hidden)]
     pub fn is_skipping(&self) -> bool {
         self.skipping
     }

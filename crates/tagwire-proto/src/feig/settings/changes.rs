@@ -42,6 +42,7 @@ impl Changes {
     ///
     /// # Errors
     /// If the setting has not so many bits.
+    #[doc(hidden)]
     pub fn set_raw(self, field: Field, bits: u128) -> Result<Self, InvalidInput> {
         if bits > field.max() {
             return Err(InvalidInput::new(format!("{field} has too few bits for that value")));
@@ -71,6 +72,7 @@ impl Changes {
     }
 
     /// Puts the values that belong on page `number` into `page`. Every other bit stays as it is.
+    #[doc(hidden)]
     pub fn apply(&self, number: u8, page: Page) -> Page {
         let here = self.0.iter().filter(|(field, _)| field.page() == number);
         here.fold(page, |page, (field, raw)| field.write(page, **raw))

@@ -97,6 +97,7 @@ impl Field {
     }
 
     /// Whether its value is a plain number or `true` or `false`, which a file need not quote.
+    #[doc(hidden)]
     pub fn is_plain(self) -> bool {
         !matches!(self.kind, Kind::Bytes | Kind::Password | Kind::Pages)
     }

@@ -10,13 +10,13 @@ use tagwire_proto::iso15693::Span;
 use super::select::{is_same, select};
 use crate::card::classic::Change;
 use crate::card::{broken_off, heard, in_the_way};
-use crate::dl990::{AfterFinding, Cards, Reader, Status};
+use crate::dl990::{AfterFinding, Iso14443, Reader, Status};
 use crate::mifare::{Key, Sector};
 use crate::{Error, ErrorKind, Outcome, Result, Uid, Wake};
 
 /// One Mifare Classic, for the length of a call.
 pub(in crate::card) struct Classic<'a> {
-    cards: Cards<'a>,
+    cards: Iso14443<'a>,
     uid: Uid,
     access: Access,
 }
@@ -24,7 +24,7 @@ pub(in crate::card) struct Classic<'a> {
 impl<'a> Classic<'a> {
     pub(in crate::card) async fn new(reader: &'a Reader, uid: Uid, key: &Key) -> Self {
         let access = Access { wake: Wake::All, key: key.clone() };
-        Self { cards: reader.cards().await, uid, access }
+        Self { cards: reader.iso14443().await, uid, access }
     }
 
     pub(in crate::card) async fn select(&mut self) -> Result<()> {

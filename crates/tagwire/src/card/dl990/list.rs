@@ -3,7 +3,7 @@
 use super::select::{select, select_any, settle};
 use crate::card::walk::{End, MAX_CARDS, Walker, walk};
 use crate::card::{heard, is_of_card, obeyed};
-use crate::dl990::{Cards, Reader, Status};
+use crate::dl990::{Iso14443, Reader, Status};
 use crate::inventory::Found;
 use crate::{Error, ErrorKind, Result, Seen, Uid, Wake};
 
@@ -26,7 +26,7 @@ impl Halted {
     }
 }
 
-impl Walker for Cards<'_> {
+impl Walker for Iso14443<'_> {
     async fn select_next(&mut self) -> Result<Option<Uid>> {
         settle(self).await?;
         select_any(self, Wake::Idle).await
@@ -40,7 +40,7 @@ impl Walker for Cards<'_> {
 
 /// Returns whether it came to the end.
 pub(in crate::card) async fn list(reader: &Reader, found: &mut Found) -> Result<bool> {
-    let mut cards = reader.cards().await;
+    let mut cards = reader.iso14443().await;
     let all_a = list_a(&mut cards, found).await?;
     match list_b(&mut cards, found).await {
         Err(error) if lacks_command(&error) => Ok(all_a),
@@ -49,7 +49,7 @@ pub(in crate::card) async fn list(reader: &Reader, found: &mut Found) -> Result<
     }
 }
 
-async fn list_a(cards: &mut Cards<'_>, found: &mut Found) -> Result<bool> {
+async fn list_a(cards: &mut Iso14443<'_>, found: &mut Found) -> Result<bool> {
     let (foremost, mut idle) = (obeyed(foremost(cards).await)?, Vec::new());
     let note = |uid| {
         idle.push(uid);
@@ -83,7 +83,7 @@ async fn list_a(cards: &mut Cards<'_>, found: &mut Found) -> Result<bool> {
 
 /// The two cards that can be found whether they are halted or not: the winner of the anticollision, and
 /// the winner among the rest, as the first is still selected and misses the second request.
-async fn foremost(cards: &mut Cards<'_>) -> Result<Vec<Uid>> {
+async fn foremost(cards: &mut Iso14443<'_>) -> Result<Vec<Uid>> {
     settle(cards).await?;
     let Some(first) = select_any(cards, Wake::All).await? else { return Ok(Vec::new()) };
     let second = select_any(cards, Wake::All).await?.filter(|&second| second != first);
@@ -91,7 +91,7 @@ async fn foremost(cards: &mut Cards<'_>) -> Result<Vec<Uid>> {
 }
 
 /// The reader cannot halt a type B card, so it can only tell whether there are several.
-async fn list_b(cards: &mut Cards<'_>, found: &mut Found) -> Result<bool> {
+async fn list_b(cards: &mut Iso14443<'_>, found: &mut Found) -> Result<bool> {
     let first = match heard(cards.request_b().await) {
         Ok(None) => return Ok(true),
         result => obeyed(result)?.flatten().map(|card| card.pupi),

@@ -3,7 +3,7 @@
 
 use crate::card::blocks::{Blocks, DESELECT};
 use crate::card::{absent, broken_off, disturbed, heard, obeyed};
-use crate::dl990::{Cards, Crc, Reader};
+use crate::dl990::{Crc, Iso14443, Reader};
 use crate::{Error, ErrorKind, Outcome, Result, Uid, Wake};
 
 /// The first byte of a part of a UID that goes on.
@@ -16,28 +16,28 @@ const SELECT: u8 = 0x70;
 
 /// Leaves every card idle or halted. One that is ready for APDUs hears nothing but this frame, and to the
 /// others it is an error that makes them fall back.
-pub(super) async fn settle(cards: &mut Cards<'_>) -> Result<()> {
-    match cards.transfer_a(&[DESELECT], Crc::Append).await {
+pub(super) async fn settle(cards: &mut Iso14443<'_>) -> Result<()> {
+    match cards.transceive_a(&[DESELECT], Crc::Append).await {
         Err(error) if error.outcome() != Outcome::Answered => Err(error),
         _ => Ok(()),
     }
 }
 
 /// Selects the card that wins the anticollision, if any answers.
-pub(super) async fn select_any(cards: &mut Cards<'_>, wake: Wake) -> Result<Option<Uid>> {
+pub(super) async fn select_any(cards: &mut Iso14443<'_>, wake: Wake) -> Result<Option<Uid>> {
     if heard(cards.request_a(wake).await)?.is_none() {
         return Ok(None);
     }
     select_woken(cards).await.map(Some).map_err(broken_off)
 }
 
-async fn select_woken(cards: &mut Cards<'_>) -> Result<Uid> {
+async fn select_woken(cards: &mut Iso14443<'_>) -> Result<Uid> {
     let first = cards.anticollision_a().await?.uid;
     cards.select_a(first).await?;
     let &[CASCADE, a, b, c] = first.as_bytes() else { return Ok(first) };
     let mut uid = vec![a, b, c];
     for level in LEVELS.into_iter().skip(1) {
-        let answer = cards.transfer_a(&[level, ASK], Crc::Omit).await?;
+        let answer = cards.transceive_a(&[level, ASK], Crc::Omit).await?;
         let Some((part, _)) = answer.split_first_chunk().filter(|it| it.1 == [check(*it.0)]) else {
             break;
         };
@@ -54,14 +54,14 @@ async fn select_woken(cards: &mut Cards<'_>) -> Result<Uid> {
 
 /// Selects the card with this UID, halted or not. It gets a second chance, as a halted card that is taken
 /// for gone may not be found again.
-pub(in crate::card) async fn select(cards: &mut Cards<'_>, uid: Uid) -> Result<()> {
+pub(in crate::card) async fn select(cards: &mut Iso14443<'_>, uid: Uid) -> Result<()> {
     match obeyed(select_once(cards, uid).await)? {
         Some(()) => Ok(()),
         None => heard(select_once(cards, uid).await)?.ok_or_else(|| absent(uid)),
     }
 }
 
-async fn select_once(cards: &mut Cards<'_>, uid: Uid) -> Result<()> {
+async fn select_once(cards: &mut Iso14443<'_>, uid: Uid) -> Result<()> {
     settle(cards).await?;
     cards.request_a(Wake::All).await?;
     if uid.as_bytes().len() == 4 {
@@ -73,9 +73,9 @@ async fn select_once(cards: &mut Cards<'_>, uid: Uid) -> Result<()> {
     Ok(())
 }
 
-async fn select_part(cards: &mut Cards<'_>, level: u8, part: [u8; 4]) -> Result<()> {
+async fn select_part(cards: &mut Iso14443<'_>, level: u8, part: [u8; 4]) -> Result<()> {
     let frame = [&[level, SELECT][..], &part, &[check(part)]].concat();
-    cards.transfer_a(&frame, Crc::Append).await.map(drop)
+    cards.transceive_a(&frame, Crc::Append).await.map(drop)
 }
 
 fn check(part: [u8; 4]) -> u8 {
@@ -103,7 +103,7 @@ pub(super) fn is_same(reported: Uid, uid: Uid) -> bool {
 
 /// Makes a type A card ready for APDUs.
 pub(in crate::card) async fn open_processor(reader: &Reader, uid: Uid) -> Result<Blocks<'_>> {
-    let mut cards = reader.cards().await;
+    let mut cards = reader.iso14443().await;
     if heard(select(&mut cards, uid).await)?.is_some() {
         // The end of the session halts it.
         cards.halted().remember(uid);

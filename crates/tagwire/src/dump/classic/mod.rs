@@ -119,7 +119,7 @@ fn no_key(now: &Dump, block: u8) -> Error {
 }
 
 async fn write_block(reader: &Reader, uid: Uid, key: Key, block: u8, data: [u8; 16]) -> Result<()> {
-    let card = reader.mifare(uid, key);
+    let card = reader.classic(uid, key);
     card.write(block, &[data]).await?;
     let holds = card.read(block..=block).await.map_err(Error::after_sending)? == [data];
     if holds { Ok(()) } else { Err(mismatch(format_args!("block {block}"))) }
@@ -133,10 +133,10 @@ async fn write_trailer(
     sector: Sector,
     trailer: &Trailer,
 ) -> Result<()> {
-    reader.mifare(uid, key).write_trailer(sector, trailer, Permanently).await?;
+    reader.classic(uid, key).write_trailer(sector, trailer, Permanently).await?;
     let (block, wanted) = (sector.trailer(), trailer.expose());
     let read = async |key: fn(Secret<6>) -> Key, secret: &Secret<6>| {
-        let read = reader.mifare(uid, key(secret.clone())).read(block..=block).await;
+        let read = reader.classic(uid, key(secret.clone())).read(block..=block).await;
         read.map(|blocks| blocks.concat()).map_err(|error| {
             error
                 .after_sending()

@@ -121,7 +121,7 @@ impl<'a> Survey<'a> {
     /// `None` if the card refuses each of the keys.
     async fn read_with(&self, keys: &[&Key], first: u8, last: u8) -> Result<Option<Vec<u8>>> {
         for &key in keys {
-            match self.reader.mifare(self.uid, key.clone()).read(first..=last).await {
+            match self.reader.classic(self.uid, key.clone()).read(first..=last).await {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::Authentication | ErrorKind::Tag) => {}
                 read => return Ok(Some(read?.concat())),

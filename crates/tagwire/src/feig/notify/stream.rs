@@ -15,7 +15,7 @@ use crate::feig::slot::Tasks;
 use crate::{Result, TagEvent};
 
 /// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)
-/// or a [`Listener`].
+/// or a [`Listener`]. Both have an example.
 ///
 /// The stream outlives the readers' connections, and ends only when it is closed. With acknowledgement
 /// on, a record is acknowledged once this stream has yielded it; see [`Self::manual`] to decide that

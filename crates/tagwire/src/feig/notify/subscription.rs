@@ -9,6 +9,7 @@ use crate::feig::Storage;
 
 /// What becomes of the connection for commands while a subscription runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum CommandConnection {
     /// It is closed, and opened for a moment whenever a call needs it. Some FEIG readers cannot notify
     /// while a host is connected, and whether the MR102 is one is not known.
@@ -27,7 +28,7 @@ pub enum CommandConnection {
 /// use std::time::Duration;
 /// use tagwire::feig::Subscription;
 ///
-/// let subscription = Subscription::default().blocks(0..4).keepalive(Duration::from_secs(2));
+/// let subscription = Subscription::default().read(0..4).keepalive(Duration::from_secs(2));
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
@@ -59,7 +60,7 @@ impl Default for Subscription {
 
 impl Subscription {
     /// Has the reader send these blocks with each UID. An MR102's manual allows four at most.
-    pub fn blocks(mut self, blocks: Range<usize>) -> Self {
+    pub fn read(mut self, blocks: Range<usize>) -> Self {
         self.blocks = Some(blocks);
         self
     }

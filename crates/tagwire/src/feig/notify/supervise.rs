@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tagwire_proto::feig::{Reply, Storage};
+use tagwire_proto::feig::{ClearBuffer, Reply, Storage};
 use tokio::time::sleep;
 use tracing::{debug, info};
 
@@ -28,7 +28,8 @@ const RETRY: Duration = Duration::from_secs(5);
 /// Passes on the records that the reader pushes on the command connection, and acknowledges them there.
 pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Reply>) {
     let mut intake = Intake::new(hub.clone(), reader.id().clone());
-    let mut reconnected = reader.0.station.link.sockets();
+    let link = &reader.0.station.link;
+    let (mut reconnected, mut connection) = (link.sockets(), link.connection());
     // Nobody knows how long the first frames have waited, and so when their repeat is due.
     reconnected.mark_changed();
     let relaying = async {
@@ -42,10 +43,10 @@ pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Repl
                     None => return,
                 },
                 // A repeat with new records may have gone down with the old connection.
-                Ok(()) = reconnected.changed() => intake.await_resend(),
+                Ok(()) = reconnected.changed() => { connection = link.connection(); intake.await_resend(); }
                 standing = intake.settled() => match standing {
                     Standing::Refused => intake.await_resend(),
-                    _ => acknowledge(&reader, &mut intake).await,
+                    _ => acknowledge(&reader, connection, &mut intake).await,
                 },
             }
         }
@@ -54,13 +55,13 @@ pub(super) async fn relay(reader: Reader, hub: Arc<Hub>, mut pushes: Pushes<Repl
     if intake.was_interrupted() || !pushes.is_empty() {
         hub.cut_off(reader.id());
     } else if !reconnected.has_changed().unwrap_or(true) {
-        acknowledge(&reader, &mut intake).await;
+        acknowledge(&reader, connection, &mut intake).await;
     }
 }
 
-async fn acknowledge(reader: &Reader, intake: &mut Intake) {
+async fn acknowledge(reader: &Reader, connection: u64, intake: &mut Intake) {
     if intake.acknowledge()
-        && let Err(error) = reader.clear_buffer().await
+        && let Err(error) = reader.turn().await.link.send_on(connection, ClearBuffer).await
     {
         debug!(%error, "cannot acknowledge; the reader will send again");
         intake.await_resend();

@@ -17,7 +17,7 @@ use super::{Reader, ScanLayout, Storage};
 use crate::{Error, ErrorKind, IntoEndpoint, Outcome, Protocol, Result, TagEvent, Timing};
 use relay::{Guard, Source};
 
-/// Options for [`Reader::scan`]. By default the reader's own layout is used.
+/// Options for [`Reader::start_scanning`]. By default the reader's own layout is used.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Scan {
@@ -90,7 +90,7 @@ impl Reader {
     /// # let reader = tagwire::feig::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect_serial()).timing(tagwire::Timing::Serial)).await?;
     ///
     /// let with_data = Changes::new().set(TR_DATA_DB, true)?;
-    /// let mut events = reader.scan(Scan::default().layout(with_data)).await?;
+    /// let mut events = reader.start_scanning(Scan::default().layout(with_data)).await?;
     /// while let Some(event) = events.next().await {
     ///     println!("{event}");
     /// #   if event.uid().is_some() { break }
@@ -107,7 +107,7 @@ impl Reader {
     /// [`InvalidInput`](ErrorKind::InvalidInput) with the reason, if the layout cannot be read
     /// unambiguously. [`Unsupported`](ErrorKind::Unsupported) on a line with other readers, and over TCP
     /// unless `timing=serial` says that it leads to a gateway. Nothing has been changed then.
-    pub async fn scan(&self, options: Scan) -> Result<Scans> {
+    pub async fn start_scanning(&self, options: Scan) -> Result<Scans> {
         let context = |error: Error| error.during("scan").at(self.id());
         options.check().and_then(|()| self.may_scan()).map_err(context)?;
         let _reserved = self.0.stream.reserve().await.map_err(context)?;

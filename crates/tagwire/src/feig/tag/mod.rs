@@ -254,6 +254,8 @@ fn stopped(error: Error, first: usize, span: Span) -> Error {
     let start = usize::from(span.first);
     let uncertain = match error.failed_block().map(usize::from) {
         Some(block) if error.changed_nothing() => block..block,
+        // The first try may have come further.
+        Some(block) if error.is_repeat() => block..start + usize::from(span.count),
         // The reader writes some chips two blocks at a time (6.3).
         Some(block) => block..(block + 2).min(start + usize::from(span.count)),
         None if error.changed_nothing() && error.tag_error().is_none() => start..start,

@@ -13,7 +13,7 @@ use super::{CardBlocks, CardValue, Reader};
 use crate::mifare::{Key, Sector, Trailer, data_block};
 use crate::{Permanently, Result, Uid, Wake};
 
-/// Whichever Mifare Classic is in the field, and a key to it: from [`Reader::mifare`]. [`Reader`] has an
+/// Whichever Mifare Classic is in the field, and a key to it: from [`Reader::classic`]. [`Reader`] has an
 /// example.
 ///
 /// Each call finds a card anew, and **returns the UID of the one that it took**. Compare it with the one
@@ -29,20 +29,20 @@ use crate::{Permanently, Result, Uid, Wake};
 /// [`Radio`](crate::ErrorKind::Radio) if the card refuses.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Mifare {
+pub struct Classic {
     reader: Reader,
     access: Access,
 }
 
 impl Reader {
     /// Whichever Mifare Classic is in the field when a command is sent. Nothing is sent yet.
-    pub fn mifare(&self, wake: Wake, key: Key) -> Mifare {
-        Mifare { reader: self.clone(), access: Access { wake, key } }
+    pub fn classic(&self, wake: Wake, key: Key) -> Classic {
+        Classic { reader: self.clone(), access: Access { wake, key } }
     }
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
-impl Mifare {
+impl Classic {
     /// Reads up to four blocks of one sector. In a trailer, keys that may not be read are zeros.
     pub async fn read(&self, blocks: RangeInclusive<u8>) -> Result<CardBlocks> {
         self.send(MifareRead { blocks: self.blocks(*blocks.start(), blocks.len()) }).await
@@ -76,7 +76,7 @@ impl Mifare {
     }
 
     /// Sets a sector up to hold a value.
-    pub async fn init_value(&self, sector: Sector, value: i32) -> Result<Uid> {
+    pub async fn set_value(&self, sector: Sector, value: i32) -> Result<Uid> {
         self.send(MifareInitValue { sector: SectorAccess(self.access.clone(), sector), value })
             .await
     }

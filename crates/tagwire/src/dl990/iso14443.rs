@@ -15,7 +15,7 @@ use crate::card::Halted;
 use crate::sync::lock;
 use crate::{Atqa, Atqb, Pupi, Result, Uid, Wake};
 
-/// A session with cards of type A or B, from [`Reader::cards`].
+/// A session with cards of type A or B, from [`Reader::iso14443`].
 ///
 /// It has the antenna to itself, so that no other task disturbs a selected card. Other commands to tags
 /// and cards wait until it is dropped, *also those of the same task*. The buzzer and the LEDs do not.
@@ -25,18 +25,18 @@ use crate::{Atqa, Atqb, Pupi, Result, Uid, Wake};
 /// Besides [the reader's](Reader#errors): [`NoTag`](crate::ErrorKind::NoTag) if no card answers, and
 /// [`Radio`](crate::ErrorKind::Radio) if its answer is wrong.
 #[must_use]
-pub struct Cards<'a>(Radio<'a>);
+pub struct Iso14443<'a>(Radio<'a>);
 
 impl Reader {
     /// Begins a session with cards, once the antenna is free.
-    pub async fn cards(&self) -> Cards<'_> {
-        Cards(self.radio().await)
+    pub async fn iso14443(&self) -> Iso14443<'_> {
+        Iso14443(self.radio().await)
     }
 }
 
 /// Type A.
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
-impl Cards<'_> {
+impl Iso14443<'_> {
     /// Wakes, finds and selects one card, in one step.
     pub async fn find_a(&mut self, wake: Wake, then: AfterFinding) -> Result<FoundA> {
         self.0.reader.send(FindCard { wake, then }).await
@@ -63,14 +63,14 @@ impl Cards<'_> {
     }
 
     /// Sends a raw frame of up to 78 bytes, once, and returns the card's answer.
-    pub async fn transfer_a(&mut self, frame: &[u8], crc: Crc) -> Result<Bytes> {
+    pub async fn transceive_a(&mut self, frame: &[u8], crc: Crc) -> Result<Bytes> {
         self.0.reader.send(TransferA { crc, frame: Counted(Bytes::copy_from_slice(frame)) }).await
     }
 }
 
 /// Type B.
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
-impl Cards<'_> {
+impl Iso14443<'_> {
     /// Wakes one card and makes it the active one, in one step.
     pub async fn reset_b(&mut self) -> Result<Pupi> {
         Ok(self.0.reader.send(ResetB {}).await?.0)
@@ -92,12 +92,12 @@ impl Cards<'_> {
     }
 
     /// Sends up to 79 raw bytes to the active card, once, and returns its answer.
-    pub async fn transfer_b(&mut self, frame: &[u8]) -> Result<Bytes> {
+    pub async fn transceive_b(&mut self, frame: &[u8]) -> Result<Bytes> {
         self.0.reader.send(TransferB { frame: Counted(Bytes::copy_from_slice(frame)) }).await
     }
 }
 
-impl Cards<'_> {
+impl Iso14443<'_> {
     pub(crate) async fn send<C: Command<Dl990>>(&mut self, command: C) -> Result<C::Output> {
         self.0.reader.send(command).await
     }
@@ -107,7 +107,7 @@ impl Cards<'_> {
     }
 }
 
-impl fmt::Debug for Cards<'_> {
+impl fmt::Debug for Iso14443<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Cards").field(self.0.reader).finish()
     }

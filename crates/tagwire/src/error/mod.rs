@@ -1,15 +1,20 @@
 //! The one error type.
 
+mod kind;
+mod progress;
+
 use std::fmt::{self, Display};
 use std::io;
-use std::ops::Range;
+
 use std::sync::Arc;
 
-use tagwire_proto::tag::{TagError, Uid};
+use tagwire_proto::tag::TagError;
 use tagwire_proto::{Cause, Failure, InvalidInput};
 
 use crate::ReaderId;
 use crate::feig::Diagnostics;
+pub use kind::{ErrorKind, Outcome};
+pub use progress::Progress;
 
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -35,6 +40,8 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     outcome: Outcome,
+    /// Whether the command had been tried before, and may have run then.
+    is_repeat: bool,
     message: String,
     reader: Option<ReaderId>,
     operation: Option<&'static str>,
@@ -44,76 +51,7 @@ struct Details {
     io: Option<Arc<io::Error>>,
     diagnostics: Option<Diagnostics>,
     #[cfg(feature = "data")]
-    problem: Option<crate::Problem>,
-}
-
-/// What kind of thing went wrong. The same fault is the same kind on every reader.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// An argument, an option or a URL is not valid.
-    InvalidInput,
-    /// The reader or the tag cannot do this.
-    Unsupported,
-    /// The handle has been closed.
-    Closed,
-    /// The port or connection cannot be opened, or was lost. An open link reopens it by itself.
-    Disconnected,
-    /// The reader did not answer in time.
-    Timeout,
-    /// Bytes came, but no valid reply.
-    BadReply,
-    /// The adapter echoes and the link is not set for it, or the other way round.
-    Echo,
-    /// No socket could be opened to listen on.
-    Listen,
-    /// The reader refused.
-    Reader,
-    /// The exchange between reader and tag was disturbed.
-    Radio,
-    /// No tag answered.
-    NoTag,
-    /// One tag was expected, and several are in the field.
-    SeveralTags,
-    /// The card did not accept a key or password.
-    Authentication,
-    /// The tag refused, or could not do it.
-    Tag,
-    /// What was read back is not what was written.
-    Mismatch,
-    /// What the tag holds is damaged, is not what was asked for, or is in the way of a write.
-    Content,
-    /// Another card than the one meant was changed: this one. Some readers give only the first part of a
-    /// long UID, which is `88` and three bytes.
-    WrongCard(Uid),
-}
-
-impl ErrorKind {
-    /// Whether the trouble lies between host and reader, and not with the reader or a tag.
-    pub fn is_link(self) -> bool {
-        matches!(self, Self::Disconnected | Self::Timeout | Self::BadReply | Self::Echo)
-    }
-}
-
-/// What became of the command that failed. For a call of several commands, see also [`Progress`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Outcome {
-    /// It was never sent, so it had no effect.
-    NotSent,
-    /// It was sent and no answer came. It may or may not have run.
-    Unknown,
-    /// The reader answered it.
-    Answered,
-}
-
-/// How far a failed write or lock came. Blocks after these two ranges are untouched.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The blocks that are done. It failed at `done.end`.
-    pub done: Range<usize>,
-    /// The blocks from there on that may or may not have changed. Empty if the tag plainly refused.
-    pub uncertain: Range<usize>,
+    problem: Option<crate::content::Problem>,
 }
 
 impl Error {
@@ -154,7 +92,7 @@ impl Error {
 
     /// Why a library item or an NDEF message could not be read, or was not written.
     #[cfg(feature = "data")]
-    pub fn problem(&self) -> Option<&crate::Problem> {
+    pub fn problem(&self) -> Option<&crate::content::Problem> {
         self.0.problem.as_ref()
     }
 
@@ -167,6 +105,7 @@ impl Error {
         Self(Box::new(Details {
             kind,
             outcome,
+            is_repeat: false,
             message: message.to_string(),
             reader: None,
             operation: None,
@@ -202,12 +141,24 @@ impl Error {
         use TagError::{AlreadyLocked, BlockUnavailable, Locked, OptionUnsupported};
 
         let is_documented = self.0.failure.is_none_or(|it| it.cause != Cause::Unknown);
-        self.outcome() == Outcome::NotSent
-            || (is_documented && matches!(self.kind(), ErrorKind::Reader | ErrorKind::Unsupported))
+        let is_refused = self.outcome() == Outcome::NotSent
+            || (is_documented && matches!(self.kind(), ErrorKind::Reader | ErrorKind::Unsupported));
+        // What the tag refuses for these reasons, it has refused before.
+        (is_refused && !self.0.is_repeat)
             || matches!(
                 self.tag_error(),
                 Some(Locked | AlreadyLocked | BlockUnavailable | OptionUnsupported)
             )
+    }
+
+    pub(crate) fn is_repeat(&self) -> bool {
+        self.0.is_repeat
+    }
+
+    /// The error of a second try, after a first that may have had its effect.
+    pub(crate) fn repeated(mut self) -> Self {
+        self.0.is_repeat = true;
+        self.after_sending()
     }
 
     /// The error of a step that came before the command that the caller asked for.
@@ -217,7 +168,6 @@ impl Error {
     }
 
     /// The error of a step that came after others that have had an effect.
-    #[cfg(feature = "data")]
     pub(crate) fn after_sending(mut self) -> Self {
         if self.0.outcome == Outcome::NotSent {
             self.0.outcome = Outcome::Answered;
@@ -276,10 +226,10 @@ impl From<InvalidInput> for Error {
 }
 
 #[cfg(feature = "data")]
-impl From<crate::Problem> for Error {
-    fn from(problem: crate::Problem) -> Self {
+impl From<crate::content::Problem> for Error {
+    fn from(problem: crate::content::Problem) -> Self {
         let mut error = match problem {
-            crate::Problem::Invalid(_) => Self::invalid(&problem),
+            crate::content::Problem::Invalid(_) => Self::invalid(&problem),
             _ => Self::new(ErrorKind::Content, Outcome::Answered, &problem),
         };
         error.0.problem = Some(problem);
@@ -287,6 +237,7 @@ impl From<crate::Problem> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
         let kind = match failure.cause {
@@ -318,23 +269,6 @@ impl Display for Error {
 }
 
 impl std::error::Error for Error {}
-
-impl Display for Progress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "stopped at block {}", self.done.end)?;
-        for (blocks, state) in [(&self.done, "done"), (&self.uncertain, "uncertain")] {
-            match blocks.len() {
-                0 => Ok(()),
-                1 => write!(f, "; block {} {state}", blocks.start),
-                _ => write!(f, "; blocks {} to {} {state}", blocks.start, blocks.end - 1),
-            }?;
-        }
-        if self.done.is_empty() && self.uncertain.is_empty() {
-            f.write_str("; nothing changed")?;
-        }
-        Ok(())
-    }
-}
 
 #[cfg(test)]
 mod tests {
