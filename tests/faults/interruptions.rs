@@ -4,7 +4,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use futures::FutureExt;
-use tagwire::{Inventory, Protocol, Reader, Timing, Uid};
+use tagwire::{ErrorKind, Inventory, Outcome, Protocol, Reader, Timing, Uid};
 use tagwire_sim::{Cable, Fault, Field};
 
 use crate::{PROTOCOLS, caller, endpoint, line};
@@ -135,5 +135,5 @@ async fn a_second_try_that_never_goes_out_does_not_hide_the_first() {
     cable.inject(Fault::LostRequest, 1.0);
     let error = write.await.unwrap_err();
     assert_eq!(error.progress().unwrap().uncertain, 0..1, "{error}");
-    assert!(error.to_string().contains("set mode"), "{error}");
+    assert_eq!((error.kind(), error.outcome()), (ErrorKind::Timeout, Outcome::Answered));
 }
