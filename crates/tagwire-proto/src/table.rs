@@ -199,9 +199,9 @@ macro_rules! debug_without_data {
 pub(crate) use debug_without_data;
 
 /// Makes a request the `Command` for those that have no type. Nothing is known about it, so any reply will
-/// do, it is sent once, and it stays out of logs.
+/// do, it is sent once, and it stays out of logs unless it is `plain`: known to hold no secret.
 macro_rules! raw_command {
-    ($protocol:ident) => {
+    ($protocol:ident $(, plain($plain:expr))?) => {
         impl $crate::Command<$protocol> for Request {
             type Output = Reply;
             const NAME: &'static str = "raw command";
@@ -215,8 +215,9 @@ macro_rules! raw_command {
             }
 
             fn profile(&self) -> $crate::Profile {
+                let plain: &[fn(&Self) -> bool] = &[$($plain)?];
                 <$protocol as $crate::table::Dialect>::profile($crate::Repeat::Never, 255)
-                    .secret_if(true)
+                    .secret_if(!plain.iter().any(|holds| holds(self)))
             }
         }
     };

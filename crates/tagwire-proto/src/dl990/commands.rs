@@ -78,7 +78,9 @@ commands! {
     0x25 FindCard "find card" Never { /** Which cards. */ wake: Wake, /** What becomes of it. */ then: AfterFinding } -> FoundA [8];
     /// Sends a raw frame to a type A card.
     0x28 TransferA "transfer A" Never { /** Whether to add a CRC. */ crc: Crc, /** The frame. */ frame: Counted } -> Bytes [254]
-        needs(|it| (1..MAX_DATA - 1).contains(&it.frame.0.len()), "a frame has 1 to 78 bytes") secret(|_| true);
+        needs(|it| (1..MAX_DATA - 1).contains(&it.frame.0.len()), "a frame has 1 to 78 bytes")
+        // All but deselect, anticollision and select.
+        secret(|it| !matches!(it.frame.0[..], [0xC2] | [0x93 | 0x95 | 0x97, 0x20] | [0x93 | 0x95 | 0x97, 0x70, _, _, _, _, _]));
 
     /// Wakes a type B card. 8.1.1 describes two parameters, and shows none.
     0x09 RequestB "request B" Never {} -> OneTypeB [15];

@@ -47,4 +47,5 @@ pub struct Reply {
 
 debug_without_data!(Reply { address, status });
 
-raw_command!(Rr9036);
+// An inventory, with the States of related readers too.
+raw_command!(Rr9036, plain(|it| it.command == 0x01 && it.state <= 0x07));

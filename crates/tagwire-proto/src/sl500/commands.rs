@@ -150,7 +150,9 @@ commands! {
     0x1410 InfineonInventory "Infineon inventory" Safe { /** The family. */ afi: Afi } -> Vec<Answer> [36];
     /// `rf_transceive`: sends an ISO 15693 request, and returns the reply. The reader does the CRC.
     0x0106 Transceive "transceive" Never { /** The request, from its flags on. */ frame: Bytes } -> Bytes [249]
-        needs(|it| !it.frame.is_empty(), "the frame is empty") secret(|_| true);
+        needs(|it| !it.frame.is_empty(), "the frame is empty")
+        // All but Inventory and Get System Information.
+        secret(|it| !matches!(it.frame[..], [_, 0x01 | 0x2B, ..]));
 }
 
 impl TryFrom<&Request> for Call {

@@ -43,4 +43,4 @@ pub struct Reply {
 
 debug_without_data!(Reply { address, command, status });
 
-raw_command!(Sl500);
+raw_command!(Sl500, plain(|it| it.command == super::iso::READ));

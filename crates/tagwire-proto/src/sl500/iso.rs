@@ -14,7 +14,7 @@ use crate::{CallError, InvalidInput, Malformed, Repeat, ReplyError};
 const STAY_QUIET: u16 = 0x0210;
 const SELECT: u16 = 0x0310;
 const RESET_TO_READY: u16 = 0x0410;
-const READ: u16 = 0x0510;
+pub(super) const READ: u16 = 0x0510;
 const SYSTEM_INFO: u16 = 0x0C10;
 const SECURITY_STATUS: u16 = 0x0D10;
 /// 3.4.12 misprints the last as 0x0B02, which reads a Mifare value.

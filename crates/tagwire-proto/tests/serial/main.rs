@@ -9,6 +9,7 @@ mod common;
 mod dl990;
 mod properties;
 mod rr9036;
+mod secrecy;
 mod sl500;
 
 use std::fmt::Debug;
