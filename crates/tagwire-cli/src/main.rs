@@ -2,6 +2,8 @@
 
 mod args;
 mod commands;
+mod file;
+mod help;
 mod output;
 mod parse;
 mod table;
@@ -9,23 +11,32 @@ mod table;
 use std::process::ExitCode;
 
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::prelude::*;
 
-use args::Cli;
+use args::{Cli, Command};
 use output::{INTERRUPTED, Output, Quiet, Usage};
 
 #[tokio::main]
 async fn main() -> ExitCode {
     let cli = Cli::parse_discreetly();
+    start_logging(&cli);
+    let result = commands::run(cli.command, Output::new(cli.json)).await;
+    ExitCode::from(result.map_or_else(|error| report(&error), |()| 0))
+}
+
+fn start_logging(cli: &Cli) {
     let level = match cli.verbose {
         0 => LevelFilter::WARN,
         1 => LevelFilter::DEBUG,
         _ => LevelFilter::TRACE,
     };
-    let logs = tracing_subscriber::fmt().with_writer(std::io::stderr).log_internal_errors(false);
-    logs.with_max_level(level).with_target(false).init();
-
-    let result = commands::run(cli.command, Output::new(cli.json)).await;
-    ExitCode::from(result.map_or_else(|error| report(&error), |()| 0))
+    let logs = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let logs = logs.log_internal_errors(false).with_filter(level);
+    let transcript = match &cli.command {
+        Command::Check(args) => Some(args.transcript.layer()),
+        _ => None,
+    };
+    tracing_subscriber::registry().with(logs).with(transcript).init();
 }
 
 /// Prints an error, and returns the exit status for it.

@@ -88,3 +88,8 @@ pub(crate) fn in_words(blocks: &[usize]) -> String {
         _ => format!("blocks {}", runs.collect::<Vec<_>>().join(", ")),
     }
 }
+
+/// For output in the middle of work that must go on.
+pub(crate) fn despite_closed_pipe(printed: Result<()>) -> Result<()> {
+    printed.or_else(|error| if error.is::<Quiet>() { Ok(()) } else { Err(error) })
+}

@@ -2,20 +2,21 @@
 #![cfg(test)]
 
 mod cards;
+mod check;
 mod content;
 mod dumps;
+mod events;
 mod feig;
+mod json;
 #[cfg(unix)]
 mod lines;
 #[cfg(unix)]
 mod serial;
 mod tags;
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::io::{BufRead, BufReader, Read, read_to_string};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
 
 use serde_json::Value;
 
@@ -38,6 +39,10 @@ impl Process {
     }
 
     fn start_in(folder: &Path, args: &str) -> Self {
+        Self::start_with(folder, args, Stdio::null())
+    }
+
+    fn start_with(folder: &Path, args: &str, input: Stdio) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
         Self(
             command
@@ -46,7 +51,7 @@ impl Process {
                 .env_remove("TAGWIRE_PASSWORD")
                 .env_remove("TAGWIRE_KEY")
                 .env_remove("TAGWIRE_KEY_B")
-                .stdin(Stdio::null())
+                .stdin(input)
                 .stdout(Stdio::piped())
                 .stderr(Stdio::piped())
                 .spawn()
@@ -78,10 +83,18 @@ impl Process {
         lines.map(|line| serde_json::from_str(&line.unwrap()).unwrap())
     }
 
+    #[cfg(unix)]
+    fn interrupt(&self) {
+        let signal = format!("kill -INT {}", self.0.id());
+        assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+    }
+
     fn end(mut self) -> Ended {
-        let (mut out, mut err) = (String::new(), String::new());
-        self.0.stdout.as_mut().map(|pipe| pipe.read_to_string(&mut out).unwrap());
-        self.0.stderr.as_mut().unwrap().read_to_string(&mut err).unwrap();
+        // Both at once, or the process could be stuck behind the full one.
+        let errors = self.0.stderr.take().unwrap();
+        let err = std::thread::spawn(|| read_to_string(errors).unwrap());
+        let out = self.0.stdout.take().map(|it| read_to_string(it).unwrap()).unwrap_or_default();
+        let err = err.join().unwrap();
         Ended { status: self.0.wait().unwrap().code(), out, err }
     }
 }
@@ -216,38 +229,11 @@ fn mistakes_exit_with_2_and_failures_with_1() {
     run(&format!("read {empty}")).fails(1, "no tag in the field");
 }
 
-#[test]
-fn the_captured_notification_a_byte_at_a_time_is_printed_and_acknowledged_once() {
-    let (listener, address) = Process::listen("--ack --json --count 1 --seconds 60");
-    let mut gate = TcpStream::connect(address).unwrap();
-    gate.set_nodelay(true).unwrap();
-    for byte in tagwire_proto::hex::parse(GATE).unwrap() {
-        gate.write_all(&[byte]).unwrap();
-        std::thread::sleep(Duration::from_millis(2));
-    }
-    let mut received = Vec::new();
-    gate.read_to_end(&mut received).unwrap();
-    assert_eq!(received, [0x02, 0x00, 0x07, 0xFF, 0x32, 0x54, 0x47]);
-
-    let [online, read] = listener.end().json().try_into().unwrap();
-    assert_eq!((&online["event"], &read["event"]), (&"online".into(), &"read".into()));
-    assert_eq!((&read["uid"], &read["data"]), (&"E00401500A203FA3".into(), &GATE_DATA.into()));
-}
-
-#[test]
-fn the_simulator_notifies_the_listener() {
-    let (listener, address) =
-        Process::listen("--ack --json --count 3 --seconds 60 --allow 127.0.0.1");
-    let _sim = Process::sim(&format!("--tcp 127.0.0.1:0 --tags 3 --ack --notify {address}"));
-    assert_eq!(listener.end().json()[3]["uid"], "E004015000000003");
-}
-
 #[cfg(unix)]
 #[test]
 fn ctrl_c_ends_it_quietly() {
     for (process, _) in [Process::listen("--json"), Process::sim("--pty")] {
-        let signal = format!("kill -INT {}", process.0.id());
-        assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
+        process.interrupt();
         let ended = process.end();
         assert_eq!((ended.status, ended.out.as_str(), ended.err.as_str()), (Some(0), "", ""));
     }
@@ -270,4 +256,13 @@ fn decode_explains_each_frame_and_marks_the_rest() {
     );
     assert!(lines[0]["fields"].as_array().unwrap().iter().any(|field| field["data"] == GATE_DATA));
     assert_eq!((replies.status, &lines[1]["offset"]), (Some(1), &64.into()));
+}
+
+#[test]
+fn each_shell_gets_completions() {
+    for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
+        let script = run(&format!("completions {shell}")).out;
+        assert!(script.contains("scan-mode") && script.contains("debounce"), "{shell}");
+    }
+    run("completions dos").fails(2, "bash");
 }

@@ -3,14 +3,32 @@
 use std::fmt::Write;
 
 use anyhow::{Result, ensure};
+use clap::{Args, ValueEnum};
 use serde_json::{Map, Value, json};
-
 use tagwire_proto::hex::Hex;
 use tagwire_proto::{Decoded, Explanation, Resync, dl990, feig, rr9036, sl500};
 
-use crate::args::{Decode, Protocol, Sender};
+use crate::args::Protocol;
 use crate::output::Output;
 use crate::parse;
+
+#[derive(Args)]
+pub(crate) struct Decode {
+    /// The protocol that the bytes are in
+    protocol: Protocol,
+    /// Who sent them
+    #[arg(long)]
+    from: Sender,
+    /// The bytes of one or more frames
+    #[arg(value_name = "HEX", required = true)]
+    hex: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Sender {
+    Host,
+    Reader,
+}
 
 pub(super) fn run(args: &Decode, out: Output) -> Result<()> {
     let bytes = parse::hex(&args.hex)?;

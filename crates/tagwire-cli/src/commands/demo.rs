@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::Args;
 use futures::StreamExt;
 use futures::future::{join_all, try_join_all};
-use futures::stream::SelectAll;
 use tagwire::feig::{self, Subscription};
 use tagwire::{Bus, Reader, Watch};
 use tagwire_data::library::{Encoding, Item};
@@ -18,8 +18,8 @@ use tagwire_sim::{Field, Iso15693Tag, Line};
 
 use super::events::{Coverage, Limit, Merged, print};
 use super::interrupt;
-use crate::args::Demo;
 use crate::output::{Output, note};
+use crate::parse;
 
 const LOOPBACK: &str = "127.0.0.1:0";
 const SHELVES: [u8; 3] = [1, 2, 3];
@@ -27,6 +27,13 @@ const ITEM_BLOCKS: Range<usize> = 0..9;
 const POLL: Duration = Duration::from_millis(50);
 /// How long a tag stays at each reader.
 const STAY: Duration = Duration::from_millis(500);
+
+#[derive(Args)]
+pub(crate) struct Demo {
+    /// Stop after so many seconds
+    #[arg(long, value_name = "N", value_parser = parse::seconds, default_value = "5")]
+    seconds: Duration,
+}
 
 pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let interrupted = interrupt();
@@ -42,7 +49,7 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let dl990 = Dl990::new(&sorter).serve_tcp(LOOPBACK).await?;
     let line = line.serve_tcp(LOOPBACK).await?;
 
-    let mut events = SelectAll::new();
+    let mut events = Merged::new();
     let subscription = Subscription::default().read(ITEM_BLOCKS);
     let subscribed = feig::Reader::open(notifying.url()).await?;
     events.push(subscribed.subscribe(subscription).await?.boxed());
@@ -57,9 +64,8 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
         humantime::format_duration(args.seconds)
     ));
     tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
-    let events = Merged { events, coverage: Coverage::Start };
-    let printed =
-        print(events, Limit { count: None, time: Some(args.seconds) }, interrupted, out).await;
+    let limit = Limit { count: None, time: Some(args.seconds) };
+    let printed = print(events, Coverage::Start, limit, interrupted, out).await;
     // Before the simulators go, or the links would report their loss.
     subscribed.close().await;
     join_all(buses.into_iter().map(Bus::close)).await;

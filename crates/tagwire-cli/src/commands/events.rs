@@ -1,7 +1,6 @@
 //! Printing any stream of events.
 
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::pin::pin;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -41,6 +40,12 @@ pub(super) enum Coverage {
     Other,
 }
 
+impl Coverage {
+    pub(super) fn from_block(first: usize) -> Self {
+        if first == 0 { Self::Start } else { Self::Other }
+    }
+}
+
 /// Prints an event with the item or the message in its data.
 fn print_decoded(event: &TagEvent, coverage: Coverage, out: Output) -> Result<()> {
     let content = match (event.sighting().and_then(|seen| seen.data.as_ref()), coverage) {
@@ -61,7 +66,7 @@ fn print_decoded(event: &TagEvent, coverage: Coverage, out: Output) -> Result<()
 
 pub(super) trait Source: Stream + Unpin {
     /// Prints an item, and returns whether it counts towards the limit.
-    fn print(&self, item: Self::Item, out: Output) -> Result<bool>;
+    fn print(&self, item: Self::Item, coverage: Coverage, out: Output) -> Result<bool>;
 
     /// Makes the stream end, after any events of which it has the only copy.
     async fn stop(&mut self);
@@ -69,9 +74,8 @@ pub(super) trait Source: Stream + Unpin {
 
 impl Source for Deliveries {
     /// Acknowledges an event only once it is out.
-    fn print(&self, delivery: Delivery, out: Output) -> Result<bool> {
-        // A record does not say at which block its data starts. Readers are set to block 0 for these formats.
-        print_decoded(delivery.event(), Coverage::Start, out)?;
+    fn print(&self, delivery: Delivery, coverage: Coverage, out: Output) -> Result<bool> {
+        print_decoded(delivery.event(), coverage, out)?;
         Ok(delivery.ack().uid().is_some())
     }
 
@@ -82,8 +86,8 @@ impl Source for Deliveries {
 
 impl Source for Scans {
     /// A layout may leave the UID out.
-    fn print(&self, event: TagEvent, out: Output) -> Result<bool> {
-        out.event(&event).map(|()| event.sighting().is_some())
+    fn print(&self, event: TagEvent, coverage: Coverage, out: Output) -> Result<bool> {
+        print_decoded(&event, coverage, out).map(|()| event.sighting().is_some())
     }
 
     async fn stop(&mut self) {
@@ -92,31 +96,21 @@ impl Source for Scans {
 }
 
 /// The events of several readers.
-pub(super) struct Merged {
-    pub(super) events: SelectAll<BoxStream<'static, TagEvent>>,
-    pub(super) coverage: Coverage,
-}
+pub(super) type Merged<'a> = SelectAll<BoxStream<'a, TagEvent>>;
 
-impl Stream for Merged {
-    type Item = TagEvent;
-
-    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        self.events.poll_next_unpin(context)
-    }
-}
-
-impl Source for Merged {
-    fn print(&self, event: TagEvent, out: Output) -> Result<bool> {
-        print_decoded(&event, self.coverage, out).map(|()| event.uid().is_some())
+impl Source for Merged<'_> {
+    fn print(&self, event: TagEvent, coverage: Coverage, out: Output) -> Result<bool> {
+        print_decoded(&event, coverage, out).map(|()| event.uid().is_some())
     }
 
     async fn stop(&mut self) {
-        self.events.clear();
+        self.clear();
     }
 }
 
 pub(super) async fn print<S: Source>(
     mut events: S,
+    coverage: Coverage,
     limit: Limit,
     interrupted: impl Future<Output = ()>,
     out: Output,
@@ -132,7 +126,7 @@ pub(super) async fn print<S: Source>(
             }
             item = events.next() => {
                 let Some(item) = item else { break };
-                printed += u64::from(events.print(item, out)?);
+                printed += u64::from(events.print(item, coverage, out)?);
             }
         }
     }

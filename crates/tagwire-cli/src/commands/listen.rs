@@ -1,12 +1,41 @@
 //! `listen`: the notifications of FEIG readers.
 
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
 use anyhow::Result;
+use clap::Args;
 use tagwire::feig::{Ack, Listener};
 
-use super::events::{Limit, print};
+use super::events::{Coverage, Limit, print};
 use super::interrupt;
-use crate::args::Listen;
 use crate::output::{Output, note};
+use crate::parse;
+
+#[derive(Args)]
+pub(crate) struct Listen {
+    /// The address to listen on, such as 0.0.0.0:10005
+    #[arg(value_name = "ADDR", value_parser = parse::socket_address)]
+    address: SocketAddr,
+    /// Acknowledge records once they are printed; for readers that are set to wait for it
+    #[arg(long)]
+    ack: bool,
+    /// Stop after so many events that have a UID
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+    /// Stop after so many seconds
+    #[arg(long, value_name = "N", value_parser = parse::seconds)]
+    seconds: Option<Duration>,
+    /// Accept only readers at these addresses
+    #[arg(long, value_name = "IP", value_delimiter = ',')]
+    allow: Vec<IpAddr>,
+    /// The readers' keepalive interval, such as 60 or 2m; by default it is learned from each
+    #[arg(long, value_name = "TIME", value_parser = parse::seconds)]
+    keepalive: Option<Duration>,
+    /// The block at which the readers' data starts, their db-adr. Only data from block 0 is decoded
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    first: u16,
+}
 
 pub(super) async fn run(args: Listen, out: Output) -> Result<()> {
     let mut listener = Listener::default().ack(if args.ack { Ack::On } else { Ack::Off });
@@ -20,5 +49,6 @@ pub(super) async fn run(args: Listen, out: Output) -> Result<()> {
     let events = listener.bind(args.address).await?;
     note(format_args!("listening on {}", events.local_addr().unwrap_or(args.address)));
     let limit = Limit { count: args.count, time: args.seconds };
-    print(events.manual(), limit, interrupted, out).await
+    let coverage = Coverage::from_block(args.first.into());
+    print(events.manual(), coverage, limit, interrupted, out).await
 }

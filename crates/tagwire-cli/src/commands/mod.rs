@@ -1,5 +1,7 @@
 //! The subcommands.
 
+mod check;
+mod completions;
 mod consent;
 pub(crate) mod content;
 mod decode;
@@ -9,6 +11,7 @@ pub(crate) mod dumps;
 mod events;
 mod feig;
 mod host;
+mod keys;
 mod listen;
 mod ports;
 mod scan;
@@ -18,13 +21,20 @@ mod watch;
 use anyhow::Result;
 use futures::FutureExt;
 
+pub(crate) use check::Check;
+pub(crate) use completions::Completions;
+pub(crate) use decode::Decode;
+pub(crate) use demo::Demo;
 pub(crate) use detect::Detect;
 pub(crate) use feig::config::Config;
 pub(crate) use feig::control::Control;
 pub(crate) use feig::scan_mode::ScanMode;
+pub(crate) use host::blocks::{Read, Write};
+pub(crate) use host::inventory::Inventory;
 pub(crate) use host::locks::Lock;
 pub(crate) use host::mifare::Mifare;
 pub(crate) use host::registers::Register;
+pub(crate) use listen::Listen;
 pub(crate) use scan::Scan;
 pub(crate) use sim::Sim;
 pub(crate) use watch::Watch;
@@ -37,10 +47,11 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
     match command {
         Command::Demo(args) => demo::run(&args, out).await,
         Command::Sim(args) => sim::run(args).await,
-        Command::Info(args) => host::info(&args, out).await,
-        Command::Inventory(args) => host::inventory(&args, out).await,
-        Command::Read(args) => host::read(&args, out).await,
-        Command::Write(args) => host::write(&args, out).await,
+        Command::Info(args) => host::info::run(&args, out).await,
+        Command::Check(args) => check::run(&args, out).await,
+        Command::Inventory(args) => host::inventory::run(&args, out).await,
+        Command::Read(args) => host::blocks::read(&args, out).await,
+        Command::Write(args) => host::blocks::write(&args, out).await,
         Command::Afi(args) => host::registers::run(Which::Afi, &args, out).await,
         Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
         Command::Locks(args) => host::locks::show(&args, out).await,
@@ -57,6 +68,7 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Control(args) => feig::control::run(&args, out).await,
         Command::ScanMode(args) => feig::scan_mode::run(&args, out).await,
         Command::Decode(args) => decode::run(&args, out),
+        Command::Completions(args) => completions::run(&args),
     }
 }
 

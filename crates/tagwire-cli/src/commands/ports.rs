@@ -64,6 +64,10 @@ mod tests {
         let port_type = SerialPortType::UsbPort(usb);
         let (json, text) = describe(SerialPortInfo { port_name: "COM3".into(), port_type });
         assert_eq!(text, r"COM3  usb 0403:6001 FTDI \u{1b}[2J");
-        assert_eq!((&json["usb_id"], &json["serial"]), (&"0403:6001".into(), &Value::Null));
+        let wanted = json!({
+            "port": "COM3", "kind": "usb", "usb_id": "0403:6001",
+            "manufacturer": "FTDI", "product": "\x1b[2J", "serial": null,
+        });
+        assert_eq!(json, wanted);
     }
 }

@@ -1,6 +1,7 @@
 //! `sim`: simulated readers for any client.
 
 use std::net::{SocketAddr, SocketAddrV4};
+use std::ops::Bound::Included;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -21,9 +22,9 @@ use crate::parse;
 #[derive(Args)]
 pub(crate) struct Sim {
     /// The kind of reader
-    pub(crate) protocol: Protocol,
+    protocol: Protocol,
     #[command(flatten)]
-    pub(crate) port: SimPort,
+    port: SimPort,
     /// Put a reader at each of these addresses on the one line; their URLs follow the line's
     #[arg(long, value_name = "N", value_delimiter = ',')]
     address: Vec<u16>,
@@ -38,10 +39,10 @@ pub(crate) struct Sim {
     dumps: Vec<Dump>,
     /// The number of blocks of each tag
     #[arg(long, value_name = "N", default_value_t = 28, value_parser = clap::value_parser!(u16).range(1..=2048))]
-    pub(crate) blocks: u16,
+    blocks: u16,
     /// The bytes in a block
     #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u8).range(1..=32))]
-    pub(crate) block_size: u8,
+    block_size: u8,
     /// The maker of the tags' chips
     #[arg(long, value_enum, default_value_t = Chip::Nxp)]
     chip: Chip,
@@ -50,24 +51,27 @@ pub(crate) struct Sim {
     cards: u8,
     /// FEIG: start in notification mode, connecting to this listener
     #[arg(long, value_name = "IP:PORT")]
-    pub(crate) notify: Option<SocketAddrV4>,
+    notify: Option<SocketAddrV4>,
     /// With --notify: keep each record until it is acknowledged
     #[arg(long, requires = "notify")]
-    pub(crate) ack: bool,
+    ack: bool,
+    /// With --notify: put these blocks in each record, such as 0-8
+    #[arg(long, value_name = "BLOCKS", value_parser = record_blocks, requires = "notify")]
+    read: Option<(u8, u8)>,
     /// Let the reader connect to other addresses than loopback
     #[arg(long)]
-    pub(crate) dial_anywhere: bool,
+    dial_anywhere: bool,
 }
 
 #[derive(Args)]
 #[group(required = true, multiple = false)]
-pub(crate) struct SimPort {
+struct SimPort {
     /// Serve on a new pty, like a serial port
     #[arg(long)]
-    pub(crate) pty: bool,
+    pty: bool,
     /// Serve on this TCP address, such as 127.0.0.1:0 for any free port
     #[arg(long, value_name = "ADDR", value_parser = parse::socket_address)]
-    pub(crate) tcp: Option<SocketAddr>,
+    tcp: Option<SocketAddr>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -78,6 +82,17 @@ enum Chip {
     Ti,
     /// Both, in turn
     Mixed,
+}
+
+/// The first block of a range, and their number.
+fn record_blocks(text: &str) -> Result<(u8, u8), String> {
+    let narrow = match parse::blocks(text)? {
+        (Included(first), Included(last @ ..=255)) if last - first < 32 => {
+            first.try_into().ok().zip((last - first + 1).try_into().ok())
+        }
+        _ => None,
+    };
+    narrow.ok_or_else(|| "give up to 32 of the blocks 0 to 255, such as 0-8".to_owned())
 }
 
 /// Offers a reader on the port that was asked for.
@@ -194,6 +209,9 @@ fn mr102(args: &Sim, address: Option<u16>) -> Result<Mr102> {
             "{host} is not loopback; add --dial-anywhere to allow it"
         );
         reader = reader.notify(host);
+    }
+    if let Some((first, count)) = args.read {
+        reader = reader.blocks(first, count);
     }
     if args.ack {
         reader = reader.await_ack();

@@ -2,17 +2,23 @@
 
 use std::ops::Bound::{Included, Unbounded};
 use std::pin::pin;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
-use futures::StreamExt;
-use tagwire::{Afi, Endpoint, Reader};
+use futures::future::join_all;
+use futures::stream::{self, BoxStream};
+use futures::{FutureExt, StreamExt};
+use serde_json::json;
+use tagwire::{Afi, Endpoint, Error, ErrorKind, EventKind, Reader, TagEvent, Warning};
 
 use super::events::{Coverage, Limit, Merged, print};
 use super::interrupt;
-use crate::output::Output;
+use crate::output::{Output, note};
 use crate::parse::{self, BlockRange};
+
+/// The pause between tries of a port that could not be opened at the start.
+const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Args)]
 pub(crate) struct Watch {
@@ -46,7 +52,7 @@ impl Watch {
     fn coverage(&self) -> Coverage {
         match self.read {
             Some((Included(0), Unbounded)) => Coverage::Whole,
-            Some((Included(0), _)) => Coverage::Start,
+            Some((Included(first), _)) => Coverage::from_block(first),
             _ => Coverage::Other,
         }
     }
@@ -74,17 +80,73 @@ pub(super) async fn run(args: &Watch, out: Output) -> Result<()> {
     let endpoints =
         args.urls.iter().map(|url| url.parse()).collect::<Result<Vec<Endpoint>, _>>()?;
     let mut interrupted = pin!(interrupt());
-    let mut readers = Vec::new();
-    for endpoint in endpoints {
-        tokio::select! {
-            reader = Reader::attach(endpoint) => readers.push(reader?),
-            () = &mut interrupted => return Ok(()),
-        }
+    let attached = tokio::select! {
+        attached = join_all(endpoints.into_iter().map(Reader::attach)) => attached,
+        () = &mut interrupted => return Ok(()),
+    };
+    // One unplugged reader must not stop a site. With none at all, the URLs are more likely wrong.
+    let is_any_open = attached.iter().any(Result::is_ok);
+    let is_fatal = |error: &&Error| !is_any_open || error.kind() != ErrorKind::Disconnected;
+    if let Some(error) = attached.iter().filter_map(|it| it.as_ref().err()).find(is_fatal) {
+        return Err(error.clone().into());
     }
-    let events = readers.iter().map(|it| it.watch(args.options()).boxed()).collect();
-    let events = Merged { events, coverage: args.coverage() };
+    let mut watched = Vec::new();
+    for (url, reader) in args.urls.iter().zip(attached) {
+        reader.as_ref().err().map(|error| report_offline(error, out)).transpose()?;
+        watched.push(Watched { url, reader: reader.ok(), is_unfit: false });
+    }
+    let events: Merged<'_> = watched.iter_mut().map(|it| it.events(args.options())).collect();
     let limit = Limit { count: args.count, time: args.seconds };
-    let printed = print(events, limit, interrupted, out).await;
-    futures::future::join_all(readers.into_iter().map(Reader::close)).await;
-    printed
+    let printed = print(events, args.coverage(), limit, interrupted, out).await;
+    let is_hopeless = watched.iter().all(|it| it.is_unfit);
+    join_all(watched.into_iter().filter_map(|it| it.reader).map(Reader::close)).await;
+    printed?;
+    ensure!(!is_hopeless, "no reader can do what is asked");
+    Ok(())
+}
+
+/// The event that a watch would give, if there were a port to start one on.
+fn report_offline(error: &Error, out: Output) -> Result<()> {
+    note(format_args!("{error}; trying again every {}", humantime::format_duration(RETRY)));
+    let time = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
+    let reader = error.reader().map(ToString::to_string).unwrap_or_default();
+    let json = json!({"event": "offline", "reader": reader, "time": time});
+    out.result(&json, format_args!("{time} {reader} offline"))
+}
+
+struct Watched<'a> {
+    url: &'a str,
+    /// Once its port has been opened.
+    reader: Option<Reader>,
+    /// Whether it cannot list what is watched for.
+    is_unfit: bool,
+}
+
+impl Watched<'_> {
+    /// Waits for the port, and ends after the warning that the reader is unfit.
+    fn events(&mut self, options: tagwire::Watch) -> BoxStream<'_, TagEvent> {
+        let Self { url, reader, is_unfit } = self;
+        let started = async move {
+            loop {
+                if let Some(reader) = reader {
+                    return reader.watch(options);
+                }
+                tokio::time::sleep(RETRY).await;
+                *reader = Reader::attach(*url).await.ok();
+            }
+        };
+        let start = (started.flatten_stream().boxed(), is_unfit, false);
+        let events = stream::unfold(start, |(mut events, is_unfit, follows_arrival)| async move {
+            let event = if *is_unfit { None } else { events.next().await }?;
+            // After an arrival, the warning is about reading that one tag.
+            *is_unfit = !follows_arrival && is_unsupported(&event);
+            let is_arrival = matches!(event.kind, EventKind::Arrived(_));
+            Some((event, (events, is_unfit, is_arrival)))
+        });
+        events.boxed()
+    }
+}
+
+fn is_unsupported(event: &TagEvent) -> bool {
+    matches!(event.kind, EventKind::Warning(Warning::Failed { kind: ErrorKind::Unsupported, .. }))
 }

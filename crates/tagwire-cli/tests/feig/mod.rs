@@ -95,7 +95,8 @@ fn a_file_of_format_1_is_restored_and_saved_again() {
     let restored = desk.restore(FORMAT_1, "--eeprom");
     let differences = "afi: 00 -> 10\nvalid-time: 5500ms -> 2s\nsep-char: comma -> raw:03\nper-reset-time: 200ms -> never\n";
     assert_eq!((restored.status, restored.out.as_str()), (Some(0), differences));
-    assert_eq!(desk.config("--eeprom --save in.toml").status, Some(0));
+    desk.config("--save in.toml").fails(1, "in.toml exists; add --overwrite");
+    assert_eq!(desk.config("--eeprom --save in.toml --overwrite").status, Some(0));
     let values = |text: &str| -> Vec<String> {
         let lines = text.lines().map(|line| line.split('#').next().unwrap().trim().to_owned());
         lines.filter(|line| !line.is_empty()).collect()
@@ -147,7 +148,7 @@ fn a_mistake_in_a_file_names_its_line_and_nothing_is_written() {
 fn control_commands() {
     let desk = Desk::new("control", TCP);
     let control = |args: &str| desk.run("control", &format!("{args} --json"));
-    assert_eq!(control("version").json()[0]["device_id"], "00000001");
+    assert_eq!(control("version").json()[0]["serial"], "00000001");
     assert_eq!(control("noise").json()[0]["average_mv"], 24);
     assert_eq!(control("diagnostics").json()[0]["message"], "no fault");
     assert!(control("timer 13:45").json()[0]["timer"].as_str().unwrap().starts_with("13:45:0"));

@@ -7,16 +7,14 @@ use serde_json::Value;
 use tagwire_proto::{dl990, hex};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
+use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Server};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::runtime::Runtime;
 use tokio_serial::{SerialPort, SerialStream};
 
+use super::port;
 use crate::{PROTOCOLS, Process, run};
-
-fn port(url: &str) -> &str {
-    url.split_once("://").unwrap().1
-}
 
 fn detect(server: &Server) -> Value {
     run(&format!("detect {} --json", port(server.url()))).json().remove(0)
@@ -44,6 +42,26 @@ fn another_rate_and_dialect_are_found() {
     let rdm880 = Dl990::new(&Field::new()).with_delimiters(dl990::Delimiters::AaBb);
     let found = detect(&rdm880.serve_pty().unwrap());
     assert!(found["url"].as_str().unwrap().ends_with("&delimiters=aabb"), "{found}");
+}
+
+#[test]
+fn an_sl500_and_a_dl990_are_found_at_a_changed_rate() {
+    let runtime = Runtime::new().unwrap();
+    let _entered = runtime.enter();
+    let sl500 = Sl500::new(&Field::new()).serve_pty().unwrap();
+    let dl990 = Dl990::new(&Field::new()).serve_pty().unwrap();
+    runtime.block_on(async {
+        let reader = tagwire::sl500::Reader::open(sl500.url()).await.unwrap();
+        reader.set_baud_rate(115_200).await.unwrap();
+        reader.close().await;
+        let reader = tagwire::dl990::Reader::open(dl990.url()).await.unwrap();
+        reader.set_baud_rate(19_200).await.unwrap();
+        reader.close().await;
+    });
+    for (server, protocol, baud) in [(sl500, "sl500", 115_200), (dl990, "dl990", 19_200)] {
+        let found = detect(&server);
+        assert_eq!((&found["protocol"], &found["baud"]), (&protocol.into(), &baud.into()));
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `watch`, `scan`, `detect` and `ports`, on ptys whose other end the test holds.
 
 mod detect;
+mod ports;
 
 use std::collections::BTreeSet;
 
@@ -13,6 +14,10 @@ use tagwire_sim::{Afi, Field, Iso15693Tag, Line};
 use tokio::runtime::Runtime;
 
 use crate::{PROTOCOLS, Process, run};
+
+fn port(url: &str) -> &str {
+    url.split_once("://").unwrap().1
+}
 
 /// A reader in front of each field, at the addresses from 1 on.
 fn line(protocol: &str, fields: &[Field]) -> Line {
@@ -116,14 +121,16 @@ fn scan_finds_the_simulators_addresses_and_each_has_its_own_tags() {
     run("sim rr9036 --pty --address 1,255").fails(2, "up to 254");
 }
 
-/// Which ports there are is up to the machine.
 #[test]
-fn ports_lists_what_exists_or_says_that_there_is_nothing() {
-    let ended = run("ports --json");
-    if cfg!(target_os = "linux") && !std::fs::exists("/sys/class/tty").unwrap() {
-        return ended.fails(1, "/sys/class/tty");
+fn scan_mode_decodes_an_item_only_from_the_start_of_block_0() {
+    let (_sim, url) = Process::sim("--pty");
+    run(&format!("config {url} valid-time=0s --json")).json();
+    run(&format!("item {url} write 1000000056 --json")).json();
+    let read = run(&format!("read {url} --count 9 --json")).json();
+    run(&format!("write {url} --first 10 {} --json", read[0]["data"].as_str().unwrap())).json();
+    for (first, item) in [(0, Some("1000000056")), (10, None)] {
+        let layout = format!("tr-data-db=true d-lgt=36 db-adr={first}");
+        let read = run(&format!("scan-mode {url} {layout} --count 1 --seconds 60 --json")).json();
+        assert_eq!(read.last().unwrap()["library"]["item"].as_str(), item, "{read:?}");
     }
-    let ports = ended.json();
-    assert!(ports.iter().all(|it| std::fs::exists(it["port"].as_str().unwrap()).unwrap()));
-    assert_eq!(ports.is_empty(), ended.err.contains("no serial port"));
 }

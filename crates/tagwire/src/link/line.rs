@@ -1,4 +1,6 @@
 //! One open connection: turns its bytes into frames, and times the gaps between them.
+//!
+//! `tagwire check` makes its transcripts from the log events here, by their messages and fields.
 
 use std::collections::VecDeque;
 use std::fmt;

@@ -13,22 +13,18 @@ use tagwire::content::{Content, Problem};
 
 pub(crate) use view::View;
 
-use crate::args::{ReaderUrl, URLS};
+use crate::args::ReaderUrl;
 use crate::output::Output;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Read or write a tag's library item
-    #[command(after_help = URLS)]
     Item(item::Item),
     /// List the library items in the field, and which of their parts are missing
-    #[command(after_help = URLS)]
     Items(ReaderUrl),
     /// Show or switch a library tag's alarm, which is its AFI
-    #[command(after_help = URLS)]
     Alarm(alarm::Alarm),
     /// Read or write the NDEF message of an ISO 15693 tag, an Ultralight or an NTAG
-    #[command(after_help = URLS)]
     Ndef(ndef::Ndef),
 }
 

@@ -12,7 +12,6 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use tagwire::dump::Dump;
 
-use crate::args::URLS;
 use crate::output::Output;
 
 #[derive(Subcommand)]
@@ -20,10 +19,8 @@ pub(crate) enum Command {
     /// Explain a Flipper or Proxmark3 dump file, an .mfd or a raw memory image
     Show(show::Show),
     /// Save a tag or card to a Flipper .nfc file, or as a memory image
-    #[command(after_help = URLS)]
     Dump(save::Save),
     /// Write what differs from a dump file to a tag or card, and verify it
-    #[command(after_help = URLS)]
     Restore(restore::Restore),
 }
 

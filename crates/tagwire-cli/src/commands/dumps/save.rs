@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
 use serde_json::json;
-use tagwire::dump::{Backup, Existing, Format, Kind};
+use tagwire::dump::{Backup, Format, Kind};
 
 use super::bar::bar;
 use super::subject::Subject;
 use super::{name, unknown};
 use crate::commands::host::with_reader;
+use crate::file::Overwrite;
 use crate::output::{Output, Usage, in_words, note};
 
 #[derive(Args)]
@@ -22,9 +23,8 @@ pub(crate) struct Save {
     /// By default an image for .bin, .mfd, .raw, .img and .dump, and otherwise Flipper's
     #[arg(long, value_enum)]
     format: Option<Written>,
-    /// Replace the file if it exists
-    #[arg(long, visible_alias = "force")]
-    overwrite: bool,
+    #[command(flatten)]
+    overwrite: Overwrite,
     /// The number of blocks of an ISO 15693 tag that does not tell its size
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     count: Option<u16>,
@@ -55,9 +55,7 @@ impl Save {
 
 pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
     let (format, keys, file) = (args.format()?, args.subject.keys()?, name(&args.file));
-    let existing = if args.overwrite { Existing::Replace } else { Existing::Keep };
-    // Saving would refuse as well, but only after the tag has been read.
-    ensure!(args.overwrite || !args.file.exists(), "{file} exists; add --overwrite to replace it");
+    let existing = args.overwrite.check(&args.file)?;
     with_reader(&args.subject.reader, async |reader| {
         let uid = args.subject.choose(reader, None).await?;
         let backup = Backup::default().keys(keys).on_progress(bar());

@@ -10,8 +10,8 @@ use tagwire::dump::Kind;
 use tagwire::{Reader, Secret, Uid};
 
 use crate::args::ReaderUrl;
-use crate::commands::host::mifare::{parse_key, secret};
 use crate::commands::host::{only, only_tag_or_card};
+use crate::commands::keys::{parse_key, secret};
 use crate::output::Usage;
 use crate::parse;
 
@@ -62,13 +62,8 @@ fn key_file(path: &Path) -> Result<Vec<Secret<6>>> {
     let mut content = Vec::new();
     let len = File::open(path)?.take(MAX_KEY_FILE + 1).read_to_end(&mut content)?;
     ensure!(len as u64 <= MAX_KEY_FILE, "it goes on after 16 KiB; give only the card's own keys");
-    // Without its byte-order mark and its zeros, hex is the same in every encoding.
-    content.retain(|&byte| byte != 0);
-    let marks = [&b"\xEF\xBB\xBF"[..], b"\xFF\xFE", b"\xFE\xFF"];
-    let text = marks.iter().find_map(|mark| content.strip_prefix(*mark)).unwrap_or(&content);
-    let text = String::from_utf8_lossy(text).replace("\r\n", "\n");
-    let lines =
-        text.split(['\n', '\r']).map(|line| line.split('#').next().unwrap_or_default().trim());
+    let text = parse::text(&content);
+    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
     let key = |(number, line)| {
         parse_key(line).with_context(|| format!("line {number} is not 12 hex digits"))
     };

@@ -10,18 +10,10 @@ use tagwire::feig::{Applied, Effect, Reader, Storage};
 
 use super::{Access, assign, settings_file};
 use crate::commands::consent::Consent;
-use crate::output::{Output, Quiet, Usage, note};
-
-const EXAMPLES: &str = "\
-Examples:
-  tagwire config feig:///dev/ttyUSB0
-  tagwire config feig:///dev/ttyUSB0 valid-time
-  tagwire config feig:///dev/ttyUSB0 valid-time=2s --eeprom --reset
-  tagwire config feig+tcp://gate-1.example --eeprom --save gate.toml
-  tagwire config feig+tcp://gate-1.example --eeprom --restore gate.toml";
+use crate::file::{Draft, Overwrite};
+use crate::output::{Output, Usage, despite_closed_pipe, note};
 
 #[derive(Args)]
-#[command(after_help = EXAMPLES)]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag of the command line")]
 pub(crate) struct Config {
     #[command(flatten)]
@@ -35,6 +27,8 @@ pub(crate) struct Config {
     /// Write all settings to a TOML file
     #[arg(long, value_name = "FILE", conflicts_with_all = ["settings", "restore", "defaults", "reset", "dry_run"])]
     save: Option<PathBuf>,
+    #[command(flatten)]
+    overwrite: Overwrite,
     /// Give the reader the settings of a file, and then any NAME=VALUE
     #[arg(long, value_name = "FILE")]
     restore: Option<PathBuf>,
@@ -54,7 +48,8 @@ pub(crate) struct Config {
 pub(crate) async fn run(args: &Config, out: Output) -> Result<()> {
     let storage = if args.eeprom { Storage::Eeprom } else { Storage::Ram };
     if let Some(path) = &args.save {
-        return args.access.with(async |reader| save(reader, storage, path, out).await).await;
+        let draft = Draft::new(path, args.overwrite)?;
+        return args.access.with(async |it| save(it, storage, draft, path, out).await).await;
     }
     if args.defaults {
         return args.access.with(async |reader| defaults(reader, storage, args, out).await).await;
@@ -92,11 +87,17 @@ async fn show(reader: &Reader, storage: Storage, named: &[Field], out: Output) -
     Ok(())
 }
 
-async fn save(reader: &Reader, storage: Storage, path: &Path, out: Output) -> Result<()> {
+async fn save(
+    reader: &Reader,
+    storage: Storage,
+    draft: Draft,
+    path: &Path,
+    out: Output,
+) -> Result<()> {
     let settings = reader.settings(storage).await?;
     let count = Changes::from(&settings).fields().count();
     ensure!(count > 0, "the reader gave none of its settings");
-    settings_file::save(path, &settings)?;
+    draft.finish(&settings_file::render(&settings)?)?;
     let file = path.display().to_string();
     out.result(
         &json!({"file": file, "settings": count}),
@@ -141,7 +142,7 @@ fn list(applied: &Applied, out: Output) -> Result<()> {
         out.result(&json, it)
     });
     // A closed pipe ends a command with success, which here would hide that the change is not made.
-    listed.or_else(|error| if error.is::<Quiet>() { Ok(()) } else { Err(error) })
+    despite_closed_pipe(listed)
 }
 
 fn names(applied: &Applied, matter: fn(Field) -> bool) -> Option<String> {

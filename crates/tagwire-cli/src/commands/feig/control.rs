@@ -166,7 +166,7 @@ async fn version(reader: &Reader, out: Output) -> Result<()> {
         ("firmware", version.to_string()),
         ("reader_type", version.reader_type.to_string()),
         ("hardware", format!("{:02X}", version.hardware)),
-        ("device_id", format!("{:08X}", device.device_id)),
+        ("serial", format!("{:08X}", device.device_id)),
         ("customer_licence", format!("{:08X}", device.customer_licence)),
         ("firmware_licence", format!("{:04X}", device.firmware_licence)),
         ("driver_licence", format!("{:04X}", device.driver_licence)),

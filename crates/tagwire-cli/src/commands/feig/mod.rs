@@ -17,14 +17,14 @@ use crate::output::{Usage, note};
 const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";
 
 #[derive(Args)]
-struct Access {
+pub(super) struct Access {
     #[command(flatten)]
-    reader: ReaderUrl,
-    /// Log in with these 8 hex digits; TAGWIRE_PASSWORD keeps them off the command line
+    pub(super) reader: ReaderUrl,
+    /// FEIG: log in with these 8 hex digits; TAGWIRE_PASSWORD keeps them off the command line
     #[expect(clippy::doc_markdown, reason = "this is help text")]
     // A string, as clap would quote a value that it cannot parse.
     #[arg(long, value_name = "HEX", global = true)]
-    password: Option<String>,
+    pub(super) password: Option<String>,
 }
 
 impl Access {
@@ -33,9 +33,12 @@ impl Access {
         given.filter(|it| !it.is_empty())
     }
 
+    pub(super) fn parsed_password(&self) -> tagwire::Result<Option<Password>> {
+        Ok(self.password().map(|it| it.parse()).transpose()?)
+    }
+
     async fn open(&self) -> Result<Reader> {
-        let password = self.password().map(|it| it.parse::<Password>());
-        let password = password.transpose().map_err(tagwire::Error::from)?;
+        let password = self.parsed_password()?;
         let reader = Reader::open(&self.reader.url).await?;
         if let Some(password) = password {
             reader.login(password).await?;

@@ -4,25 +4,20 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use tagwire::feig::settings::Changes;
+use tagwire::feig::settings::{Changes, D_START, DB_ADR};
 use tagwire::feig::{Reader, Scan, ScanLayout, Scans, Storage};
 
 use super::{Access, advise, assign};
-use crate::commands::events::{Limit, print};
+use crate::commands::events::{Coverage, Limit, print};
 use crate::commands::{interrupt, until_interrupted};
 use crate::output::Output;
 use crate::parse;
 
-const EXAMPLES: &str = "\
-The reader is left as it was found. `tagwire config URL reader-mode=host` stops one that scans.
-
-Examples:
-  tagwire scan-mode feig:///dev/ttyUSB0
-  tagwire scan-mode feig:///dev/ttyUSB0 tr-data-db=true d-lgt=8 --json
-  tagwire scan-mode feig:///dev/ttyUSB0 --passive db-format=binary end-char=cr";
+const REMARK: &str = "\
+The reader is left as it was found. `tagwire config URL reader-mode=host` stops one that scans.";
 
 #[derive(Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = REMARK)]
 pub(crate) struct ScanMode {
     #[command(flatten)]
     access: Access,
@@ -47,19 +42,27 @@ pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
         let layout = ScanLayout::new(&changes).map_err(tagwire::Error::from)?;
         let interrupted = interrupt();
         let events = Scans::listen(&args.access.reader.url, layout).await?;
-        return print(events, limit, interrupted, out).await;
+        return print(events, coverage(&changes), limit, interrupted, out).await;
     }
     let reader = until_interrupted(args.access.open()).await?;
-    let result = borrow(&reader, Scan::default().layout(changes), limit, out).await;
+    let result = borrow(&reader, changes, limit, out).await;
     args.access.close(reader).await;
     result.map_err(advise)
 }
 
 /// Scans, and puts the settings back.
-async fn borrow(reader: &Reader, scan: Scan, limit: Limit, out: Output) -> Result<()> {
+async fn borrow(reader: &Reader, layout: Changes, limit: Limit, out: Output) -> Result<()> {
     let interrupted = interrupt();
     let before = Changes::from(&reader.settings(Storage::Ram).await?);
-    let printed = print(reader.start_scanning(scan).await?, limit, interrupted, out).await;
+    let coverage = coverage(&before.clone().and(&layout));
+    let events = reader.start_scanning(Scan::default().layout(layout)).await?;
+    let printed = print(events, coverage, limit, interrupted, out).await;
     reader.configure(&before, Storage::Ram).await?;
     printed
+}
+
+/// The factory's settings start at the first byte of block 0.
+fn coverage(layout: &Changes) -> Coverage {
+    let is_zero = |setting| layout.get(setting).is_none_or(|it| it == 0);
+    if is_zero(DB_ADR) && is_zero(D_START) { Coverage::Start } else { Coverage::Other }
 }

@@ -1,8 +1,8 @@
 //! A reader's settings as a TOML file: `format = 1`, and then a line for each, as `config` takes them.
 
 use std::fmt::Write as _;
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
@@ -14,11 +14,7 @@ const FORMAT: i64 = 1;
 /// Some hundred times a whole reader's settings.
 const MOST_BYTES: u64 = 1 << 20;
 
-pub(super) fn save(path: &Path, settings: &Settings) -> Result<()> {
-    replace(path, &render(settings)?).with_context(|| format!("cannot write {}", path.display()))
-}
-
-fn render(settings: &Settings) -> Result<String> {
+pub(super) fn render(settings: &Settings) -> Result<String> {
     let mut text = format!(
         "# Settings of a FEIG reader, for `tagwire config URL --restore FILE`.\n\
          # A setting that is left out stays as the reader has it. The password cannot be read.\n\
@@ -37,57 +33,13 @@ fn render(settings: &Settings) -> Result<String> {
     Ok(text)
 }
 
-/// Leaves the old file or the new one, whatever happens.
-fn replace(path: &Path, text: &str) -> io::Result<()> {
-    // Through a symbolic link, not over it.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let old = fs::metadata(&path).ok();
-    if old.as_ref().is_some_and(|it| !it.is_file() || it.permissions().readonly()) {
-        return Err(io::Error::other("it is read-only, or no plain file"));
-    }
-    let mut temporary = path.clone().into_os_string();
-    temporary.push(format!(".{}.tmp", std::process::id()));
-    let mut file = File::create_new(&temporary)?;
-    let written = old
-        .map_or(Ok(()), |old| file.set_permissions(old.permissions()))
-        .and_then(|()| file.write_all(text.as_bytes()))
-        .and_then(|()| file.sync_all());
-    drop(file);
-    written.and_then(|()| fs::rename(&temporary, &path)).inspect_err(|_| {
-        // The first error is the one to report.
-        let _ = fs::remove_file(&temporary);
-    })
-}
-
 pub(super) fn load(path: &Path) -> Result<Changes> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
         .with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(bytes.len() as u64 <= MOST_BYTES, "{} is too large for settings", path.display());
-    parse(&decode(&bytes)).with_context(|| path.display().to_string())
-}
-
-/// The text, however an editor saved it. Names and values are ASCII, so what cannot be decoded is
-/// either in a comment or reported as a mistake in its line.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    let utf32 = |unit: fn([u8; 4]) -> u32| {
-        let chars = bytes.as_chunks().0.iter().map(|&it| char::from_u32(unit(it)));
-        chars.map(|it| it.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
-    let text: String = match bytes {
-        [_, _, 0, 0, ..] => utf32(u32::from_le_bytes),
-        [0, 0, ..] => utf32(u32::from_be_bytes),
-        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    // DOS editors end a file with Ctrl-Z, and text from the web has no-break spaces.
-    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-    text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{A0}', " ")
+    parse(&crate::parse::text(&bytes)).with_context(|| path.display().to_string())
 }
 
 fn parse(text: &str) -> Result<Changes> {

@@ -5,8 +5,9 @@ use clap::Args;
 use serde_json::json;
 use tagwire::{BlockSecurity, Permanently};
 
+use super::blocks::Read;
 use super::{choose, with_reader};
-use crate::args::{Read, TagChoice};
+use crate::args::TagChoice;
 use crate::commands::consent::Consent;
 use crate::output::{Output, in_words};
 

@@ -4,26 +4,23 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use serde_json::json;
 use tagwire::mifare::{AccessBits, Classic, Key, Sector, Trailer};
-use tagwire::{BlockSize, Blocks, Permanently, Secret, Uid};
+use tagwire::{BlockSize, Blocks, Permanently, Uid};
 use tagwire_proto::hex;
 
 use super::{only, with_reader};
 use crate::args::ReaderUrl;
 use crate::commands::consent::Consent;
+use crate::commands::keys::{secret, variable};
 use crate::output::{Output, Usage};
 use crate::parse;
 use crate::table::Table;
 
-const EXAMPLES: &str = "\
-TAGWIRE_KEY, TAGWIRE_KEY_B, TAGWIRE_NEW_KEY_A and TAGWIRE_NEW_KEY_B keep the keys off the command line.
-
-Examples:
-  tagwire mifare sl500:///dev/ttyUSB0 read --first 4
-  tagwire mifare sl500:///dev/ttyUSB0 --key A0A1A2A3A4A5 value --sector 2 --subtract 1";
+const KEY_VARIABLES: &str = "\
+TAGWIRE_KEY, TAGWIRE_KEY_B, TAGWIRE_NEW_KEY_A and TAGWIRE_NEW_KEY_B keep the keys off the command line.";
 
 // Keys are strings, as clap would quote a value that it cannot parse.
 #[derive(Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = KEY_VARIABLES)]
 pub(crate) struct Mifare {
     #[command(flatten)]
     reader: ReaderUrl,
@@ -139,24 +136,6 @@ impl Mifare {
         })
         .await
     }
-}
-
-/// The key given with an option, or in the variable named after it. No message quotes any of it.
-pub(crate) fn secret(given: Option<&str>, option: &str) -> Result<Option<Secret<6>>, Usage> {
-    let variable = variable(option);
-    let from_variable = || std::env::var(&variable).ok().filter(|it| !it.is_empty());
-    let Some(text) = given.map(str::to_owned).or_else(from_variable) else { return Ok(None) };
-    parse_key(&text)
-        .map(Some)
-        .ok_or_else(|| Usage(format!("--{option} and {variable} take 12 hex digits")))
-}
-
-pub(crate) fn parse_key(text: &str) -> Option<Secret<6>> {
-    hex::parse(text).ok()?.try_into().ok().map(Secret::new)
-}
-
-fn variable(option: &str) -> String {
-    format!("TAGWIRE_{}", option.to_uppercase().replace('-', "_"))
 }
 
 fn last_block(first: u8, count: usize) -> Result<u8, Usage> {

@@ -1,8 +1,24 @@
-//! What each kind of reader says about itself.
+//! `info`: what each kind of reader says about itself.
 
 use serde_json::{Value, json};
 use tagwire::{Protocol, Reader, Result, Typed, feig};
 use tagwire_proto::hex;
+
+use super::with_reader;
+use crate::args::ReaderUrl;
+use crate::output::Output;
+
+pub(crate) async fn run(url: &ReaderUrl, out: Output) -> anyhow::Result<()> {
+    with_reader(url, async |reader| {
+        let facts = identify(reader).await?;
+        let line = |(name, value): (&String, &Value)| {
+            format!("{name:<10}{}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+        };
+        let text: Vec<_> = facts.as_object().into_iter().flatten().map(line).collect();
+        out.result(&facts, text.join("\n"))
+    })
+    .await
+}
 
 pub(crate) async fn identify(reader: &Reader) -> Result<Value> {
     Ok(match reader.typed().await? {

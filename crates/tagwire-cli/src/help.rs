@@ -1,0 +1,115 @@
+//! What follows the options in the help.
+
+use clap::Command;
+
+const URLS: &str = "\
+Reader URLs:
+  feig:///dev/ttyUSB0, rr9036://COM3, sl500://..., dl990://...   a serial port, with the factory's settings
+  feig+tcp://HOST[:PORT]                                         over the network; port 10001 by default
+  rr9036+tcp://HOST:PORT and likewise                            behind a TCP gateway
+  ?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk
+  ?framing=standard (FEIG), ?delimiters=aabb (DL990)";
+
+const FIRST_STEPS: &str = "\
+demo
+detect /dev/ttyUSB0
+inventory feig+tcp://gate-1.example
+help read";
+
+/// Each subcommand's help has the lines that begin with its name.
+const EXAMPLES: &str = "\
+demo
+demo --seconds 30 --json
+sim feig --tcp 127.0.0.1:10001 --tags 3
+sim rr9036 --pty --address 1,2,3
+sim feig --tcp 127.0.0.1:0 --notify 127.0.0.1:10005 --ack --read 0-8 --load book.nfc
+ports
+detect /dev/ttyUSB0
+detect COM3 --address 2
+scan rr9036:///dev/ttyUSB0 --last 16
+info feig+tcp://gate-1.example
+check sl500:///dev/ttyUSB0
+check feig+tcp://gate-1.example mr102.txt --tags 9
+inventory feig+tcp://gate-1.example
+inventory dl990:///dev/ttyUSB0 --cards --json
+read feig:///dev/ttyUSB0
+read feig:///dev/ttyUSB0 --uid E00401500A203FA3 --first 4 --count 2
+write feig:///dev/ttyUSB0 --first 2 74616777 69726521
+afi rr9036:///dev/ttyUSB0
+afi rr9036:///dev/ttyUSB0 C2
+dsfid rr9036:///dev/ttyUSB0
+dsfid rr9036:///dev/ttyUSB0 3E --lock
+locks feig:///dev/ttyUSB0
+lock feig:///dev/ttyUSB0 --first 0 --count 4
+item feig:///dev/ttyUSB0
+item feig:///dev/ttyUSB0 write 1000000056 --owner DK-718500 --part 1 --parts 2
+items feig:///dev/ttyUSB0
+alarm feig:///dev/ttyUSB0
+alarm feig:///dev/ttyUSB0 off
+ndef sl500:///dev/ttyUSB0
+ndef sl500:///dev/ttyUSB0 write --uri https://example.com/
+show book.nfc
+show memory.bin --raw --json
+dump feig:///dev/ttyUSB0 book.nfc
+dump sl500:///dev/ttyUSB0 card.mfd --key-file keys.txt
+restore feig:///dev/ttyUSB0 book.nfc --dry-run
+mifare sl500:///dev/ttyUSB0 read --first 4
+mifare sl500:///dev/ttyUSB0 --key A0A1A2A3A4A5 value --sector 2 --subtract 1
+watch feig+tcp://gate-1.example --read 0-8 --json
+watch 'rr9036:///dev/ttyUSB0?address=1' 'rr9036:///dev/ttyUSB0?address=2'
+listen 0.0.0.0:10005 --ack --json
+config feig:///dev/ttyUSB0
+config feig:///dev/ttyUSB0 valid-time
+config feig:///dev/ttyUSB0 valid-time=2s --eeprom --reset
+config feig+tcp://gate-1.example --eeprom --save gate.toml
+config feig+tcp://gate-1.example --eeprom --restore gate.toml
+control feig:///dev/ttyUSB0 noise
+control feig:///dev/ttyUSB0 output red fast --seconds 2
+scan-mode feig:///dev/ttyUSB0
+scan-mode feig:///dev/ttyUSB0 tr-data-db=true d-lgt=8 --json
+scan-mode feig:///dev/ttyUSB0 --passive db-format=binary end-char=cr
+decode feig --from host 020007FF325447
+decode sl500 --from reader AA BB 06 00 00 00 01 02 14 14
+completions bash > ~/.local/share/bash-completion/completions/tagwire
+completions fish > ~/.config/fish/completions/tagwire.fish";
+
+pub(crate) fn with_examples(command: Command) -> Command {
+    let command = command.after_help(format!("{URLS}\n\n{}", list(FIRST_STEPS.lines())));
+    command.mut_subcommands(|it| {
+        let examples = list(examples_of(it.get_name()));
+        let remark = it.get_after_help().map(|it| format!("{it}\n\n")).unwrap_or_default();
+        it.after_help(remark + &examples)
+    })
+}
+
+fn examples_of(name: &str) -> impl Iterator<Item = &'static str> {
+    EXAMPLES.lines().filter(move |line| line.split(' ').next() == Some(name))
+}
+
+fn list<'a>(lines: impl Iterator<Item = &'a str>) -> String {
+    lines.fold("Examples:".to_owned(), |text, line| format!("{text}\n  tagwire {line}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::args::Cli;
+
+    #[test]
+    fn every_subcommand_has_examples_that_parse() {
+        Cli::definition().debug_assert();
+        for command in Cli::definition().get_subcommands() {
+            let help = command.get_after_help().unwrap().to_string();
+            assert!(help.contains(&format!("\n  tagwire {}", command.get_name())), "{help}");
+        }
+        for line in EXAMPLES.lines() {
+            let words = line.split(' ').take_while(|&it| it != ">").map(|it| it.trim_matches('\''));
+            let parsed = Cli::definition()
+                .try_get_matches_from(["tagwire"].into_iter().chain(words.clone()));
+            assert!(parsed.is_ok(), "{line}: {parsed:?}");
+            for url in words.filter(|it| it.contains("://") && !it.starts_with("https")) {
+                assert!(url.parse::<tagwire::Endpoint>().is_ok(), "{url}");
+            }
+        }
+    }
+}
