@@ -1,27 +1,30 @@
 //! Measures each figure of `docs/speed.md` beside its limit, and prints the tables.
 //!
-//! `cargo run --release -p tagwire-bench` runs every section; name some to run only those.
+//! `cargo run --release -p tagwire-bench` runs every section; name some to run only those. The chart goes to
+//! `target/speed.svg`.
 
+mod chart;
 mod decode;
 mod figure;
 mod notify;
 mod wire;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use figure::Figure;
 
 type Section = (&'static str, fn() -> Result<Vec<Figure>>);
 
+/// Those in paused time come last: once Tokio's clock has been paused, it is slower for the whole process.
 const SECTIONS: &[Section] = &[
-    ("wire", wire::single::paused),
     ("pty", wire::single::on_pty),
-    ("bus", wire::bus::paused),
     ("lines", wire::bus::on_ptys),
-    ("arrival", wire::arrival::run),
     ("exchange", wire::overhead::run),
     ("notify", notify::run),
     ("decode", decode::run),
+    ("wire", wire::single::paused),
+    ("bus", wire::bus::paused),
+    ("arrival", wire::arrival::run),
 ];
 
 fn main() -> Result<()> {
@@ -35,16 +38,23 @@ fn main() -> Result<()> {
     if let Some(unknown) = args.iter().find(|arg| !names.contains(&arg.as_str())) {
         bail!("no section is called {unknown:?}; there are {}", names.join(", "));
     }
+    let mut report = Vec::new();
     for (name, run) in SECTIONS {
         if args.is_empty() || args.iter().any(|arg| arg == name) {
             let figures = run()?;
             println!(
                 "\n{name}\n\n| Work | tagwire | Beside | Figure | Target |\n|---|---|---|---|---|"
             );
-            for figure in figures {
+            for figure in &figures {
                 println!("{figure}");
             }
+            report.push((*name, figures));
         }
     }
-    Ok(())
+    let mut svg = String::new();
+    chart::draw(&mut svg, &report)?;
+    // The program is in target/release.
+    let program = std::env::current_exe()?;
+    let target = program.ancestors().nth(2).context("the program has been moved")?;
+    Ok(std::fs::write(target.join("speed.svg"), svg)?)
 }
