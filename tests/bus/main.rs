@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use tagwire::{Bus, Endpoint, Protocol, Timing};
-use tagwire_sim::rr9036::Rr9036;
+
 use tagwire_sim::{Field, Iso15693Tag, Line};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
@@ -25,15 +25,8 @@ fn tag(serial: u32) -> Iso15693Tag {
     Iso15693Tag::slix(serial).with_data(0, &serial.to_be_bytes())
 }
 
-/// The RR9036s start with harmless bytes: over TCP, the default ones would each cost a whole deadline.
 fn line(protocol: Protocol, readers: &[(u8, &Field)]) -> Line {
-    let readers = readers.iter().copied();
-    match protocol {
-        Protocol::Rr9036 => readers
-            .map(|(at, field)| Rr9036::new(field).with_address(at).with_power_on_bytes([0; 4]))
-            .collect(),
-        _ => Line::of(protocol, readers).unwrap(),
-    }
+    Line::of(protocol, readers.iter().copied()).unwrap()
 }
 
 /// One reader's cable to the line.

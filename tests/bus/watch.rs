@@ -216,3 +216,32 @@ async fn a_consumer_that_stalls_the_polls_is_told_and_loses_no_event() {
     assert_eq!(all.iter().filter_map(TagEvent::uid).collect::<Vec<_>>(), field.uids());
     assert_eq!(all[1101].kind, EventKind::Lost(Loss::Overrun));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_watch_may_start_before_its_port_is_there() {
+    for protocol in PROTOCOLS {
+        let line = crate::line(protocol, &[(1, &Field::from_iter([tag(1)]))]);
+        let plugged_in = tokio::time::Instant::now() + ms(60_000);
+        let endpoint = tagwire::Endpoint::connector(protocol, move || {
+            let is_there = tokio::time::Instant::now() >= plugged_in;
+            std::future::ready(
+                is_there
+                    .then(|| line.connect())
+                    .ok_or_else(|| std::io::Error::other("no such port")),
+            )
+        });
+        let reader = tagwire::Reader::attach(endpoint).await.unwrap();
+        let mut watch = reader.watch(Watch::default()).map(|event| event.kind);
+        assert_eq!(watch.next().await, Some(EventKind::Offline));
+        let warning = watch.next().await;
+        assert!(
+            matches!(&warning, Some(EventKind::Warning(it)) if it.to_string().contains("no such port")),
+            "{warning:?}"
+        );
+        assert_eq!(watch.next().await, Some(EventKind::Online));
+        // The RR9036's bytes at power-on look like the start of a long reply.
+        assert!(plugged_in.elapsed() < ms(500), "{protocol}");
+        assert!(matches!(watch.next().await, Some(EventKind::Arrived(_))));
+        assert_eq!(reader.counters().reconnects, 0);
+    }
+}

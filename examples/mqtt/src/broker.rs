@@ -13,7 +13,6 @@ use rumqttc::v5::mqttbytes::v5::{Packet, PubAckReason};
 use rumqttc::v5::{AsyncClient, ConnectionError, Event, MqttOptions};
 
 use crate::forward::BATCH;
-use crate::message::Message;
 
 /// A broker that has gone silent is given up after twice this.
 const KEEPALIVE: Duration = Duration::from_secs(10);
@@ -36,10 +35,15 @@ impl Broker {
     }
 
     /// Publishes up to [`BATCH`] messages, and returns when the broker has accepted every one.
-    pub(crate) async fn publish(&mut self, batch: &[Message], site: &str) -> Result<()> {
+    pub(crate) async fn publish(&mut self, batch: &[Delivery], site: &str) -> Result<()> {
         for message in batch {
             let json = serde_json::to_vec(message.event())?;
-            self.client.try_publish(message.topic(site), QoS::AtLeastOnce, false, json)?;
+            self.client.try_publish(
+                crate::topic::of(site, message.event()),
+                QoS::AtLeastOnce,
+                false,
+                json,
+            )?;
         }
         // Nothing else is in flight, so counting is enough, whatever the order of the answers.
         let mut unconfirmed = batch.len();

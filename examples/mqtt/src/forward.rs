@@ -4,17 +4,17 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use rumqttc::v5::MqttOptions;
+use tagwire::feig::Delivery;
 use tokio::sync::mpsc::Receiver;
 
 use crate::broker::Broker;
-use crate::message::Message;
 
 /// The most messages that wait for the broker's answer at once.
 pub(crate) const BATCH: usize = 100;
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Forwards until the readers have stopped and the broker has everything.
-pub(crate) async fn run(messages: Receiver<Message>, options: MqttOptions, site: &str) {
+pub(crate) async fn run(messages: Receiver<Delivery>, options: MqttOptions, site: &str) {
     let mut forwarder = Forwarder { messages, batch: Vec::new(), options, site, trouble: None };
     while let Err(error) = forwarder.connect_and_forward().await {
         let trouble = Some(error.to_string());
@@ -30,9 +30,9 @@ pub(crate) async fn run(messages: Receiver<Message>, options: MqttOptions, site:
 }
 
 struct Forwarder<'a> {
-    messages: Receiver<Message>,
+    messages: Receiver<Delivery>,
     /// Taken from the queue and not yet confirmed. It outlives a connection, and is the first on the next.
-    batch: Vec<Message>,
+    batch: Vec<Delivery>,
     options: MqttOptions,
     site: &'a str,
     /// The last complaint, so that it is not repeated every second.
@@ -65,7 +65,9 @@ impl Forwarder<'_> {
 
     async fn publish(&mut self, broker: &mut Broker) -> Result<()> {
         broker.publish(&self.batch, self.site).await?;
-        self.batch.drain(..).for_each(Message::ack);
+        for delivery in self.batch.drain(..) {
+            delivery.ack();
+        }
         Ok(())
     }
 

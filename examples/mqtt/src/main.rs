@@ -2,9 +2,9 @@
 
 mod broker;
 mod forward;
-mod message;
 mod readers;
 mod simulation;
+mod topic;
 
 use std::time::Duration;
 
@@ -72,7 +72,7 @@ async fn main() -> Result<()> {
     }
     drop(queue);
 
-    let client = format!("tagwire-{}", message::level(&args.site));
+    let client = format!("tagwire-{}", topic::level(&args.site));
     let options = MqttOptions::new(client, &args.host, args.port);
     let give_up = async {
         interrupted.await;

@@ -82,4 +82,3 @@ async fn type_b_apdus_take_an_sl500() {
         }
     }
 }
-

@@ -182,4 +182,3 @@ async fn whichever_reply_is_lost_a_value_changes_once_at_most_and_the_error_is_t
         }
     }
 }
-

@@ -122,4 +122,3 @@ async fn a_dl990_says_that_cards_halted_by_another_program_may_hide_others() {
     }
     assert_eq!(uids(desk.reader.cards().await), all[4..]);
 }
-

@@ -35,8 +35,11 @@ impl Bus {
 fn port(transport: &Transport) -> Option<String> {
     match transport {
         Transport::Serial { path } => Some(match std::fs::canonicalize(path) {
-            Ok(device) => device.display().to_string(),
-            Err(_) => path.clone(),
+            // A port that was attached while it was missing keeps the name that it had then.
+            Ok(device) if !lock(&PORTS).get(path).is_some_and(is_in_use) => {
+                device.display().to_string()
+            }
+            _ => path.clone(),
         }),
         Transport::Tcp { host, port } => Some(format!("{}:{port}", host.to_lowercase())),
         _ => None,
@@ -45,8 +48,10 @@ fn port(transport: &Transport) -> Option<String> {
 
 fn entry(port: String) -> Entry {
     let mut ports = lock(&PORTS);
-    ports.retain(|_, entry| {
-        Arc::strong_count(entry) > 1 || entry.try_lock().is_ok_and(|bus| bus.strong_count() > 0)
-    });
+    ports.retain(|_, entry| is_in_use(entry));
     ports.entry(port).or_default().clone()
+}
+
+fn is_in_use(entry: &Entry) -> bool {
+    Arc::strong_count(entry) > 1 || entry.try_lock().is_ok_and(|bus| bus.strong_count() > 0)
 }

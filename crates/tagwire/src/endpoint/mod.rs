@@ -14,7 +14,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::dl990::Delimiters;
 use crate::feig::Framing;
-use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Station, Transport};
+use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Start, Station, Transport};
 use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
 use protocol::Factory;
 pub use protocol::Protocol;
@@ -48,6 +48,7 @@ pub struct Endpoint {
     pub(crate) delimiters: Delimiters,
     pub(crate) settings: Settings,
     pub(crate) transport: Transport,
+    pub(crate) start: Start,
 }
 
 impl Endpoint {
@@ -88,6 +89,7 @@ impl Endpoint {
             delimiters,
             settings,
             transport,
+            start: Start::Now,
         }
     }
 
@@ -171,10 +173,19 @@ impl Endpoint {
         D: Driver + for<'a> From<&'a Self>,
     {
         let driver = D::from(&self);
-        Link::open(self.location, driver, self.transport, self.settings, owner).await
+        Link::open(self.location, driver, self.transport, self.settings, owner, self.start).await
     }
 
-    pub(crate) fn id(&self) -> ReaderId {
+    /// The host that it is reached at over TCP, if it is.
+    pub fn host(&self) -> Option<&str> {
+        match &self.transport {
+            Transport::Tcp { host, .. } => Some(host),
+            _ => None,
+        }
+    }
+
+    /// What events and errors will call the reader.
+    pub fn id(&self) -> ReaderId {
         match &self.name {
             Some(name) => name.clone(),
             None if self.address == self.protocol.any_reader() => self.location.as_str().into(),

@@ -78,7 +78,7 @@ mod tests {
 
     use super::*;
     use crate::Protocol;
-    use crate::link::{Link, Owner, Station};
+    use crate::link::{Link, Owner, Start, Station};
 
     /// Answers everything, after 10 ms, and returns whom the RF resets were for.
     async fn readers(line: DuplexStream) -> Vec<u8> {
@@ -103,8 +103,9 @@ mod tests {
         let order = tokio::spawn(readers(far));
         let Endpoint { transport, settings, .. } = Endpoint::stream(Protocol::Feig, near);
         let driver = Driver { framing: Framing::Advanced };
-        let link =
-            Link::open("line".into(), driver, transport, settings, Owner::Bus).await.unwrap();
+        let link = Link::open("line".into(), driver, transport, settings, Owner::Bus, Start::Now)
+            .await
+            .unwrap();
         let [one, two, three] =
             [1, 2, 3].map(|address| Station::new(link.clone(), "".into(), address).unwrap());
 

@@ -54,8 +54,17 @@ impl<D: Driver> Actor<D> {
         Self { driver, settings, connected, peers, backoff, muteness, tally, inbox }
     }
 
-    pub(super) async fn run(mut self, mut transport: Transport, mut connection: Connection) {
-        let mut first_job = None;
+    pub(super) async fn run(mut self, mut transport: Transport, connection: Option<Connection>) {
+        let first = match connection {
+            Some(connection) => Some((connection, None)),
+            None => reopen(&mut transport, &mut self.backoff, &mut self.inbox).await,
+        };
+        let Some((mut connection, mut first_job)) = first else { return };
+        // Handles that wait for a reopening must not take this for one.
+        self.connected.send_if_modified(|sockets| {
+            *sockets = connection.sockets;
+            false
+        });
         loop {
             let opened = Instant::now();
             let mut line = Line::new(connection, &*self.driver, &self.settings, self.tally.clone());

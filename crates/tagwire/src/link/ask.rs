@@ -120,9 +120,10 @@ impl<D: Driver> Ask<'_, D> {
 
     async fn probe(
         &mut self,
-        probe: Query<D>,
+        mut probe: Query<D>,
         heard: impl FnMut(Option<&D::Reply>),
     ) -> Result<D::Reply, Failed> {
+        probe.is_greeting = self.peer.arrears.probe_reply().is_none();
         let result = self.exchange(&probe, None, heard).await;
         match &result {
             Ok(reply) => {

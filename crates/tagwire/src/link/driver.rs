@@ -73,6 +73,8 @@ pub(crate) struct Query<D: Driver> {
     pub(super) profile: Profile,
     /// Whether a successful reply says more than "done".
     pub(super) has_output: bool,
+    /// Whether it is a probe to a reader that has never answered.
+    pub(super) is_greeting: bool,
     /// The only connection on which it may be sent, by the number of reconnects before it.
     pub(super) connection: Option<u64>,
     pub(super) shape: Arc<Shape<D::Reply>>,
@@ -96,6 +98,7 @@ impl<D: Driver> Query<D> {
             bytes,
             profile,
             has_output,
+            is_greeting: false,
             connection: None,
             shape,
         })

@@ -11,6 +11,10 @@ use super::fault::{Failed, Fault};
 use super::line::{Heard, Line};
 use super::{Driver, Query, Settings};
 
+/// After this silence, a reader's very first reply is looked for behind an unfinished frame, which a reader's bytes at
+/// power-on can resemble. At other times that frame could be tag data, with something in it that passes for a reply.
+const GREETING_GAP: Duration = Duration::from_millis(100);
+
 /// Runs an exchange to its end. A frame equal to `leftover` is not its reply. That, and whatever else
 /// is heard meanwhile, goes to `stray`.
 pub(super) async fn exchange<D: Driver>(
@@ -76,13 +80,15 @@ async fn await_reply<D: Driver>(
     mut fault: Fault,
     stray: &mut impl FnMut(Heard<D::Reply>),
 ) -> Result<D::Reply, Fault> {
-    let before = line.received();
+    let (before, is_greeting) = (line.received(), query.is_greeting && line.is_undisturbed());
     // A failure that equals the request. It counts only if no other reply follows it.
     let mut mirrored_failure = None;
     loop {
-        let heard = match line.next(Some(deadline)).await.map_err(Fault::lost)? {
+        let until =
+            if is_greeting { deadline.min(Instant::now() + GREETING_GAP) } else { deadline };
+        let heard = match line.next(Some(until)).await.map_err(Fault::lost)? {
             Some(heard) => heard,
-            None if line.uncover() => continue,
+            None if line.uncover() || until < deadline => continue,
             None => break,
         };
         match heard {

@@ -110,6 +110,10 @@ impl<D: Driver> Line<D> {
         resynced.unwrap_or(self.last_byte).max(self.last_byte + delay)
     }
 
+    pub(super) fn is_undisturbed(&self) -> bool {
+        self.disturbed.is_none()
+    }
+
     /// Notes bytes that nobody asked for, or a request that got no reply.
     pub(super) fn disturb(&mut self) {
         (self.disturbed, self.asking) = (Some(Instant::now()), false);

@@ -93,6 +93,13 @@ pub(crate) enum Owner {
     Bus,
 }
 
+/// When a link's port must be there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Start {
+    Now,
+    AnyTime,
+}
+
 /// Refuses an address if "any reader" would then share the line.
 pub(crate) fn may_share(
     address: Address,
@@ -131,16 +138,19 @@ impl<D: Driver> Link<D> {
         mut transport: Transport,
         settings: Settings,
         owner: Owner,
+        start: Start,
     ) -> Result<Arc<Self>, Error> {
-        let connection = transport
-            .open(&settings)
-            .await
-            .map_err(|cause| Fault::Down(Arc::new(cause)).unsent().into_error().during("open"))?;
+        let connection = match start {
+            Start::Now => Some(transport.open(&settings).await.map_err(|cause| {
+                Fault::Down(Arc::new(cause)).unsent().into_error().during("open")
+            })?),
+            Start::AnyTime => None,
+        };
         let driver = Arc::new(driver);
         let (jobs, queue) = mpsc::channel(QUEUE);
         let (wishes, watched) =
             watch::channel(Wishes { pushes: None, tap: None, release_after: None, settings });
-        let (connected, sockets) = watch::channel(connection.sockets);
+        let (connected, sockets) = watch::channel(connection.as_ref().and_then(|it| it.sockets));
         let stop = CancellationToken::new();
         let inbox = inbox::Inbox { jobs: queue, wishes: watched, stop: stop.clone() };
         let tally = Tally::default();

@@ -13,8 +13,10 @@ pub use identity::Identity;
 pub use typed::Typed;
 
 use crate::bus::Seat;
+use crate::link::Start;
 use crate::{
-    Bus, Counters, Error, ErrorKind, IntoEndpoint, Outcome, Protocol, ReaderId, Result, Tag, Target,
+    Bus, Counters, Endpoint, Error, ErrorKind, IntoEndpoint, Outcome, Protocol, ReaderId, Result,
+    Tag, Target,
 };
 
 /// A reader of any of the four protocols. A service written against it moves to another by its URL.
@@ -61,12 +63,12 @@ enum Place {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
-    /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers.
+    /// Opens the reader at a URL or an [`Endpoint`], and checks that it answers.
     ///
     /// URLs that name one port or gateway share one [`Bus`], and must differ in nothing but `address` and
     /// `name`.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        let reader = Self::attach(endpoint).await?;
+        let reader = Self::join(endpoint.into_endpoint()?).await?;
         let was_greeted = matches!(&reader.place, Place::OnBus(_, seat) if seat.is_greeted());
         let answer = match reader.greeted().await {
             Ok(typed) if was_greeted => typed.ping().await,
@@ -80,10 +82,16 @@ impl Reader {
         Ok(reader)
     }
 
-    /// Like [`Self::open`], but opens only the port and sends nothing. The reader may be switched off, and
-    /// is picked up when it answers.
+    /// Like [`Self::open`], for a service that may start before its reader. It sends nothing, and fails only for a
+    /// mistake in the endpoint. The reader may be off and the port missing: calls then fail, a [watch](Self::watch)
+    /// says offline, and both carry on when it is there.
     pub async fn attach(endpoint: impl IntoEndpoint) -> Result<Self> {
-        let endpoint = endpoint.into_endpoint()?;
+        let mut endpoint = endpoint.into_endpoint()?;
+        endpoint.start = Start::AnyTime;
+        Self::join(endpoint).await
+    }
+
+    async fn join(endpoint: Endpoint) -> Result<Self> {
         let (id, address) = (endpoint.id(), endpoint.checked_address()?);
         Bus::join(endpoint)
             .await

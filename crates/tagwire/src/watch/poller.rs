@@ -125,10 +125,14 @@ impl Poller {
         if kind == ErrorKind::Closed {
             return None;
         }
+        // A port that has never opened may be misnamed, or another program's.
+        let has_never_opened = kind == ErrorKind::Disconnected && self.online.is_none();
         self.set_online(!kind.is_link()).await?;
         // Silence is what offline means. Any other fault has a message that says what to check.
         let is_news = self.failing.replace(kind) != Some(kind);
-        if is_news && !matches!(kind, ErrorKind::Timeout | ErrorKind::Disconnected) {
+        if has_never_opened
+            || is_news && !matches!(kind, ErrorKind::Timeout | ErrorKind::Disconnected)
+        {
             self.warn(error).await?;
         }
         Some(())

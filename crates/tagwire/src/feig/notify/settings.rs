@@ -31,7 +31,8 @@ pub(super) fn notifying(options: &Subscription, destination: SocketAddrV4) -> Re
         // The timer tells a new reading from a repeat.
         .set(s::TR_DATA_TIMER, true)?
         .set_raw(s::READER_MODE.field(), options.mode_byte.into())?;
-    let Some(blocks) = &options.blocks else { return Ok(changes) };
+    let Some(blocks) = options.blocks else { return Ok(changes) };
+    let blocks = blocks.end.and_then(|end| blocks.until(end).ok()).unwrap_or_default();
     match (u8::try_from(blocks.start), u8::try_from(blocks.len())) {
         // Raw, as other models read more blocks than the MR102's manual allows.
         (Ok(first), Ok(count @ 1..)) => {

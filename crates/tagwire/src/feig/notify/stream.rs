@@ -159,3 +159,10 @@ impl Delivery {
         self.event
     }
 }
+
+/// For an event that no reader keeps, such as a watch's, so that both kinds can share a queue.
+impl From<TagEvent> for Delivery {
+    fn from(event: TagEvent) -> Self {
+        Self::new(event, None)
+    }
+}

@@ -1,11 +1,12 @@
 //! The options of a subscription.
 
 use std::net::{IpAddr, SocketAddr, SocketAddrV4};
-use std::ops::Range;
+use std::ops::RangeBounds;
 use std::time::Duration;
 
 use super::{Ack, Limits, Listener};
 use crate::feig::Storage;
+use crate::range::BlockRange;
 
 /// What becomes of the connection for commands while a subscription runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -37,7 +38,7 @@ pub struct Subscription {
     pub(super) listen: Option<SocketAddr>,
     pub(super) advertise: Option<SocketAddrV4>,
     pub(super) keepalive: Duration,
-    pub(super) blocks: Option<Range<usize>>,
+    pub(super) blocks: Option<BlockRange>,
     pub(super) storage: Storage,
     pub(super) connection: CommandConnection,
     pub(super) mode_byte: u8,
@@ -59,9 +60,9 @@ impl Default for Subscription {
 }
 
 impl Subscription {
-    /// Has the reader send these blocks with each UID. An MR102's manual allows four at most.
-    pub fn read(mut self, blocks: Range<usize>) -> Self {
-        self.blocks = Some(blocks);
+    /// Has the reader send these blocks with each UID. The range needs an end, and an MR102's manual allows four at most.
+    pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
+        self.blocks = Some(BlockRange::new(&blocks));
         self
     }
 

@@ -1,34 +1,10 @@
-//! An event on its way to the broker, and its topic.
+//! Where an event is published.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 use tagwire::TagEvent;
-use tagwire::feig::Delivery;
 
-pub(crate) enum Message {
-    /// Its reader keeps it, and sends it again, until it is acknowledged.
-    Notified(Delivery),
-    /// It exists only in this process.
-    Polled(TagEvent),
-}
-
-impl Message {
-    pub(crate) fn event(&self) -> &TagEvent {
-        match self {
-            Self::Notified(delivery) => delivery.event(),
-            Self::Polled(event) => event,
-        }
-    }
-
-    pub(crate) fn topic(&self, site: &str) -> String {
-        format!("tagwire/{}/{}", level(site), level(self.event().reader.as_str()))
-    }
-
-    /// Lets the reader forget it. The SDK tells the reader once all that it has sent is acknowledged.
-    pub(crate) fn ack(self) {
-        if let Self::Notified(delivery) = self {
-            delivery.ack();
-        }
-    }
+pub(crate) fn of(site: &str, event: &TagEvent) -> String {
+    format!("tagwire/{}/{}", level(site), level(event.reader.as_str()))
 }
 
 /// A name as one level of a topic, where `/`, `+`, `#` and control characters must not be. Different names

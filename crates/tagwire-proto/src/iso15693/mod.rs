@@ -3,14 +3,16 @@
 //! Each type here is a [`Command`](crate::Command) of all three protocols, whose `iso` modules lay out
 //! its bytes. On all three, UIDs travel low byte first and blocks in the tag's own order.
 
-use bytes::Bytes;
+mod modify;
+mod system_info;
+
+pub use modify::{Change, Modify};
+pub use system_info::GetSystemInfo;
 
 use crate::cursor::Cursor;
 use crate::hex::Hex;
-use crate::tag::{
-    Afi, BlockSecurity, BlockSize, Blocks, Dsfid, MemorySize, SystemInfo, Target, Uid,
-};
-use crate::wire::{OUT_OF_RANGE, Put, Take};
+use crate::tag::{BlockSecurity, BlockSize, Blocks, Dsfid, SystemInfo, Target, Uid};
+use crate::wire::{OUT_OF_RANGE, Take};
 use crate::{Explanation, InvalidInput, Malformed, Repeat};
 
 /// How a write or a lock is sent. Chips differ in which they take.
@@ -90,62 +92,6 @@ impl ResetToReady {
     }
 }
 
-/// Asks a tag about itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct GetSystemInfo(pub Target);
-
-impl GetSystemInfo {
-    /// The request as it travels over the air, without CRC, for a reader that passes it through.
-    ///
-    /// # Errors
-    /// If the UID has not 8 bytes.
-    #[doc(hidden)]
-    pub fn on_air(self) -> Result<Bytes, InvalidInput> {
-        let flags = match self.0 {
-            Target::Uid(_) => 0x22,
-            Target::Selected => 0x12,
-            Target::Any => 0x02,
-        };
-        Ok([vec![flags, 0x2B], address(self.0)?].concat().into())
-    }
-
-    /// Reads the tag's reply to [`Self::on_air`].
-    ///
-    /// # Errors
-    /// If it is a refusal, or about another tag.
-    #[doc(hidden)]
-    pub fn parse_on_air(self, reply: &Bytes) -> Result<SystemInfo, Malformed> {
-        Cursor::whole(reply, |data| match data.u8()? {
-            0 => self.take_reply(data),
-            _ => Err(Malformed("the tag refused")),
-        })
-    }
-
-    /// Reads the tag's own reply, from its information flags on. A field whose flag is clear is left out.
-    pub(crate) fn take_reply(self, data: &mut Cursor<'_>) -> Result<SystemInfo, Malformed> {
-        let (flags, uid) = (data.u8()?, take_uid(data)?);
-        let has = |flag: u8| flags & flag != 0;
-        let dsfid = has(0x01).then(|| data.u8().map(Dsfid)).transpose()?;
-        let afi = has(0x02).then(|| data.u8().map(Afi)).transpose()?;
-        // Both are one less than the true figure.
-        let memory = has(0x04).then(|| data.array()).transpose()?.map(|[count, size]| MemorySize {
-            blocks: usize::from(count) + 1,
-            block_size: BlockSize::from_memory_size(size),
-        });
-        let ic_reference = has(0x08).then(|| data.u8()).transpose()?;
-        self.about(SystemInfo { uid, dsfid, afi, memory, ic_reference })
-    }
-
-    pub(crate) fn about(self, info: SystemInfo) -> Result<SystemInfo, Malformed> {
-        match self.0 {
-            Target::Uid(asked) if asked != info.uid => {
-                Err(Malformed("the reply is about another tag"))
-            }
-            _ => Ok(info),
-        }
-    }
-}
-
 /// Reads blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ReadBlocks {
@@ -180,107 +126,6 @@ impl GetSecurityStatus {
             .copied()
             .map(BlockSecurity::from_status)
             .collect())
-    }
-}
-
-/// Writes or locks one thing in a tag.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Modify {
-    /// The tag.
-    pub target: Target,
-    /// Whether the option flag is set.
-    pub style: WriteStyle,
-    /// What changes.
-    pub change: Change,
-}
-
-/// What a [`Modify`] does. Locks are for good.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Change {
-    /// Gives a block this content.
-    WriteBlock(u8, Bytes),
-    /// Locks a block.
-    LockBlock(u8),
-    /// Sets the AFI.
-    WriteAfi(Afi),
-    /// Locks the AFI.
-    LockAfi,
-    /// Sets the DSFID.
-    WriteDsfid(Dsfid),
-    /// Locks the DSFID.
-    LockDsfid,
-}
-
-impl Change {
-    pub(crate) const NAMES: [&str; 6] =
-        ["write block", "lock block", "write AFI", "lock AFI", "write DSFID", "lock DSFID"];
-
-    /// Its name in errors.
-    pub fn name(&self) -> &'static str {
-        self.pick(Self::NAMES)
-    }
-
-    /// One of six values, in the order of the cases.
-    pub(crate) fn pick<T: Copy>(&self, values: [T; 6]) -> T {
-        match self {
-            Self::WriteBlock(..) => values[0],
-            Self::LockBlock(_) => values[1],
-            Self::WriteAfi(_) => values[2],
-            Self::LockAfi => values[3],
-            Self::WriteDsfid(_) => values[4],
-            Self::LockDsfid => values[5],
-        }
-    }
-
-    /// The block's number or the new value, and then the block's content.
-    pub(crate) fn arguments(&self) -> (Option<u8>, &[u8]) {
-        match self {
-            Self::WriteBlock(block, data) => (Some(*block), data),
-            Self::LockBlock(byte) | Self::WriteAfi(Afi(byte)) | Self::WriteDsfid(Dsfid(byte)) => {
-                (Some(*byte), &[])
-            }
-            Self::LockAfi | Self::LockDsfid => (None, &[]),
-        }
-    }
-
-    pub(crate) fn put(&self, data: &mut Vec<u8>) {
-        let (byte, content) = self.arguments();
-        byte.put(data);
-        data.extend(content);
-    }
-
-    /// The reverse of `pick` and `put`, but for a block's content. `None` if `code` is not in `codes`.
-    pub(crate) fn take<T: PartialEq>(
-        code: &T,
-        codes: &[T; 6],
-        data: &mut Cursor<'_>,
-    ) -> Result<Option<Self>, Malformed> {
-        Ok(Some(match codes.iter().position(|it| it == code) {
-            None => return Ok(None),
-            Some(0) => Self::WriteBlock(data.u8()?, Bytes::new()),
-            Some(1) => Self::LockBlock(data.u8()?),
-            Some(2) => Self::WriteAfi(Afi(data.u8()?)),
-            Some(3) => Self::LockAfi,
-            Some(4) => Self::WriteDsfid(Dsfid(data.u8()?)),
-            Some(_) => Self::LockDsfid,
-        }))
-    }
-
-    /// Completes a write with its content, of `len` bytes.
-    pub(crate) fn with_content(self, data: &mut Cursor<'_>, len: usize) -> Result<Self, Malformed> {
-        Ok(match self {
-            Self::WriteBlock(block, _) => Self::WriteBlock(block, data.bytes(len)?),
-            other => other,
-        })
-    }
-}
-
-impl Modify {
-    /// A second lock would report "already locked" for one that succeeded, and a second write to any tag
-    /// could hit one that has come in between.
-    pub(crate) fn repeat(&self) -> Repeat {
-        let is_write = self.change.pick([true, false, true, false, true, false]);
-        if is_write && self.target != Target::Any { Repeat::Safe } else { Repeat::Never }
     }
 }
 
