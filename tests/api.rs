@@ -166,3 +166,22 @@ fn identifiers_are_strings() {
     assert_eq!(names, ["feig", "rr9036", "sl500", "dl990"]);
     assert!(Protocol::all().all(|it| it.to_string().parse::<Protocol>().unwrap() == it));
 }
+
+#[tokio::test(start_paused = true)]
+async fn every_reader_says_what_it_is() {
+    let mut said = Vec::new();
+    for protocol in Protocol::all() {
+        let stream = Line::of(protocol, [(1, &Field::new())]).unwrap().connect();
+        let reader = Reader::open(Endpoint::stream(protocol, stream)).await.unwrap();
+        let Identity { model, firmware, serial, .. } = reader.identify().await.unwrap();
+        said.push(format!(
+            "{} {firmware} {}",
+            model.unwrap_or_default(),
+            serial.unwrap_or_default()
+        ));
+    }
+    assert_eq!(
+        said,
+        ["ID ISC.MR102 2.06 ", "type 45 3.80 ", "SL500F SL500F-0608 ", " RDM810 FFFFFFFFFFFFFFFF"]
+    );
+}

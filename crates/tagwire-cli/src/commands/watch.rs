@@ -1,24 +1,21 @@
 //! `watch`: arrivals and departures at any number of readers.
 
 use std::ops::Bound::{Included, Unbounded};
-use std::pin::pin;
-use std::time::{Duration, SystemTime};
+use std::task::Poll;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use futures::future::join_all;
+use futures::StreamExt;
+use futures::future::{join_all, ready, try_join_all};
 use futures::stream::{self, BoxStream};
-use futures::{FutureExt, StreamExt};
-use serde_json::json;
-use tagwire::{Afi, Endpoint, Error, ErrorKind, EventKind, Reader, TagEvent, Warning};
+
+use tagwire::{Afi, Endpoint, ErrorKind, EventKind, Events, Reader, TagEvent, Warning};
 
 use super::events::{Coverage, Limit, Merged, print};
 use super::interrupt;
-use crate::output::{Output, note};
+use crate::output::Output;
 use crate::parse::{self, BlockRange};
-
-/// The pause between tries of a port that could not be opened at the start.
-const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Args)]
 pub(crate) struct Watch {
@@ -79,74 +76,60 @@ pub(super) async fn run(args: &Watch, out: Output) -> Result<()> {
     // A mistake in the last URL is found before the first port is opened.
     let endpoints =
         args.urls.iter().map(|url| url.parse()).collect::<Result<Vec<Endpoint>, _>>()?;
-    let mut interrupted = pin!(interrupt());
-    let attached = tokio::select! {
-        attached = join_all(endpoints.into_iter().map(Reader::attach)) => attached,
-        () = &mut interrupted => return Ok(()),
-    };
-    // One unplugged reader must not stop a site. With none at all, the URLs are more likely wrong.
-    let is_any_open = attached.iter().any(Result::is_ok);
-    let is_fatal = |error: &&Error| !is_any_open || error.kind() != ErrorKind::Disconnected;
-    if let Some(error) = attached.iter().filter_map(|it| it.as_ref().err()).find(is_fatal) {
-        return Err(error.clone().into());
-    }
-    let mut watched = Vec::new();
-    for (url, reader) in args.urls.iter().zip(attached) {
-        reader.as_ref().err().map(|error| report_offline(error, out)).transpose()?;
-        watched.push(Watched { url, reader: reader.ok(), is_unfit: false });
-    }
-    let events: Merged<'_> = watched.iter_mut().map(|it| it.events(args.options())).collect();
+    let interrupted = interrupt();
+    let readers = try_join_all(endpoints.into_iter().map(Reader::attach)).await?;
+    let watches = readers.iter().map(|reader| until_unfit(reader.watch(args.options())));
+    // One unplugged reader must not stop a site. With no port at all, the URLs are more likely wrong.
+    let (mut has_been_online, mut has_ended, mut unopened) = (false, false, Vec::new());
+    let events = watches.collect::<Merged<'_>>().take_while(|event| {
+        if event.kind == EventKind::Online {
+            has_been_online = true;
+        }
+        if let Some((ErrorKind::Disconnected, message)) = failure(event)
+            && !has_been_online
+        {
+            unopened.push(format!("{}: {message}", event.reader));
+        }
+        ready(unopened.len() < readers.len())
+    });
+    let end = stream::poll_fn(|_| {
+        has_ended = true;
+        Poll::Ready(None)
+    });
     let limit = Limit { count: args.count, time: args.seconds };
-    let printed = print(events, args.coverage(), limit, interrupted, out).await;
-    let is_hopeless = watched.iter().all(|it| it.is_unfit);
-    join_all(watched.into_iter().filter_map(|it| it.reader).map(Reader::close)).await;
+    let printed = print(
+        Merged::from_iter([events.chain(end).boxed()]),
+        args.coverage(),
+        limit,
+        interrupted,
+        out,
+    )
+    .await;
+    let is_any_open = unopened.len() < readers.len();
+    join_all(readers.into_iter().map(Reader::close)).await;
     printed?;
-    ensure!(!is_hopeless, "no reader can do what is asked");
+    ensure!(is_any_open, "{}", unopened.join("\n"));
+    ensure!(!has_ended, "no reader can do what is asked");
     Ok(())
 }
 
-/// The event that a watch would give, if there were a port to start one on.
-fn report_offline(error: &Error, out: Output) -> Result<()> {
-    note(format_args!("{error}; trying again every {}", humantime::format_duration(RETRY)));
-    let time = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
-    let reader = error.reader().map(ToString::to_string).unwrap_or_default();
-    let json = json!({"event": "offline", "reader": reader, "time": time});
-    out.result(&json, format_args!("{time} {reader} offline"))
+/// Ends after the warning that the reader cannot list what is watched for.
+fn until_unfit(events: Events) -> BoxStream<'static, TagEvent> {
+    let events = stream::unfold((Some(events), false), |(events, follows_arrival)| async move {
+        let mut events = events?;
+        let event = events.next().await?;
+        // After an arrival, the warning is about reading that one tag.
+        let is_unfit =
+            !follows_arrival && matches!(failure(&event), Some((ErrorKind::Unsupported, _)));
+        let is_arrival = matches!(event.kind, EventKind::Arrived(_));
+        Some((event, ((!is_unfit).then_some(events), is_arrival)))
+    });
+    events.boxed()
 }
 
-struct Watched<'a> {
-    url: &'a str,
-    /// Once its port has been opened.
-    reader: Option<Reader>,
-    /// Whether it cannot list what is watched for.
-    is_unfit: bool,
-}
-
-impl Watched<'_> {
-    /// Waits for the port, and ends after the warning that the reader is unfit.
-    fn events(&mut self, options: tagwire::Watch) -> BoxStream<'_, TagEvent> {
-        let Self { url, reader, is_unfit } = self;
-        let started = async move {
-            loop {
-                if let Some(reader) = reader {
-                    return reader.watch(options);
-                }
-                tokio::time::sleep(RETRY).await;
-                *reader = Reader::attach(*url).await.ok();
-            }
-        };
-        let start = (started.flatten_stream().boxed(), is_unfit, false);
-        let events = stream::unfold(start, |(mut events, is_unfit, follows_arrival)| async move {
-            let event = if *is_unfit { None } else { events.next().await }?;
-            // After an arrival, the warning is about reading that one tag.
-            *is_unfit = !follows_arrival && is_unsupported(&event);
-            let is_arrival = matches!(event.kind, EventKind::Arrived(_));
-            Some((event, (events, is_unfit, is_arrival)))
-        });
-        events.boxed()
+fn failure(event: &TagEvent) -> Option<(ErrorKind, &str)> {
+    match &event.kind {
+        EventKind::Warning(Warning::Failed { kind, message, .. }) => Some((*kind, message)),
+        _ => None,
     }
-}
-
-fn is_unsupported(event: &TagEvent) -> bool {
-    matches!(event.kind, EventKind::Warning(Warning::Failed { kind: ErrorKind::Unsupported, .. }))
 }

@@ -11,7 +11,7 @@ use tokio::runtime::Runtime;
 use tokio_serial::{SerialPort, SerialStream};
 
 use super::port;
-use crate::{Process, run};
+use crate::{Ended, Process, run};
 
 const NOBODY: u32 = 65_534;
 
@@ -31,7 +31,13 @@ fn ports_lists_what_exists_or_says_that_there_is_nothing() {
 fn a_missing_or_busy_port_gets_advice() {
     let missing = format!("feig://{}/no-port", env!("CARGO_TARGET_TMPDIR"));
     run(&format!("info {missing}")).fails(1, "that the adapter is plugged in");
-    run(&format!("watch {missing}")).fails(1, "that the adapter is plugged in");
+    for command in ["check", "watch"] {
+        let Ended { status, err, .. } = run(&format!("{command} {missing}"));
+        assert!(
+            status == Some(1) && err.contains("plugged in") && !err.contains("transcript"),
+            "{err}"
+        );
+    }
 
     let (_sim, url) = Process::sim("--pty");
     let mut holder = Process::start(&format!("watch {url} --json --seconds 60"));
@@ -70,11 +76,12 @@ fn watch_picks_up_a_port_that_was_missing_at_the_start() {
     let mut events = watch.events().filter(|it| it["reader"] == "desk");
     let offline = events.next().unwrap();
     assert!(humantime::parse_rfc3339(offline["time"].as_str().unwrap()).is_ok());
+    assert!(events.next().unwrap()["message"].as_str().unwrap().contains("plugged in"));
     symlink(port(&later), link).unwrap();
     let names: Vec<_> = [offline].into_iter().chain(events).map(|it| it["event"].clone()).collect();
     assert_eq!(names, ["offline", "online", "arrived"]);
     let ended = watch.end();
-    assert!(ended.status == Some(0) && ended.err.contains("plugged in; trying"), "{}", ended.err);
+    assert_eq!(ended.status, Some(0), "{}", ended.err);
 }
 
 #[test]

@@ -170,8 +170,8 @@ impl fmt::Display for Warning {
             Self::Status(status) => status.fmt(f),
             Self::Undelivered(loss) => write!(f, "{loss}; the reader will send again"),
             Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
-Self::Failed { message, .. } => f.write_str(message),
-Self::NotArriving => f.write_str(
+            Self::Failed { message, .. } => f.write_str(message),
+            Self::NotArriving => f.write_str(
                 "the reader answers commands, but no notification arrives; check that a firewall or \
                  NAT lets it connect to this host",
             ),

@@ -119,21 +119,23 @@ impl<D: Driver> Actor<D> {
             }
             let release_after = self.inbox.wishes.borrow().release_after.filter(|_| reopens);
             tokio::select! {
-                            biased;
-                            event = self.inbox.next() => match event {
-                                Some(next) => job = next,
-                                None => return End::Stopped,
-                            },
-                            heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
-                                Ok(Some(heard)) => {
-                                    line.disturb();
-            if let Heard::Frame { reply, .. } = &heard { self.overhear(reply); }
-            self.inbox.stray(heard);
-                                }
-                                Ok(None) => return End::Released,
-                                Err(cause) => return End::Lost(Arc::new(cause)),
-                            },
+                biased;
+                event = self.inbox.next() => match event {
+                    Some(next) => job = next,
+                    None => return End::Stopped,
+                },
+                heard = line.next(release_after.map(|idle| idle_since + idle)) => match heard {
+                    Ok(Some(heard)) => {
+                        line.disturb();
+                        if let Heard::Frame { reply, .. } = &heard {
+                            self.overhear(reply);
                         }
+                        self.inbox.stray(heard);
+                    }
+                    Ok(None) => return End::Released,
+                    Err(cause) => return End::Lost(Arc::new(cause)),
+                },
+            }
         }
     }
 

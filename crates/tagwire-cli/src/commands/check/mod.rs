@@ -60,11 +60,19 @@ pub(super) async fn run(args: &Check, out: Output) -> Result<()> {
     args.transcript.begin(url, &options);
     let (mut opened, mut verdicts) = (None, Vec::new());
     let ran = until_interrupted(async {
-        let reader = Reader::attach(endpoint.name(NAME)).await;
-        let reader = reader.map_err(|it| anyhow!("{}", it.to_string().replacen(NAME, url, 1)))?;
-        let session = opened.insert(Session::new(reader, options));
+        let named = |it: tagwire::Error| anyhow!("{}", it.to_string().replacen(NAME, url, 1));
+        let reader = Reader::attach(endpoint.name(NAME)).await.map_err(named)?;
+        let session = opened.insert(Session::new(reader.clone(), options));
         for step in Step::all(protocol) {
             verdicts.push(take(step, session, &args.transcript, out).await?);
+            // Without a port there is nothing to record.
+            if verdicts.last() == Some(&Verdict::Failed)
+                && reader.counters().exchanges == 0
+                && let Err(error) = reader.identify().await
+            {
+                opened = None;
+                return Err(named(error));
+            }
         }
         Ok(())
     })

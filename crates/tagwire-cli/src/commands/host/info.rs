@@ -1,8 +1,7 @@
 //! `info`: what each kind of reader says about itself.
 
 use serde_json::{Value, json};
-use tagwire::{Protocol, Reader, Result, Typed, feig};
-use tagwire_proto::hex;
+use tagwire::{Identity, Protocol, Reader, Result, Typed, feig};
 
 use super::with_reader;
 use crate::args::ReaderUrl;
@@ -39,20 +38,15 @@ pub(crate) async fn identify(reader: &Reader) -> Result<Value> {
                 "firmware": info.firmware(), "scan_time": humantime::format_duration(info.scan_time).to_string(),
             })
         }
-        Typed::Sl500(reader) => {
-            let name = reader.model().await?;
-            let model = name.split('-').next();
-            json!({"protocol": Protocol::Sl500.to_string(), "model": model, "firmware": name})
+        typed => {
+            let Identity { model, firmware, serial, .. } = reader.identify().await?;
+            let protocol = reader.protocol().to_string();
+            match typed {
+                Typed::Dl990(_) => {
+                    json!({"protocol": protocol, "firmware": firmware, "serial": serial})
+                }
+                _ => json!({"protocol": protocol, "model": model, "firmware": firmware}),
+            }
         }
-        Typed::Dl990(reader) => {
-            let firmware = reader.version().await?;
-            // Not every related reader has a serial number to give.
-            let serial = match reader.serial_number().await {
-                Err(error) if error.kind().is_link() => return Err(error),
-                result => result.ok().map(|it| hex::encode(&it.serial)),
-            };
-            json!({"protocol": Protocol::Dl990.to_string(), "firmware": firmware, "serial": serial})
-        }
-        _ => json!({"protocol": reader.protocol().to_string()}),
     })
 }
