@@ -18,7 +18,11 @@ impl Firmware for Mr102 {
 
     fn answer(&mut self, request: Request) -> Output {
         let delay = self.shared.device().time_for(&request);
-        let reply = self.shared.change(|device| device.answer(request));
+        let reply = self.shared.device().answer(request);
+        // The others on the line are not woken.
+        if reply.is_some() {
+            self.shared.change(|_| ());
+        }
         reply.map(|bytes| Output { delay, bytes: bytes.into() }).unwrap_or_default()
     }
 

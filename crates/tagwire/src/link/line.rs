@@ -16,6 +16,7 @@ use tokio::time::{Instant, sleep_until};
 use tokio_util::codec::Decoder;
 use tracing::{debug, trace};
 
+use super::alarm::Alarm;
 use super::echo::EchoFilter;
 use super::tap::TapSender;
 use super::{Connection, Driver, Query, Raw, Settings, Tally, Timing};
@@ -36,6 +37,8 @@ pub(super) enum Heard<R> {
 
 pub(super) struct Line<D: Driver> {
     pub(super) connection: Connection,
+    /// Only on a serial port, and for a protocol that waits before every request.
+    alarm: Option<Alarm>,
     timing: Timing,
     decoder: D::Decoder,
     pub(super) echo: EchoFilter,
@@ -70,8 +73,10 @@ impl<D: Driver> Line<D> {
         settings: &Settings,
         tally: Tally,
     ) -> Self {
+        let is_paced = connection.is_serial_port() && !D::PACE.starting_delay.is_zero();
         Self {
             connection,
+            alarm: is_paced.then(Alarm::new).flatten(),
             timing: settings.timing,
             decoder: driver.decoder(),
             echo: EchoFilter::new(settings.echo),
@@ -194,6 +199,7 @@ impl<D: Driver> Line<D> {
                 biased;
                 read = read => Some(read),
                 () = sleep_until(wake) => None,
+                Some(Ok(())) = ring(self.alarm.as_ref().filter(|_| !self.asking), wake) => None,
             },
         }
     }
@@ -301,6 +307,10 @@ impl<D: Driver> Line<D> {
             tap.send(Raw::Bytes(bytes, self.last_byte));
         }
     }
+}
+
+async fn ring(alarm: Option<&Alarm>, at: Instant) -> Option<io::Result<()>> {
+    Some(alarm?.wait(at.saturating_duration_since(Instant::now())).await)
 }
 
 /// Bytes for the log.

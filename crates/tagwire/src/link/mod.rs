@@ -10,6 +10,7 @@
 
 mod absence;
 mod actor;
+mod alarm;
 mod arrears;
 mod ask;
 mod backoff;

@@ -67,6 +67,10 @@ impl Connection {
         Ok(())
     }
 
+    pub(super) fn is_serial_port(&self) -> bool {
+        !self.flush
+    }
+
     /// Sends one frame in one piece.
     pub(crate) async fn send(&mut self, frame: &[u8]) -> io::Result<()> {
         self.io.write_all(frame).await?;
