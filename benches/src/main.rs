@@ -7,6 +7,7 @@ mod chart;
 mod decode;
 mod figure;
 mod notify;
+mod quiet;
 mod wire;
 
 use anyhow::{Context, Result, bail};

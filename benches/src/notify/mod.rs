@@ -29,6 +29,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use core_affinity::CoreId;
 
 use crate::figure::{Figure, Target};
+use crate::quiet::undisturbed;
 pub(crate) use load::child;
 use rig::{Receiver, Rig, Round};
 
@@ -59,7 +60,7 @@ fn measure() -> Result<Vec<Figure>> {
 fn beside_a_bare_loop(name: &str, readers: u32, records: u32, load: CoreId) -> Result<[Figure; 2]> {
     let mut ours = Rig::start(Receiver::Tagwire, readers, load)?;
     let mut bare = Rig::start(Receiver::Bare, readers, load)?;
-    let rounds = Rounds::alternate(&mut ours, &mut bare, records, ROUNDS)?;
+    let rounds = undisturbed(|| Rounds::alternate(&mut ours, &mut bare, records, ROUNDS))?;
     let (rate, cpu) = (rounds.compare(|it| it.per_second), rounds.compare(|it| it.cpu_micros));
     let latency = rounds.compare(|it| it.p99_micros);
     Ok([

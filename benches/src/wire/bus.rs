@@ -13,6 +13,7 @@ use super::limit::{self, Work};
 use super::rig::{self, MODELS, Model, Ptys};
 use super::{millis, share};
 use crate::figure::{Figure, Target};
+use crate::quiet::undisturbed;
 
 const READERS: u16 = 32;
 const LINES: u32 = 64;
@@ -100,7 +101,7 @@ pub(crate) fn on_ptys() -> Result<Vec<Figure>> {
             "{}, a round on {LINES} lines of {READERS} readers, beside one line",
             model.name
         );
-        figures.push(slowdown(work, time(LINES)?, time(1)?));
+        figures.push(slowdown(work, undisturbed(|| time(LINES))?, undisturbed(|| time(1))?));
     }
     Ok(figures)
 }

@@ -11,6 +11,7 @@ use super::limit::{self, Work};
 use super::rig::{self, MODELS, Model, Ptys};
 use super::share;
 use crate::figure::{Figure, Target};
+use crate::quiet::undisturbed;
 
 const WORKS: [Work; 5] =
     [Work::Read(256), Work::Write(64), Work::List(1), Work::List(10), Work::List(50)];
@@ -53,7 +54,10 @@ async fn time(endpoint: Endpoint, work: Work, span: Duration) -> Result<Duration
         once().await?;
         runs += 1;
     }
-    Ok(start.elapsed() / runs)
+    let mean = start.elapsed() / runs;
+    drop(tag);
+    reader.close().await;
+    Ok(mean)
 }
 
 pub(crate) fn paused() -> Result<Vec<Figure>> {
@@ -82,8 +86,10 @@ pub(crate) fn on_pty() -> Result<Vec<Figure>> {
     let (runtime, mut figures) = (rig::real()?, Vec::new());
     for (model, work) in MODELS.into_iter().flat_map(|model| WORKS.map(|work| (model, work))) {
         let ptys = Ptys::start(model, 1, 1, work.tags())?;
-        let endpoint = ptys.urls.first().context("no pty")?.into_endpoint()?;
-        let ours = runtime.block_on(time(endpoint, work, Duration::from_secs(1)))?;
+        let url = ptys.urls.first().context("no pty")?;
+        let ours = undisturbed(|| {
+            runtime.block_on(time(url.into_endpoint()?, work, Duration::from_secs(1)))
+        })?;
         let limit = limit::of(model.protocol, model.factory, work);
         figures.push(share(work.name(model, model.factory), ours, limit, 95.0));
     }
