@@ -137,3 +137,13 @@ async fn a_second_try_that_never_goes_out_does_not_hide_the_first() {
     assert_eq!(error.progress().unwrap().uncertain, 0..1, "{error}");
     assert_eq!((error.kind(), error.outcome()), (ErrorKind::Timeout, Outcome::Answered));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_call_that_is_dropped_in_the_silence_before_its_request_is_not_sent() {
+    let field = caller::field(1, 1);
+    let ((reader, _cable), uid) = (open(Protocol::Feig, &field).await, field.uids()[0]);
+    let tag = reader.tag(uid);
+    let before = tag.read(..).await.unwrap();
+    tokio::time::timeout(Duration::from_millis(2), tag.write(0, b"book")).await.unwrap_err();
+    assert_eq!(tag.read(..).await.unwrap(), before);
+}

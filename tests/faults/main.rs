@@ -37,8 +37,8 @@ const FAULTS: [Fault; 14] = [
 ];
 const PROTOCOLS: [Protocol; 4] =
     [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
-/// Longer than the latest reply with its duplicate, and the longest pause between probes.
-const CALM: Duration = Duration::from_secs(60);
+/// Longer than a whole backlog of late replies, each of which waits behind the one before.
+const CALM: Duration = Duration::from_secs(3600);
 /// That of an RR9036's inventory on a network, unless a timeout is given.
 const LONGEST_DEADLINE: Duration = Duration::from_millis(4100);
 
@@ -103,6 +103,11 @@ async fn episode(protocol: Protocol, seed: u64) -> Score {
         for fault in FAULTS.into_iter().chain(more.iter().filter(|it| it.1).map(|it| it.0)) {
             cable.inject(fault, [0.0, 0.0, 0.0, 0.01, 0.03, 0.1][rng.usize(..6)]);
         }
+        // Other faults hide what late replies do: a lost connection takes them with it.
+        if seed.is_multiple_of(2) {
+            cable.mend();
+            cable.inject(Fault::Late, 0.3);
+        }
         tokio::select! {
             biased;
             _ = join_all(callers.iter_mut().map(|caller| caller.storm(20))) => {}
@@ -129,7 +134,7 @@ impl Drop for Episode {
 
 async fn run(protocol: Protocol) {
     let setting = |name| std::env::var(name).ok().map(|it| it.parse::<u64>().unwrap());
-    let wanted = setting("TAGWIRE_EXCHANGES").unwrap_or(8000);
+    let wanted = setting("TAGWIRE_EXCHANGES").unwrap_or(30_000);
     let seeds = setting("TAGWIRE_SEED").map_or(0..=u64::MAX, |seed| seed..=seed);
     let mut total = Score::default();
     for seed in seeds {

@@ -74,7 +74,11 @@ fn speed<D: Resync + Default>(stream: &Stream<D>, checksum: &Checksum) -> Result
         format!("{:.1} GB/s, {:.0} ns a frame", f64::from(bytes) / nanos, nanos / f64::from(count))
     };
     Ok(Figure {
-        work: format!("decode long frames, {}", stream.name),
+        work: format!(
+            "decode long frames, {}, beside {}",
+            stream.name,
+            checksum.name.trim_matches('`')
+        ),
         ours: rate(ours),
         beside: format!("{}: {}", checksum.name, rate(alone)),
         value: 100.0 * alone.div_duration_f64(ours),

@@ -156,7 +156,8 @@ impl<D: Driver> Ask<'_, D> {
         leftover: Option<&D::Reply>,
         mut heard: impl FnMut(Option<&D::Reply>),
     ) -> Result<D::Reply, Failed> {
-        if self.job.answer.is_closed() || self.inbox.stop.is_cancelled() {
+        let is_wanted = || !self.job.answer.is_closed() && !self.inbox.stop.is_cancelled();
+        if !is_wanted() {
             return Err(Fault::Closed.unsent());
         }
         let absence = self.peer.absence.as_ref().filter(|_| self.job.spare_line);
@@ -173,12 +174,13 @@ impl<D: Driver> Ask<'_, D> {
             self.strays.extend(frame.filter(|_| self.strays.len() < MAX_STRAYS).cloned());
             inbox.stray(stray);
         };
-        let result =
-            exchange(self.line, query, leftover, &settings, stray).instrument(span.clone()).await;
-        if self.line.received() == before {
-            self.muteness.silence(query.address);
-        } else {
+        let result = exchange(self.line, query, leftover, &settings, is_wanted, stray)
+            .instrument(span.clone())
+            .await;
+        if self.line.received() != before {
             self.muteness.end();
+        } else if !matches!(result, Err(Failed { fault: Fault::Closed, .. })) {
+            self.muteness.silence(query.address);
         }
         match &result {
             Ok(reply) => {

@@ -22,11 +22,16 @@ pub(super) async fn exchange<D: Driver>(
     query: &Query<D>,
     leftover: Option<&D::Reply>,
     settings: &Settings,
+    is_wanted: impl Fn() -> bool,
     mut stray: impl FnMut(Heard<D::Reply>),
 ) -> Result<D::Reply, Failed> {
     let limit =
         settings.deadline(query.profile.reader_time, query.bytes.len() + query.profile.reply_len);
     await_silence(line, limit, &mut stray).await.map_err(Fault::unsent)?;
+    // The caller may have gone during that wait.
+    if !is_wanted() {
+        return Err(Fault::Closed.unsent());
+    }
 
     let deadline = Instant::now() + limit;
     // Half a request may have gone out, so after a timeout here the connection is of no more use.
