@@ -11,9 +11,6 @@ use tagwire_sim::{Cable, Fault, Field, Iso15693Tag, Line, Server};
 use tokio::runtime::{Builder, Handle};
 use tokio::time::sleep;
 
-const PROTOCOLS: [Protocol; 4] =
-    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
-
 fn line(protocol: Protocol) -> Line {
     let field = Field::from_iter([Iso15693Tag::slix(1)]);
     Line::of(protocol, [(1, &field)]).unwrap()
@@ -58,7 +55,7 @@ async fn watch_over_tcp(protocol: Protocol) {
 async fn descriptors() {
     let name = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("tty-{}", std::process::id()));
     let before = descriptors_and_tasks();
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         unplug_and_return(protocol, &name).await;
         watch_over_tcp(protocol).await;
     }
@@ -90,7 +87,7 @@ fn no_descriptor_task_or_memory_outlives_its_handle() {
     Builder::new_current_thread().enable_all().build().unwrap().block_on(descriptors());
 
     let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let rounds = |seeds: std::ops::Range<u64>| {
             seeds.for_each(|seed| runtime.block_on(use_up(protocol, seed)))
         };

@@ -13,9 +13,6 @@ use tagwire::{Bus, Endpoint, Protocol, Timing};
 use tagwire_sim::{Field, Iso15693Tag, Line};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
-const PROTOCOLS: [Protocol; 4] =
-    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
-
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }

@@ -6,7 +6,7 @@ use tagwire_sim::Field;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, split};
 use tokio::time::{Instant, sleep};
 
-use crate::{PROTOCOLS, bus, line, ms, plugged, tag};
+use crate::{bus, line, ms, plugged, tag};
 
 /// 100 tasks on 32 readers. All fields hold a tag with the same UID, so only the address tells the
 /// replies apart. Each task has a block of its own, and drops some of its calls half way.
@@ -39,7 +39,7 @@ fn fields() -> Vec<Field> {
 
 #[tokio::test(start_paused = true)]
 async fn thirty_two_readers_under_a_hundred_tasks_each_give_their_own_answers() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let fields = fields();
         let (bus, _) = bus(protocol, &(1..).zip(&fields).collect::<Vec<_>>()).await;
         crowd(&bus, &fields, 2).await;
@@ -48,7 +48,7 @@ async fn thirty_two_readers_under_a_hundred_tasks_each_give_their_own_answers() 
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn and_so_they_do_on_several_threads_behind_a_gateway() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let fields = fields();
         let line = line(protocol, &(1..).zip(&fields).collect::<Vec<_>>());
         let gateway = line.serve_tcp("127.0.0.1:0").await.unwrap();
@@ -58,7 +58,7 @@ async fn and_so_they_do_on_several_threads_behind_a_gateway() {
 
 #[tokio::test(start_paused = true)]
 async fn a_busy_reader_does_not_hold_up_another() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = Field::from_iter([tag(1)]);
         let (bus, plug) = bus(protocol, &[(1, &field), (2, &field.clone())]).await;
         let [busy, other] = [1, 2].map(|address| bus.reader(address).unwrap().tag(tag(1).uid()));
@@ -76,7 +76,7 @@ async fn a_busy_reader_does_not_hold_up_another() {
 
 #[tokio::test(start_paused = true)]
 async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = Field::from_iter([tag(1)]);
         let (bus, plug) = bus(protocol, &[(1, &Field::from_iter([tag(1)])), (2, &field)]).await;
         let [dead, live] = [1, 2].map(|address| bus.reader(address).unwrap().tag(tag(1).uid()));
@@ -112,7 +112,7 @@ async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
 
 #[tokio::test(start_paused = true)]
 async fn a_reader_that_is_slower_than_the_short_probe_comes_back_too() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let slow = delayed(line(protocol, &[(1, &Field::from_iter([tag(1)]))]).connect());
         let (bus, plug) =
             plugged(protocol, slow, line(protocol, &[(2, &Field::new())]).connect()).await;
@@ -136,7 +136,7 @@ async fn a_reader_that_is_slower_than_the_short_probe_comes_back_too() {
 
 #[tokio::test(start_paused = true)]
 async fn a_scan_finds_the_addresses_in_use_and_tells_of_one_used_twice() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = Field::new();
         let (sound, _) = bus(protocol, &[1, 2, 170, 254].map(|at| (at, &field))).await;
         let held = sound.reader(2).unwrap();
@@ -155,7 +155,7 @@ async fn a_scan_finds_the_addresses_in_use_and_tells_of_one_used_twice() {
 
 #[tokio::test(start_paused = true)]
 async fn any_reader_and_impossible_addresses_are_refused() {
-    for (protocol, any) in PROTOCOLS.into_iter().zip([255, 255, 0, 0]) {
+    for (protocol, any) in Protocol::all().zip([255, 255, 0, 0]) {
         let (bus, _) = bus(protocol, &[(1, &Field::new())]).await;
         let first = bus.reader(1).unwrap();
         assert!(bus.reader(any).unwrap_err().to_string().contains("any reader"));

@@ -11,7 +11,7 @@ use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Card, Field};
 use tokio::time::sleep;
 
-use crate::{PROTOCOLS, bus, line, ms, plugged, tag};
+use crate::{bus, line, ms, plugged, tag};
 
 /// The events of the next 10 s, as `address event serial data`.
 async fn events(stream: &mut (impl Stream<Item = TagEvent> + Unpin)) -> Vec<String> {
@@ -24,7 +24,7 @@ async fn events(stream: &mut (impl Stream<Item = TagEvent> + Unpin)) -> Vec<Stri
 
 #[tokio::test(start_paused = true)]
 async fn three_live_readers_and_a_dead_one_report_their_own_tags() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let fields = [Field::from_iter([tag(1)]), Field::new(), Field::new()];
         let (bus, _) = bus(protocol, &(1..).zip(&fields).collect::<Vec<_>>()).await;
         let watch = |address| bus.reader(address).unwrap().watch(Watch::default().read(0..1));
@@ -50,7 +50,7 @@ async fn three_live_readers_and_a_dead_one_report_their_own_tags() {
 
 #[tokio::test(start_paused = true)]
 async fn going_offline_is_no_departure() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = Field::from_iter([tag(1), tag(2)]);
         let (bus, plug) = bus(protocol, &[(1, &field), (2, &Field::new())]).await;
         let _neighbour = bus.reader(2).unwrap().watch(Watch::default());
@@ -71,7 +71,7 @@ async fn going_offline_is_no_departure() {
 
 #[tokio::test(start_paused = true)]
 async fn one_missed_poll_is_no_departure_unless_asked_for() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         for (debounce, wanted) in [(2, &[][..]), (1, &["1 departed 1", "1 arrived 1"])] {
             let field = Field::from_iter([tag(1)]);
             let (bus, _) = bus(protocol, &[(1, &field)]).await;
@@ -105,7 +105,7 @@ async fn incomplete_polls_are_no_departure_and_are_warned_of() {
 
 #[tokio::test(start_paused = true)]
 async fn the_application_uses_tags_while_the_watch_runs_and_dropping_it_stops_the_polls() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field: Field = (1..=6).map(|serial| tag(serial).with_afi(Afi(0xC2))).collect();
         field.insert(tag(7).with_afi(Afi(0x07)));
         let (bus, plug) = bus(protocol, &[(1, &field)]).await;
@@ -139,9 +139,7 @@ async fn the_application_uses_tags_while_the_watch_runs_and_dropping_it_stops_th
 
 #[tokio::test(start_paused = true)]
 async fn a_watch_that_is_dropped_at_any_moment_hides_nothing_from_the_next_program() {
-    for (protocol, moment) in
-        PROTOCOLS.into_iter().flat_map(|it| (0..40).map(move |at| (it, at * 3)))
-    {
+    for (protocol, moment) in Protocol::all().flat_map(|it| (0..40).map(move |at| (it, at * 3))) {
         let field: Field = (1..=7).map(tag).collect();
         let (sim, nobody) = (line(protocol, &[(1, &field)]), line(protocol, &[]));
         let (bus, _) = plugged(protocol, sim.connect(), nobody.connect()).await;
@@ -219,7 +217,7 @@ async fn a_consumer_that_stalls_the_polls_is_told_and_loses_no_event() {
 
 #[tokio::test(start_paused = true)]
 async fn a_watch_may_start_before_its_port_is_there() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let line = crate::line(protocol, &[(1, &Field::from_iter([tag(1)]))]);
         let plugged_in = tokio::time::Instant::now() + ms(60_000);
         let endpoint = tagwire::Endpoint::connector(protocol, move || {

@@ -8,7 +8,7 @@ use tagwire::{Afi, BlockSize, Dsfid, ErrorKind, Outcome, Permanently, Protocol, 
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag};
 
-use crate::{PROTOCOLS, hex, observed, open, present, traffic};
+use crate::{hex, observed, open, present, traffic};
 
 /// ISO 28560-3's example B.2, with two extension blocks (standard; quoted by Hypernova-Oy/lainuri).
 const B2: &str = "110101313030303030303133360000000000003615444B3731383530300000000000050100050122020071426F67766F676E656E00313233343536373839300000613738393635366300";
@@ -43,12 +43,12 @@ async fn an_item_written_through_any_reader_reads_the_same_through_all_and_in_a_
         (Encoding::default().block_order(BlockOrder::Reversed), 0x3E),
         (Encoding::default().model(Model::Part2), 0x06),
     ];
-    for writer in PROTOCOLS {
+    for writer in Protocol::all() {
         for (encoding, dsfid) in &encodings {
             let (tag, field, uid) = present(writer, Iso15693Tag::slix(1)).await;
             tag.write_item(&book(), encoding.clone()).await.unwrap();
             assert_eq!(field.get(uid).unwrap().dsfid(), Dsfid(*dsfid));
-            for reader in PROTOCOLS {
+            for reader in Protocol::all() {
                 let read = open(reader, &field).await.tag(uid).read_item().await;
                 assert_eq!(read.unwrap(), book(), "{writer} to {reader}");
             }
@@ -66,7 +66,7 @@ async fn every_reader_writes_the_standards_bytes_to_chips_of_every_shape() {
         Iso15693Tag::new(0xE055_0000_0000_0001, blocks, BlockSize::FOUR).without_command(0x2B)
     };
     let item = Item::new("1000000136").with_owner("DK-718500");
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let mut chips = vec![Iso15693Tag::slix2(1), Iso15693Tag::tag_it_standard(1), unknown(28)];
         // It writes only blocks of four bytes, and does not say why a tag refuses a block.
         if protocol != Protocol::Sl500 {
@@ -113,7 +113,7 @@ async fn a_bad_crc_is_an_error_that_has_the_item() {
 
 #[tokio::test(start_paused = true)]
 async fn a_refused_write_changes_nothing() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         for (chip, item, kind) in [
             (Iso15693Tag::slix(1).with_data(0, b"someone's data"), book(), ErrorKind::Content),
             (b2().with_locked(5..6), book(), ErrorKind::Tag),
@@ -139,7 +139,7 @@ async fn a_locked_dsfid_does_not_stop_an_item_and_any_tag_will_do_as_a_target() 
 #[tokio::test(start_paused = true)]
 async fn the_alarm_is_switched_with_any_pair() {
     let three_m = AfiPair { on: Afi(0xD7), off: Afi(0xDA) };
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let (tag, field, uid) = present(protocol, Iso15693Tag::tag_it_plus(1)).await;
         for (alarm, pair, afi) in [
             (Alarm::On, AfiPair::default(), 0x07),
@@ -171,7 +171,7 @@ async fn an_alarm_that_does_not_hold_is_a_mismatch() {
 
 #[tokio::test(start_paused = true)]
 async fn the_field_is_grouped_into_sets() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field: Field = (1..=4).map(Iso15693Tag::slix).collect();
         let (reader, uids) = (open(protocol, &field).await, field.uids());
         for (uid, (id, part)) in uids.iter().zip([("box", 2), ("box", 1), ("discs", 2)]) {

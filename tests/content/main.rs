@@ -12,9 +12,6 @@ use tagwire_proto::feig::code;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 
-const PROTOCOLS: [Protocol; 4] =
-    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
-
 async fn open(protocol: Protocol, field: &Field) -> Reader {
     let stream = Line::of(protocol, [(1, field)]).unwrap().connect();
     Reader::open(Endpoint::stream(protocol, stream)).await.unwrap()

@@ -8,7 +8,7 @@ use tagwire::ndef::{Encoding, Message, Record};
 use tagwire::{ErrorKind, Permanently, Protocol};
 use tagwire_sim::{Card, Field, Iso15693Tag};
 
-use crate::{PROTOCOLS, hex, observed, open, present, pulled_away, traffic};
+use crate::{hex, observed, open, present, pulled_away, traffic};
 
 const CARD_READERS: [Protocol; 2] = [Protocol::Sl500, Protocol::Dl990];
 const UID: [u8; 7] = [4, 1, 2, 3, 4, 5, 6];
@@ -26,7 +26,7 @@ fn link() -> Message {
 #[tokio::test(start_paused = true)]
 async fn a_message_written_through_any_reader_reads_the_same_through_all() {
     let long: Message = Record::mime("a/b", [7; 290]).into();
-    for writer in PROTOCOLS {
+    for writer in Protocol::all() {
         // Its last block is a counter, which is neither content nor room.
         let (tag, field, uid) = present(writer, Iso15693Tag::slix2(1).with_data(79, &[9; 4])).await;
         assert!(matches!(
@@ -34,7 +34,7 @@ async fn a_message_written_through_any_reader_reads_the_same_through_all() {
             Some(Problem::Absent { .. })
         ));
         tag.write_ndef(&long, Encoding::default()).await.unwrap();
-        for reader in PROTOCOLS {
+        for reader in Protocol::all() {
             assert_eq!(open(reader, &field).await.tag(uid).read_ndef().await.unwrap(), long);
         }
         tag.write_ndef(&note(), Encoding::default().wipe()).await.unwrap();
@@ -57,7 +57,7 @@ async fn only_the_container_and_the_message_are_read() {
 
 #[tokio::test(start_paused = true)]
 async fn a_tag_that_is_pulled_away_has_the_old_message_an_empty_one_or_the_new() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let mut found = HashSet::from([note()]);
         for changes in 1.. {
             let (tag, field, uid) =

@@ -1,10 +1,10 @@
 //! Each fault shows in the link's counters, and a read rides out any one.
 
-use tagwire::{Reader, Timing};
+use tagwire::{Protocol, Reader, Timing};
 use tagwire_sim::{Cable, Fault};
 use tokio::time::{Duration, sleep};
 
-use crate::{PROTOCOLS, caller, endpoint, line};
+use crate::{caller, endpoint, line};
 
 #[tokio::test(start_paused = true)]
 async fn a_read_rides_out_one_fault_and_the_counters_tell_of_it() {
@@ -17,7 +17,7 @@ async fn a_read_rides_out_one_fault_and_the_counters_tell_of_it() {
         (Fault::FlippedBit, (3, 0, true, 1, 0)),
         (Fault::Disconnect, (3, 0, false, 1, 1)),
     ];
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         for (fault, wanted) in cases {
             let field = caller::field(1, 1);
             let cable = Cable::new(line(protocol, std::slice::from_ref(&field)), 1);

@@ -8,7 +8,7 @@ use tagwire_sim::{Field, Iso15693Tag};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
 
-use crate::{PROTOCOLS, caller, line};
+use crate::{caller, line};
 
 /// A reader behind a gateway that sends every reply again, between the next request and its reply.
 async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
@@ -30,7 +30,7 @@ async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
 
 #[tokio::test(start_paused = true)]
 async fn it_is_not_taken_for_the_next_read() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = caller::field(1, 1);
         let uid = field.uids()[0];
         let tag = stuttering(protocol, &field).await.tag(uid).with_block_size(BlockSize::FOUR);
@@ -57,7 +57,7 @@ async fn it_is_not_taken_for_the_next_increment_which_is_not_sent_again() {
 #[tokio::test(start_paused = true)]
 async fn a_blank_tag_and_a_long_write_need_no_check() {
     // Reads of 100, 28, 15 and 19 blocks at most; one write a block, but for the FEIG.
-    for (protocol, reads) in PROTOCOLS.into_iter().zip([3, 10, 18, 14]) {
+    for (protocol, reads) in Protocol::all().zip([3, 10, 18, 14]) {
         let uid = Uid::from(0xE0FF_0000_0000_0001);
         let field = Field::from_iter([Iso15693Tag::new(uid, 256, BlockSize::FOUR)]);
         let stream = line(protocol, &[field]).connect();

@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use tagwire::{Endpoint, Reader, Timing};
+use tagwire::{Endpoint, Protocol, Reader, Timing};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::time::sleep;
 
-use crate::{PROTOCOLS, caller, line};
+use crate::{caller, line};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -31,7 +31,7 @@ impl<R: AsyncRead + Unpin> AsyncRead for Looks<R> {
 
 #[tokio::test(start_paused = true)]
 async fn an_idle_link_never_wakes() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let (input, output) = tokio::io::split(line(protocol, &[caller::field(1, 2)]).connect());
         let looks = Arc::new(AtomicU32::new(0));
         let stream = tokio::io::join(Looks(input, looks.clone()), output);
@@ -47,7 +47,7 @@ async fn an_idle_link_never_wakes() {
 
 #[tokio::test(start_paused = true)]
 async fn an_unplugged_port_is_tried_every_few_seconds() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let attempts = Arc::new(AtomicU32::new(0));
         let count = attempts.clone();
         let endpoint = Endpoint::connector(protocol, move || {

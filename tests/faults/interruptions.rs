@@ -7,7 +7,7 @@ use futures::FutureExt;
 use tagwire::{ErrorKind, Inventory, Outcome, Protocol, Reader, Timing, Uid};
 use tagwire_sim::{Cable, Fault, Field};
 
-use crate::{PROTOCOLS, caller, endpoint, line};
+use crate::{caller, endpoint, line};
 
 async fn open(protocol: Protocol, field: &Field) -> (Reader, Cable) {
     let cable = Cable::new(line(protocol, std::slice::from_ref(field)), 1);
@@ -35,7 +35,7 @@ fn uids(inventory: &Inventory) -> Vec<Uid> {
 
 #[tokio::test(start_paused = true)]
 async fn a_reader_that_restarts_in_an_inventory_gives_no_short_list_as_complete() {
-    let cases = PROTOCOLS.into_iter().flat_map(|it| [(it, 1), (it, 8), (it, 9)]);
+    let cases = Protocol::all().flat_map(|it| [(it, 1), (it, 8), (it, 9)]);
     // The FEIG needs over 50 tags for a second page.
     for (protocol, tags) in cases.chain([(Protocol::Feig, 60)]) {
         let field = caller::field(1, tags);
@@ -60,7 +60,7 @@ async fn a_reader_that_restarts_in_an_inventory_gives_no_short_list_as_complete(
 
 #[tokio::test(start_paused = true)]
 async fn a_call_that_is_dropped_wherever_it_waits_disturbs_no_later_one() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         for point in 0.. {
             let field = caller::field(1, 9);
             let (reader, _cable) = open(protocol, &field).await;
@@ -92,7 +92,7 @@ async fn a_call_that_is_dropped_wherever_it_waits_disturbs_no_later_one() {
 
 #[tokio::test(start_paused = true)]
 async fn a_tag_that_leaves_in_a_write_is_reported_with_the_blocks_in_doubt() {
-    for protocol in PROTOCOLS {
+    for protocol in Protocol::all() {
         let field = caller::field(1, 1);
         let ((reader, cable), uid) = (open(protocol, &field).await, field.uids()[0]);
         let tag = reader.tag(uid);

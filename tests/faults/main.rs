@@ -35,8 +35,6 @@ const FAULTS: [Fault; 14] = [
     Fault::Unplug,
     Fault::Mute,
 ];
-const PROTOCOLS: [Protocol; 4] =
-    [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
 /// Longer than a whole backlog of late replies, each of which waits behind the one before.
 const CALM: Duration = Duration::from_secs(3600);
 /// That of an RR9036's inventory on a network, unless a timeout is given.

@@ -71,6 +71,11 @@ pub(crate) fn verify(blocks: Range<usize>, read: Result<Blocks>, data: &[u8]) ->
     }
 }
 
+/// A number of blocks, cut down to what one command takes.
+pub(crate) fn at_most(blocks: usize, most: u8) -> u8 {
+    u8::try_from(blocks).map_or(most, |blocks| blocks.min(most))
+}
+
 /// How many blocks to read after `last`, where `count` would do. Two blank stretches of one length would give the
 /// same reply, which the link has to check for being a duplicate. One block less costs much less than that.
 pub(crate) fn unlike(last: Option<&Blocks>, count: u8) -> u8 {

@@ -37,7 +37,7 @@ pub struct Cable(Arc<Mutex<Dice>>);
 impl Cable {
     /// A cable to a reader or a [`Line`] of them, which is sound so far. It does not pace bytes.
     pub fn new(line: impl Into<Line>, seed: u64) -> Self {
-        Self(Arc::new(Mutex::new(Dice::new(line.into(), seed))))
+        Self(Arc::new(Mutex::new(Dice::new(line.into().paced(0), seed))))
     }
 
     /// Gives each exchange from now on this chance of the fault, from 0 to 1. Several can strike one.
@@ -76,7 +76,7 @@ impl Cable {
             ));
         }
         let (near, far) = tokio::io::duplex(4096);
-        tokio::spawn(self.clone().carry(far, dice.line.clone().paced(0).connect()));
+        tokio::spawn(self.clone().carry(far, dice.line.connect()));
         Ok(near)
     }
 

@@ -9,7 +9,7 @@ use tagwire_proto::iso15693::{
 use tagwire_proto::tag::Ability;
 
 use super::{Held, first_block};
-use crate::range::{BlockRange, size_unknown, unlike};
+use crate::range::{BlockRange, at_most, size_unknown, unlike};
 use crate::tag::{Known, may_be, more_telling, unsupported};
 use crate::{
     BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Progress, Result, SystemInfo, TagError,
@@ -95,7 +95,7 @@ impl<'a> Access<'a> {
     /// As many of `blocks` as the chip reads at once, and no more than `most`.
     fn readable(&self, blocks: &Range<usize>, most: u8) -> Result<Span> {
         let of_chip = self.learned.chip.blocks_per_read(blocks.start);
-        span(blocks, u8::try_from(of_chip).map_or(most, |it| it.min(most)))
+        span(blocks, at_most(of_chip, most))
     }
 
     pub(crate) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
@@ -230,5 +230,5 @@ fn reachable(blocks: Range<usize>) -> Result<Range<usize>> {
 /// The first `most` blocks of a range that is not empty.
 fn span(blocks: &Range<usize>, most: u8) -> Result<Span> {
     let first = u8::try_from(blocks.start).map_err(Error::invalid)?;
-    Ok(Span { first, count: u8::try_from(blocks.len()).map_or(most, |len| len.min(most)) })
+    Ok(Span { first, count: at_most(blocks.len(), most) })
 }

@@ -73,7 +73,7 @@ impl<D: Driver> Line<D> {
         settings: &Settings,
         tally: Tally,
     ) -> Self {
-        let is_paced = connection.is_serial_port() && !D::PACE.starting_delay.is_zero();
+        let is_paced = connection.is_serial_port && !D::PACE.starting_delay.is_zero();
         Self {
             connection,
             alarm: is_paced.then(Alarm::new).flatten(),

@@ -30,16 +30,14 @@ pub(crate) struct Sockets {
 /// An open byte stream.
 pub(crate) struct Connection {
     pub(crate) io: Box<dyn Io>,
-    /// A TLS stream sends nothing until it is flushed. Flushing a serial port, though, is a blocking
-    /// `tcdrain` on the runtime's thread.
-    flush: bool,
+    pub(super) is_serial_port: bool,
     pub(super) sockets: Option<Sockets>,
 }
 
 impl Connection {
     pub(crate) fn new<S: Io>(stream: S) -> Self {
-        let flush = TypeId::of::<S>() != TypeId::of::<SerialStream>();
-        Self { io: Box::new(stream), flush, sockets: None }
+        let is_serial_port = TypeId::of::<S>() == TypeId::of::<SerialStream>();
+        Self { io: Box::new(stream), is_serial_port, sockets: None }
     }
 
     /// Never fails: a peer that has sent and already hung up can refuse the options, and its data is
@@ -67,14 +65,12 @@ impl Connection {
         Ok(())
     }
 
-    pub(super) fn is_serial_port(&self) -> bool {
-        !self.flush
-    }
-
     /// Sends one frame in one piece.
     pub(crate) async fn send(&mut self, frame: &[u8]) -> io::Result<()> {
         self.io.write_all(frame).await?;
-        if self.flush { self.io.flush().await } else { Ok(()) }
+        // A TLS stream sends nothing until it is flushed. Flushing a serial port, though, is a blocking
+        // `tcdrain` on the runtime's thread.
+        if self.is_serial_port { Ok(()) } else { self.io.flush().await }
     }
 }
 

@@ -14,7 +14,7 @@ use tagwire_proto::tag::Ability;
 
 use super::turn::{Turn, has_status};
 use super::{Reader, Status};
-use crate::range::{BlockRange, size_unknown, unlike};
+use crate::range::{BlockRange, at_most, size_unknown, unlike};
 use crate::tag::{Known, may_be};
 use crate::{
     BlockSecurity, BlockSize, Blocks, Error, ErrorKind, MemorySize, Outcome, Progress, Result,
@@ -133,8 +133,7 @@ impl<'a> Access<'a> {
                 Pace::Chip => of_chip,
                 Pace::Single => 1,
             };
-            span.count = u8::try_from(most).map_or(span.count, |most| most.min(span.count));
-            span.count = unlike(self.last.as_ref(), span.count);
+            span.count = unlike(self.last.as_ref(), at_most(most, span.count));
             match self.turn.send(ReadBlocks { target: self.target, span, with_security }).await {
                 Ok(read) => {
                     self.last = Some(read.blocks.clone());
@@ -246,7 +245,7 @@ impl<'a> Access<'a> {
 /// The first `most` blocks of a range that is not empty.
 fn span(blocks: &Range<usize>, most: u8) -> Result<Span> {
     let first = u16::try_from(blocks.start).map_err(Error::invalid)?;
-    Ok(Span { first, count: u8::try_from(blocks.len()).map_or(most, |len| len.min(most)) })
+    Ok(Span { first, count: at_most(blocks.len(), most) })
 }
 
 /// Adds to the failure of one span how far the operation that began at block `first` has come.
