@@ -1,9 +1,11 @@
 //! The `tagwire` command. It parses arguments and prints; the SDK does the rest.
 
 mod args;
+mod cli;
 mod commands;
 mod file;
 mod help;
+mod interrupt;
 mod output;
 mod parse;
 mod table;
@@ -13,14 +15,15 @@ use std::process::ExitCode;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::prelude::*;
 
-use args::{Cli, Command};
+use cli::Cli;
+use commands::Command;
 use output::{INTERRUPTED, Output, Quiet, Usage};
 
 #[tokio::main]
 async fn main() -> ExitCode {
     let cli = Cli::parse_discreetly();
     start_logging(&cli);
-    let result = commands::run(cli.command, Output::new(cli.json)).await;
+    let result = commands::run(cli.command, Output::new(cli.json), Cli::definition).await;
     ExitCode::from(result.map_or_else(|error| report(&error), |()| 0))
 }
 

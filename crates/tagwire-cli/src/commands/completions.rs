@@ -4,7 +4,6 @@ use anyhow::Result;
 use clap::Args;
 use clap_complete::Shell;
 
-use crate::args::Cli;
 use crate::output::line;
 
 #[derive(Args)]
@@ -13,9 +12,9 @@ pub(crate) struct Completions {
     shell: Shell,
 }
 
-pub(super) fn run(args: &Completions) -> Result<()> {
+pub(super) fn run(args: &Completions, mut definition: clap::Command) -> Result<()> {
     // Not straight to standard output: the generator panics if that is closed.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::definition(), "tagwire", &mut script);
+    clap_complete::generate(args.shell, &mut definition, "tagwire", &mut script);
     line(String::from_utf8(script)?.trim_end())
 }

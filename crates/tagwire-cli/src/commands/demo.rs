@@ -17,7 +17,7 @@ use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 
 use super::events::{Coverage, Limit, Merged, print};
-use super::interrupt;
+use crate::interrupt::interrupt;
 use crate::output::{Output, note};
 use crate::parse;
 

@@ -17,7 +17,7 @@ use serde_json::json;
 use tagwire::{Endpoint, ErrorKind, Parity, Protocol, Reader};
 
 use super::host::identify;
-use super::until_interrupted;
+use crate::interrupt::until_interrupted;
 use crate::output::{Output, Usage, note, parity_name};
 use crate::parse;
 

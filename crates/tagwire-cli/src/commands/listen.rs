@@ -8,7 +8,7 @@ use clap::Args;
 use tagwire::feig::{Ack, Listener};
 
 use super::events::{Coverage, Limit, print};
-use super::interrupt;
+use crate::interrupt::interrupt;
 use crate::output::{Output, note};
 use crate::parse;
 

@@ -3,11 +3,11 @@
 mod check;
 mod completions;
 mod consent;
-pub(crate) mod content;
+mod content;
 mod decode;
 mod demo;
 mod detect;
-pub(crate) mod dumps;
+mod dumps;
 mod events;
 mod feig;
 mod host;
@@ -19,31 +19,88 @@ mod sim;
 mod watch;
 
 use anyhow::Result;
-use futures::FutureExt;
+use clap::Subcommand;
 
-pub(crate) use check::Check;
-pub(crate) use completions::Completions;
-pub(crate) use decode::Decode;
-pub(crate) use demo::Demo;
-pub(crate) use detect::Detect;
-pub(crate) use feig::config::Config;
-pub(crate) use feig::control::Control;
-pub(crate) use feig::scan_mode::ScanMode;
-pub(crate) use host::blocks::{Read, Write};
-pub(crate) use host::inventory::Inventory;
-pub(crate) use host::locks::Lock;
-pub(crate) use host::mifare::Mifare;
-pub(crate) use host::registers::Register;
-pub(crate) use listen::Listen;
-pub(crate) use scan::Scan;
-pub(crate) use sim::Sim;
-pub(crate) use watch::Watch;
+use check::Check;
+use completions::Completions;
+use decode::Decode;
+use demo::Demo;
+use detect::Detect;
+use feig::config::Config;
+use feig::control::Control;
+use feig::scan_mode::ScanMode;
+use host::blocks::{Read, Write};
+use host::inventory::Inventory;
+use host::locks::Lock;
+use host::mifare::Mifare;
+use host::registers::Register;
+use listen::Listen;
+use scan::Scan;
+use sim::Sim;
+use watch::Watch;
 
 use self::host::registers::Which;
-use crate::args::Command;
-use crate::output::{INTERRUPTED, Output, Quiet};
+use crate::args::ReaderUrl;
+use crate::output::Output;
 
-pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Start simulated readers of all four kinds, and stream their events through the real SDK
+    Demo(Demo),
+    /// Run a simulated reader for any client; the first line printed is its URL
+    Sim(Sim),
+    /// List this computer's serial ports, without opening any
+    Ports,
+    /// Find the protocol and baud rate of the reader on one serial port
+    Detect(Detect),
+    /// Find the addresses in use on an RS485 line
+    Scan(Scan),
+    /// Identify a reader
+    Info(ReaderUrl),
+    /// Test a reader without changing it or any tag, and write a transcript of the frames
+    Check(Check),
+    /// List every tag in the field
+    Inventory(Inventory),
+    /// Read blocks of a tag; all of them by default
+    Read(Read),
+    /// Write whole blocks of a tag, and verify them
+    Write(Write),
+    /// Show, set or lock a tag's application family identifier
+    Afi(Register),
+    /// Show, set or lock a tag's data storage format identifier
+    Dsfid(Register),
+    /// Show which blocks of a tag are locked
+    Locks(Read),
+    /// Lock blocks of a tag for good
+    Lock(Lock),
+    #[command(flatten)]
+    Content(content::Command),
+    #[command(flatten)]
+    Dumps(dumps::Command),
+    /// Read and write a Mifare Classic card: its blocks, values and sector trailers
+    Mifare(Mifare),
+    /// Print the tags that arrive at any number of readers, and depart
+    Watch(Watch),
+    /// Receive FEIG notifications from any number of readers
+    Listen(Listen),
+    /// Show, change, save or restore a FEIG reader's settings
+    Config(Config),
+    /// Reset, diagnose or signal with a FEIG reader, find its baud rate, or send raw frames
+    Control(Control),
+    /// Print the tags that a FEIG reader on a serial line reads by itself
+    ScanMode(ScanMode),
+    /// Explain captured bytes, frame by frame
+    Decode(Decode),
+    /// Print a script with which a shell completes this command's arguments
+    Completions(Completions),
+}
+
+/// `definition` gives the whole command line, for a shell to complete.
+pub(crate) async fn run(
+    command: Command,
+    out: Output,
+    definition: fn() -> clap::Command,
+) -> Result<()> {
     match command {
         Command::Demo(args) => demo::run(&args, out).await,
         Command::Sim(args) => sim::run(args).await,
@@ -68,33 +125,6 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
         Command::Control(args) => feig::control::run(&args, out).await,
         Command::ScanMode(args) => feig::scan_mode::run(&args, out).await,
         Command::Decode(args) => decode::run(&args, out),
-        Command::Completions(args) => completions::run(&args),
+        Command::Completions(args) => completions::run(&args, definition()),
     }
-}
-
-async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::select! {
-        result = work => result,
-        () = interrupt() => Err(Quiet::Interrupted.into()),
-    }
-}
-
-/// Starts catching Ctrl-C, and returns a future that ends with it. A second one ends the process, in
-/// case it is stuck behind a full pipe.
-fn interrupt() -> impl Future<Output = ()> {
-    let mut first = Box::pin(tokio::signal::ctrl_c());
-    // The first poll installs the handler.
-    let early = (&mut first).now_or_never();
-    let watcher = tokio::spawn(async move {
-        let caught = match early {
-            Some(result) => result,
-            None => first.await,
-        };
-        if caught.is_err() {
-            // Then the signal keeps its usual effect.
-            std::future::pending::<()>().await;
-        }
-        tokio::spawn(tokio::signal::ctrl_c().map(|_| std::process::exit(INTERRUPTED.into())));
-    });
-    watcher.map(drop)
 }

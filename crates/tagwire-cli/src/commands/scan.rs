@@ -5,7 +5,7 @@ use clap::Args;
 use serde_json::json;
 use tagwire::Bus;
 
-use super::until_interrupted;
+use crate::interrupt::until_interrupted;
 use crate::output::{Output, Usage, note};
 
 #[derive(Args)]

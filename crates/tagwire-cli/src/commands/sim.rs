@@ -14,8 +14,8 @@ use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Card, Field, Iso15693Tag, Line, OptionFlag};
 
-use super::interrupt;
 use crate::args::Protocol;
+use crate::interrupt::interrupt;
 use crate::output::{Usage, line};
 use crate::parse;
 

@@ -13,7 +13,7 @@ use futures::stream::{self, BoxStream};
 use tagwire::{Afi, Endpoint, ErrorKind, EventKind, Events, Reader, TagEvent, Warning};
 
 use super::events::{Coverage, Limit, Merged, print};
-use super::interrupt;
+use crate::interrupt::interrupt;
 use crate::output::Output;
 use crate::parse::{self, BlockRange};
 

@@ -18,8 +18,8 @@ use self::outcome::{Outcome, Verdict};
 use self::steps::{Options, Session, Step};
 use self::transcript::Transcript;
 use super::feig::Access;
-use super::until_interrupted;
 use crate::file::{Draft, Overwrite};
+use crate::interrupt::until_interrupted;
 use crate::output::{Output, Usage, despite_closed_pipe, note};
 use crate::parse;
 

@@ -11,7 +11,7 @@ use tagwire_proto::hex;
 
 use super::Access;
 use crate::commands::consent::Consent;
-use crate::commands::until_interrupted;
+use crate::interrupt::until_interrupted;
 use crate::output::{Output, note, parity_name};
 use crate::parse;
 

@@ -10,8 +10,8 @@ use clap::Args;
 use tagwire::feig::settings::Changes;
 use tagwire::feig::{Password, Reader, Status};
 
-use super::until_interrupted;
 use crate::args::ReaderUrl;
+use crate::interrupt::until_interrupted;
 use crate::output::{Usage, note};
 
 const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";

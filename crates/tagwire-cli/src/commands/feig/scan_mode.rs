@@ -9,7 +9,7 @@ use tagwire::feig::{Reader, Scan, ScanLayout, Scans, Storage};
 
 use super::{Access, advise, assign};
 use crate::commands::events::{Coverage, Limit, print};
-use crate::commands::{interrupt, until_interrupted};
+use crate::interrupt::{interrupt, until_interrupted};
 use crate::output::Output;
 use crate::parse;
 

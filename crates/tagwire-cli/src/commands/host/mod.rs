@@ -14,8 +14,8 @@ use tagwire::Reader;
 pub(super) use choice::{choose, only, only_tag_or_card};
 pub(super) use info::identify;
 
-use super::interrupt;
 use crate::args::ReaderUrl;
+use crate::interrupt::interrupt;
 use crate::output::Quiet;
 
 /// Runs `work` and then frees the port, on Ctrl-C too.
