@@ -5,37 +5,37 @@
 mod readme {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/notifications.md")]
+#[doc = include_str!("../docs/reference/notifications.md")]
 mod notifications {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/simulator.md")]
+#[doc = include_str!("../docs/reference/simulator.md")]
 mod simulator {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/feig-settings.md")]
+#[doc = include_str!("../docs/reference/feig-settings.md")]
 mod feig_settings {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/feig-scan-mode.md")]
+#[doc = include_str!("../docs/reference/feig-scan-mode.md")]
 mod feig_scan_mode {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/readers.md")]
+#[doc = include_str!("../docs/reference/readers.md")]
 mod readers {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/cards.md")]
+#[doc = include_str!("../docs/reference/cards.md")]
 mod cards {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/reference/library.md")]
 mod library {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/ndef.md")]
+#[doc = include_str!("../docs/reference/ndef.md")]
 mod ndef {}
 
 #[cfg(doctest)]
-#[doc = include_str!("../docs/dumps.md")]
+#[doc = include_str!("../docs/reference/dumps.md")]
 mod dumps {}

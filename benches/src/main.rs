@@ -1,4 +1,4 @@
-//! Measures each figure of `docs/speed.md` beside its limit, and prints the tables.
+//! Measures each figure of `docs/internals/speed.md` beside its limit, and prints the tables.
 //!
 //! `cargo run --release -p tagwire-bench` runs every section; name some to run only those. The chart goes to
 //! `target/speed.svg`.

@@ -1,5 +1,5 @@
 //! Faults, concurrent callers and cancellations together, from a seed and in paused time. Each answer is
-//! checked against the simulated tags themselves. `docs/faults.md` has the command for a long run.
+//! checked against the simulated tags themselves. `docs/internals/simulations.md` has the command for a long run.
 #![cfg(test)]
 
 mod caller;

@@ -233,7 +233,7 @@ async fn a_reader_that_does_not_come_back_is_reported_as_reset() {
 
 #[test]
 fn the_guide_lists_every_setting_as_it_is() {
-    let guide = include_str!("../../docs/feig-settings.md");
+    let guide = include_str!("../../docs/reference/feig-settings.md");
     for &field in ALL {
         let start = format!("| {} | `{field}` | {} | ", field.page(), field.accepts());
         let reset = if field.needs_reset() { "R" } else { "" };

@@ -1,4 +1,4 @@
-//! Forwards the events of a site's readers to an MQTT broker. `docs/services.md` says what it guarantees.
+//! Forwards the events of a site's readers to an MQTT broker. `docs/reference/services.md` says what it guarantees.
 
 mod broker;
 mod forward;

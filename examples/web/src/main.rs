@@ -1,4 +1,4 @@
-//! Readers behind an axum service, with a page that shows them live. `docs/services.md` has the routes.
+//! Readers behind an axum service, with a page that shows them live. `docs/reference/services.md` has the routes.
 
 mod board;
 mod content;

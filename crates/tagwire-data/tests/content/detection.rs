@@ -29,7 +29,7 @@ fn random_memory_is_no_item() {
 }
 
 #[test]
-#[ignore = "measures the figure in docs/library.md; wants --release"]
+#[ignore = "measures the figure in docs/reference/library.md; wants --release"]
 fn random_memory_is_hardly_ever_an_item() {
     let (items, damaged) = mistaken(20_000_000);
     println!("of 20,000,000: {items} items, {damaged} damaged items");

@@ -1,4 +1,4 @@
-//! ISO 15693 chips, known by their UIDs. `docs/chips.md` gives the sources, and says what is unconfirmed.
+//! ISO 15693 chips, known by their UIDs. `docs/reference/chips.md` gives the sources, and says what is unconfirmed.
 
 use std::fmt;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! The memory of Mifare Ultralight and NTAG chips. `docs/cards.md` says what is unconfirmed.
+//! The memory of Mifare Ultralight and NTAG chips. `docs/reference/cards.md` says what is unconfirmed.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! Writing a transcript. docs/hardware.md has its format.
+//! Writing a transcript. docs/reference/file-formats.md has its format.
 //!
 //! The bytes come from the link's log, which has every write and read and withholds those that may hold
 //! a secret. So the check runs on the same port, with the same timing, as any program.
