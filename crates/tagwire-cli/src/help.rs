@@ -1,6 +1,20 @@
-//! What follows the options in the help.
+//! The help: its list of subcommands by task, and its examples.
 
 use clap::Command;
+
+/// The subcommands by task. One that is not named here is listed last, under "Other".
+const GROUPS: &[(&str, &[&str])] = &[
+    ("Try it without a reader", &["demo", "sim"]),
+    ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
+    ("Follow events", &["watch", "listen", "scan-mode"]),
+    ("Tags and cards", &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "mifare"]),
+    ("Library items and NDEF", &["item", "items", "alarm", "ndef"]),
+    ("Dump files", &["show", "dump", "restore"]),
+    ("Set up a FEIG reader", &["config", "control"]),
+];
+
+/// clap has one heading for all subcommands, so the grouped list takes the place of its own.
+const TEMPLATE: &str = "{about-with-newline}\n{usage-heading} {usage}\n\n{before-help}";
 
 const URLS: &str = "\
 Reader URLs:
@@ -74,12 +88,34 @@ completions bash > ~/.local/share/bash-completion/completions/tagwire
 completions fish > ~/.config/fish/completions/tagwire.fish";
 
 pub(crate) fn with_examples(command: Command) -> Command {
-    let command = command.after_help(format!("{URLS}\n\n{}", list(FIRST_STEPS.lines())));
+    let command = grouped(command).after_help(format!("{URLS}\n\n{}", list(FIRST_STEPS.lines())));
     command.mut_subcommands(|it| {
         let examples = list(examples_of(it.get_name()));
         let remark = it.get_after_help().map(|it| format!("{it}\n\n")).unwrap_or_default();
         it.after_help(remark + &examples)
     })
+}
+
+fn grouped(command: Command) -> Command {
+    let styles = command.get_styles();
+    let (header, literal) = (styles.get_header(), styles.get_literal());
+    let about = |it: &Command| it.get_about().map(ToString::to_string).unwrap_or_default();
+    let mut all: Vec<_> = command.get_subcommands().map(|it| (it.get_name(), about(it))).collect();
+    all.push(("help", "Print this message, or a subcommand's options and examples".into()));
+    let width = all.iter().map(|(name, _)| name.len()).max().unwrap_or_default();
+
+    let is_grouped = |name: &&str| GROUPS.iter().any(|(_, names)| names.contains(name));
+    let others: Vec<_> = all.iter().map(|it| it.0).filter(|it| !is_grouped(it)).collect();
+    let section = |(heading, names): (&str, &[&str])| {
+        let rows = names.iter().filter_map(|name| all.iter().find(|it| it.0 == *name));
+        rows.fold(format!("{header}{heading}:{header:#}"), |text, (name, about)| {
+            format!("{text}\n  {literal}{name:width$}{literal:#}  {about}")
+        })
+    };
+    let sections: Vec<_> =
+        GROUPS.iter().copied().chain([("Other", others.as_slice())]).map(section).collect();
+    let template = format!("{TEMPLATE}{header}Options:{header:#}\n{{options}}{{after-help}}");
+    command.before_help(sections.join("\n\n")).help_template(template)
 }
 
 fn examples_of(name: &str) -> impl Iterator<Item = &'static str> {
@@ -94,6 +130,19 @@ fn list<'a>(lines: impl Iterator<Item = &'a str>) -> String {
 mod tests {
     use super::*;
     use crate::cli::Cli;
+
+    #[test]
+    fn every_subcommand_is_listed_once_under_its_task() {
+        let mut command = Cli::definition();
+        let help = command.render_help().to_string();
+        for name in command.get_subcommands().map(Command::get_name) {
+            assert_eq!(help.matches(&format!("\n  {name}  ")).count(), 1, "{name}: {help}");
+        }
+        for name in GROUPS.iter().flat_map(|(_, names)| *names) {
+            assert!(command.find_subcommand(name).is_some(), "{name}");
+        }
+        assert!(help.contains("\n\nFollow events:\n  watch  "), "{help}");
+    }
 
     #[test]
     fn every_subcommand_has_examples_that_parse() {

@@ -95,8 +95,8 @@ fn every_subcommand_keeps_its_fields() {
 #[test]
 fn no_subcommand_is_left_out() {
     let help = run("help").out;
-    let listed = help.lines().skip_while(|&it| it != "Commands:").skip(1);
-    let listed: BTreeSet<_> = listed.map_while(|it| it.split_whitespace().next()).collect();
+    let listed = help.lines().take_while(|&it| it != "Options:").filter(|it| it.starts_with("  "));
+    let listed: BTreeSet<_> = listed.filter_map(|it| it.split_whitespace().next()).collect();
     let pinned = FIELDS.lines().chain(WITH_A_PTY.lines()).filter_map(|it| it.split(' ').next());
     assert_eq!(listed, pinned.chain(ELSEWHERE).collect());
 }
