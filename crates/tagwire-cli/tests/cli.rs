@@ -175,6 +175,16 @@ fn the_demo_carries_a_tag_past_every_kind_of_reader_on_loopback() {
 }
 
 #[test]
+fn the_demo_tells_people_which_book_is_where() {
+    let mut demo = Process::start("demo --seconds 60");
+    let mut lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    for (place, verb) in [("desk", "arrived"), ("desk", "left"), ("gate", "passed")] {
+        let start = format!("{place}     book 300000000");
+        assert!(lines.any(|it| it.starts_with(&start) && it.ends_with(verb)), "{place} {verb}");
+    }
+}
+
+#[test]
 fn seventy_tags_are_listed_twice_and_one_must_be_chosen() {
     for port in ports() {
         let (_sim, url) = Process::sim(&format!("{port} --tags 70"));

@@ -1,5 +1,6 @@
 //! `demo`: a simulated site, and the real SDK connected to it over loopback.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -7,8 +8,9 @@ use anyhow::Result;
 use clap::Args;
 use futures::StreamExt;
 use futures::future::{join_all, try_join_all};
+use futures::stream::{self, BoxStream};
 use tagwire::feig::{self, Subscription};
-use tagwire::{Bus, Reader, Watch};
+use tagwire::{Bus, Endpoint, EventKind, Reader, Sighting, TagEvent, Uid, Watch};
 use tagwire_data::library::{Encoding, Item};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
@@ -16,9 +18,9 @@ use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 
-use super::events::{Coverage, Limit, Merged, print};
+use super::events::{Coverage, Limit, Merged, Source, print};
 use crate::interrupt::interrupt;
-use crate::output::{Output, note};
+use crate::output::{self, Output, note};
 use crate::parse;
 
 const LOOPBACK: &str = "127.0.0.1:0";
@@ -49,27 +51,67 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
     let dl990 = Dl990::new(&sorter).serve_tcp(LOOPBACK).await?;
     let line = line.serve_tcp(LOOPBACK).await?;
 
+    // Scripts know the readers by their URLs, and people by their places.
+    let endpoint = |place: &str, url: &str| {
+        url.parse::<Endpoint>().map(|it| if out.is_json() { it } else { it.name(place) })
+    };
     let mut events = Merged::new();
     let subscription = Subscription::default().read(ITEM_BLOCKS);
-    let subscribed = feig::Reader::open(notifying.url()).await?;
+    let subscribed = feig::Reader::open(endpoint("gate", notifying.url())?).await?;
     events.push(subscribed.subscribe(subscription).await?.boxed());
     let buses = try_join_all([&sl500, &dl990, &line].map(|it| Bus::open(it.url()))).await?;
-    let on_line = SHELVES.map(|address| format!("{}?address={address}", line.url()));
-    for url in [sl500.url(), dl990.url()].into_iter().chain(on_line.iter().map(String::as_str)) {
+    let on_line =
+        SHELVES.map(|at| endpoint(&format!("shelf-{at}"), &format!("{}?address={at}", line.url())));
+    let alone = [endpoint("desk", sl500.url()), endpoint("sorter", dl990.url())];
+    for polled in alone.into_iter().chain(on_line) {
         let watch = Watch::default().interval(POLL).read(ITEM_BLOCKS);
-        events.push(Reader::open(url).await?.watch(watch).boxed());
+        events.push(Reader::open(polled?).await?.watch(watch).boxed());
     }
     note(format_args!(
-        "For {}, tags pass simulated readers: a FEIG that notifies, an SL500, a DL990, and three RR9036s on one line.",
+        "For {}, books pass simulated readers: a desk (SL500), a gate (FEIG), a sorter (DL990) and three shelves (RR9036).",
         humantime::format_duration(args.seconds)
     ));
-    tokio::spawn(carry([gate, desk, sorter].into_iter().chain(shelves).collect()));
+    tokio::spawn(carry([desk, gate, sorter].into_iter().chain(shelves).collect()));
     let limit = Limit { count: None, time: Some(args.seconds) };
-    let printed = print(events, Coverage::Start, limit, interrupted, out).await;
+    let printed = if out.is_json() {
+        print(events, Coverage::Start, limit, interrupted, out).await
+    } else {
+        let mut barcodes = HashMap::new();
+        let lines = events.map(move |event| describe(&event, &mut barcodes)).boxed();
+        print(lines, Coverage::Start, limit, interrupted, out).await
+    };
     // Before the simulators go, or the links would report their loss.
     subscribed.close().await;
     join_all(buses.into_iter().map(Bus::close)).await;
     printed
+}
+
+/// An event in words. A departure has no data, so `barcodes` remembers each book's from its arrival.
+fn describe(event: &TagEvent, barcodes: &mut HashMap<Uid, String>) -> String {
+    let in_data = |seen: &Sighting| Some(seen.content()?.into_label().ok()?.item.id);
+    let (barcode, verb) = match (&event.kind, event.uid()) {
+        (EventKind::Arrived(seen), Some(uid)) => {
+            barcodes.extend(in_data(seen).map(|barcode| (uid, barcode)));
+            (barcodes.get(&uid).cloned(), "arrived")
+        }
+        (EventKind::Departed(_), Some(uid)) => (barcodes.get(&uid).cloned(), "left"),
+        (EventKind::Read(seen), _) => (in_data(seen), "passed"),
+        _ => (None, ""),
+    };
+    match barcode {
+        Some(barcode) => format!("{:<8} book {barcode} {verb}", event.reader.to_string()),
+        None => event.to_string(),
+    }
+}
+
+impl Source for BoxStream<'_, String> {
+    fn print(&self, line: String, _: Coverage, _: Output) -> Result<bool> {
+        output::line(line).map(|()| false)
+    }
+
+    async fn stop(&mut self) {
+        *self = stream::empty().boxed();
+    }
 }
 
 /// Carries one tag after another from field to field.
