@@ -89,19 +89,18 @@ pub(super) async fn run(args: &Demo, out: Output) -> Result<()> {
 /// An event in words. A departure has no data, so `barcodes` remembers each book's from its arrival.
 fn describe(event: &TagEvent, barcodes: &mut HashMap<Uid, String>) -> String {
     let in_data = |seen: &Sighting| Some(seen.content()?.into_label().ok()?.item.id);
-    let (barcode, verb) = match (&event.kind, event.uid()) {
+    let book = |barcode: &String, verb: &str| format!("book {barcode} {verb}");
+    let what = match (&event.kind, event.uid()) {
         (EventKind::Arrived(seen), Some(uid)) => {
             barcodes.extend(in_data(seen).map(|barcode| (uid, barcode)));
-            (barcodes.get(&uid).cloned(), "arrived")
+            barcodes.get(&uid).map(|it| book(it, "arrived"))
         }
-        (EventKind::Departed(_), Some(uid)) => (barcodes.get(&uid).cloned(), "left"),
-        (EventKind::Read(seen), _) => (in_data(seen), "passed"),
-        _ => (None, ""),
+        (EventKind::Departed(_), Some(uid)) => barcodes.get(&uid).map(|it| book(it, "left")),
+        (EventKind::Read(seen), _) => in_data(seen).map(|it| book(&it, "passed")),
+        (EventKind::Online, _) => Some("online".into()),
+        _ => None,
     };
-    match barcode {
-        Some(barcode) => format!("{:<8} book {barcode} {verb}", event.reader.to_string()),
-        None => event.to_string(),
-    }
+    what.map_or_else(|| event.to_string(), |what| format!("{:<8} {what}", event.reader.to_string()))
 }
 
 impl Source for BoxStream<'_, String> {
