@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use tagwire_proto::tag::{TagError, Target, Uid};
+use tagwire_proto::tag::{Rf, Uid};
 use tokio::sync::watch;
 
+use crate::air::{Air, Tear};
 use crate::{Card, Iso15693Tag, TagState, lock};
 
 /// The tags in front of a reader. Clones are the same field, so a test can keep one and move tags in
@@ -15,25 +16,7 @@ pub struct Field {
     cards: Arc<Mutex<Vec<Card>>>,
     entered: watch::Sender<()>,
     tear: Arc<Mutex<Option<Tear>>>,
-}
-
-/// A tag's leaving in the middle of a write.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Tear {
-    /// It comes after so many more blocks, and the block that it interrupts is written or is not.
-    Due {
-        after: u8,
-        is_written: bool,
-    },
-    Gone,
-}
-
-/// Why a command over the air gave no result.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum AirError {
-    Silence,
-    Collision,
-    Refused(TagError),
+    air: Arc<Mutex<Air>>,
 }
 
 impl Field {
@@ -69,23 +52,26 @@ impl Field {
     }
 
     /// Brings a card in, in place of any with the same UID, and returns its UID. It powers up idle.
+    ///
+    /// For a card [with a random UID](Card::with_random_uid) this is the UID that it was made with. The field
+    /// knows it by that, though no reader sees it.
     pub fn insert_card(&self, mut card: Card) -> Uid {
-        let uid = card.uid();
+        let uid = card.first_uid();
         card.power_cycle();
         let mut cards = self.cards();
-        cards.retain(|other| other.uid() != uid);
+        cards.retain(|other| other.first_uid() != uid);
         cards.push(card);
         uid
     }
 
     /// Takes a card out, with all that has been written to it.
     pub fn remove_card(&self, uid: Uid) -> Option<Card> {
-        self.cards().extract_if(.., |card| card.uid() == uid).next()
+        self.cards().extract_if(.., |card| card.first_uid() == uid).next()
     }
 
     /// A copy of a card as it is now.
     pub fn get_card(&self, uid: Uid) -> Option<Card> {
-        self.cards().iter().find(|card| card.uid() == uid).cloned()
+        self.cards().iter().find(|card| card.first_uid() == uid).cloned()
     }
 
     pub(crate) fn cards(&self) -> MutexGuard<'_, Vec<Card>> {
@@ -96,12 +82,30 @@ impl Field {
         lock(&self.tags)
     }
 
+    /// How a tag leaves during the present request, if one does. Lock it after the tags.
+    pub(crate) fn tear(&self) -> MutexGuard<'_, Option<Tear>> {
+        lock(&self.tear)
+    }
+
+    /// Lock it last.
+    pub(crate) fn air(&self) -> MutexGuard<'_, Air> {
+        lock(&self.air)
+    }
+
     /// Changes whenever a tag enters.
     pub(crate) fn arrivals(&self) -> watch::Receiver<()> {
         self.entered.subscribe()
     }
 
-    /// The field drops, and all tags lose their state.
+    /// The reader switches its field. Without one, tags and cards lose their state.
+    pub(crate) fn switch(&self, rf: Rf) {
+        if rf == Rf::Off {
+            self.power_cycle();
+        }
+        self.air().switch(rf);
+    }
+
+    /// All tags and cards lose their state.
     pub(crate) fn power_cycle(&self) {
         self.cards().iter_mut().for_each(Card::power_cycle);
         self.tags().iter_mut().for_each(|tag| tag.state = TagState::Ready);
@@ -114,64 +118,6 @@ impl Field {
             .filter(|tag| tag.state == state)
             .for_each(|tag| tag.state = TagState::Ready);
     }
-
-    /// Has a tag leave during a write. With `None` it is back.
-    pub(crate) fn set_tear(&self, tear: Option<Tear>) {
-        *lock(&self.tear) = tear;
-    }
-
-    /// Sends a command. Every tag that hears it obeys, even if their answers then collide.
-    pub(crate) fn ask<T>(
-        &self,
-        target: Target,
-        mut command: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
-    ) -> Result<T, AirError> {
-        self.ask_those(target, |tag| Some(command(tag)))
-    }
-
-    /// Like `ask`, where a tag may stay silent.
-    pub(crate) fn ask_those<T>(
-        &self,
-        target: Target,
-        mut command: impl FnMut(&mut Iso15693Tag) -> Option<Result<T, TagError>>,
-    ) -> Result<T, AirError> {
-        let (mut tags, mut tear) = (self.tags(), lock(&self.tear));
-        let hearers = tags.iter_mut().filter(|tag| tag.hears(target));
-        let mut answers: Vec<_> =
-            hearers.filter_map(|tag| obey(tag, &mut command, &mut tear).flatten()).collect();
-        match answers.pop() {
-            None => Err(AirError::Silence),
-            Some(answer) if answers.is_empty() => answer.map_err(AirError::Refused),
-            Some(_) => Err(AirError::Collision),
-        }
-    }
-}
-
-/// A tag's answer, unless it has left.
-fn obey<T>(
-    tag: &mut Iso15693Tag,
-    command: impl FnOnce(&mut Iso15693Tag) -> T,
-    tear: &mut Option<Tear>,
-) -> Option<T> {
-    let (after, is_written) = match tear {
-        None => return Some(command(tag)),
-        Some(Tear::Gone) => return None,
-        Some(Tear::Due { after, is_written }) => (after, *is_written),
-    };
-    let before = tag.clone();
-    let answer = command(tag);
-    if tag.memory() == before.memory() {
-        return Some(answer);
-    }
-    if let Some(fewer) = after.checked_sub(1) {
-        *after = fewer;
-        return Some(answer);
-    }
-    if !is_written {
-        *tag = before;
-    }
-    (tag.state, *tear) = (TagState::Ready, Some(Tear::Gone));
-    None
 }
 
 impl FromIterator<Iso15693Tag> for Field {

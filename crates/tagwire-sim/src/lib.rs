@@ -22,9 +22,10 @@
 //!
 //! The simulator follows the manuals and published captures, and where they are silent it takes the
 //! more awkward choice. It has never been compared with a physical reader. Bytes take time only on a
-//! [paced](Line::paced) line, and time on the air is modelled only by the MR102's `air_time`.
+//! [paced](Line::paced) line. The air is perfect unless a field is [given air](Field::with_air) and
+//! [losses](Loss). Frames are logged through `tracing` at the level `DEBUG`, without keys and passwords.
 
-mod air15693;
+mod air;
 mod cable;
 mod card;
 pub mod dl990;
@@ -33,11 +34,13 @@ mod field;
 mod iso15693;
 mod line;
 mod load;
+mod log;
+mod quirks;
 pub mod rr9036;
 mod server;
-mod shared15693;
 pub mod sl500;
 
+pub use air::{Dropout, Loss, Position};
 pub use cable::{Cable, Fault};
 pub use card::Card;
 pub use field::Field;

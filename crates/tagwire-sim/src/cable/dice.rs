@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::Fault;
 use crate::Line;
-use crate::field::Tear;
+use crate::air::Tear;
 
 /// A late reply is held back for up to 2 to the power of this, in milliseconds.
 const LATEST: u32 = 14;
@@ -64,7 +64,7 @@ impl Dice {
             is_written: self.rng.bool(),
         });
         for reader in self.line.readers.iter() {
-            reader.field().set_tear(tear);
+            *reader.field().tear() = tear;
             if restarts {
                 reader.restart();
             }
@@ -76,7 +76,7 @@ impl Dice {
 
     /// What becomes of a reply, which is not empty. `None` if the connection ends.
     pub(super) fn reply(&mut self, mut bytes: Vec<u8>) -> Option<Vec<Piece>> {
-        self.line.readers.iter().for_each(|reader| reader.field().set_tear(None));
+        self.line.readers.iter().for_each(|reader| *reader.field().tear() = None);
         if self.strikes(Fault::Unplug) {
             self.unplugged_until = Some(Instant::now() + self.any_time());
             return None;

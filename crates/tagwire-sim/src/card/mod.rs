@@ -1,5 +1,6 @@
 //! ISO 14443 cards.
 
+mod air;
 mod blocks;
 mod classic;
 mod field;
@@ -9,12 +10,16 @@ mod ultralight;
 use std::fmt;
 use std::sync::Arc;
 
+use fastrand::Rng;
 use tagwire_data::dump::Dump;
 use tagwire_proto::tag::Uid;
 
 pub(crate) use classic::ValueOperation;
 pub(crate) use field::CardError;
 pub(crate) use memory_chips::StChip;
+
+/// The first byte of a UID that is drawn by lot.
+const RANDOM_UID: u8 = 0x08;
 
 /// A simulated ISO 14443 card, of type A or B.
 ///
@@ -28,6 +33,10 @@ pub(crate) use memory_chips::StChip;
 #[must_use]
 pub struct Card {
     uid: Uid,
+    /// The UID that it was made with.
+    first_uid: Uid,
+    /// The seed of its next UID, if it draws them.
+    uid_seed: Option<u64>,
     chip: Chip,
     memory: Vec<u8>,
     state: State,
@@ -67,6 +76,8 @@ enum State {
 struct Session {
     /// A Classic's open sector, and whether key B opened it.
     sector: Option<(u8, bool)>,
+    /// Whether a lost frame has left a Classic's cipher out of step with the reader's.
+    is_out_of_step: bool,
     /// A Classic's value, between an operation and its transfer.
     register: Option<[u8; 16]>,
     /// Whether an Ultralight C waits for the answer to its challenge.
@@ -96,6 +107,8 @@ impl Card {
             .expect("a UID of the chip's length");
         Self {
             uid,
+            first_uid: uid,
+            uid_seed: None,
             chip,
             memory: vec![0; size],
             state: State::Idle,
@@ -141,7 +154,15 @@ impl Card {
         self
     }
 
-    /// Its UID, or a type B card's PUPI.
+    /// Makes it draw a new UID whenever it gets power, as phones and passports do: 4 bytes, of which the first
+    /// is `08`. The UID that it was made with is the seed, and is what a [`Field`](crate::Field) knows it by.
+    pub fn with_random_uid(mut self) -> Self {
+        let bytes = self.first_uid.as_bytes().iter();
+        self.uid_seed = Some(bytes.fold(0, |seed, &byte| seed << 8 | u64::from(byte)));
+        self
+    }
+
+    /// Its UID, or a type B card's PUPI. A random one is the one that it has now.
     pub fn uid(&self) -> Uid {
         self.uid
     }
@@ -159,6 +180,15 @@ impl Card {
     /// Whether it has been halted or deactivated.
     pub fn is_halted(&self) -> bool {
         self.state == State::Halted
+    }
+
+    /// Whether it is selected, and takes commands.
+    pub fn is_active(&self) -> bool {
+        self.state == State::Active
+    }
+
+    pub(crate) fn first_uid(&self) -> Uid {
+        self.first_uid
     }
 
     /// Takes the bytes that a dump knows.
@@ -200,6 +230,11 @@ impl Card {
 
     pub(crate) fn power_cycle(&mut self) {
         self.enter(State::Idle);
+        if let Some(seed) = &mut self.uid_seed {
+            let mut rng = Rng::with_seed(*seed);
+            let uid = [RANDOM_UID, rng.u8(..), rng.u8(..), rng.u8(..)];
+            (self.uid, *seed) = (Uid::try_from(&uid[..]).unwrap_or(self.uid), rng.get_seed());
+        }
     }
 
     /// Answers an APDU, if it is a processor card that is ready for one.

@@ -45,9 +45,10 @@ impl Device {
                 })
             }
             Call::MifareInitValue(it) => {
-                let result = self.in_sector(&it.sector, |card, block| {
-                    card.write_value(block, it.value)?;
-                    card.write_value(block + 1, it.value).map(|()| Vec::new())
+                let result = self.in_sector(&it.sector, |block| {
+                    field.with_card_a(|card| card.write_value(block, it.value))?;
+                    field.with_card_a(|card| card.write_value(block + 1, it.value))?;
+                    Ok(Vec::new())
                 });
                 return result.map_err(|error| {
                     if error == CardError::Refused { Status::ValueFailed } else { code(error) }
@@ -86,7 +87,8 @@ impl Device {
     }
 
     fn found(&self, (card, several): &(Card, bool)) -> Vec<u8> {
-        [vec![(*several).into()], self.uid(card)].concat()
+        let several = *several && !self.has(Quirk::NeverSeveralCards);
+        [vec![several.into()], self.uid(card)].concat()
     }
 
     /// Takes whichever card is there, opens the sector of `block`, and puts its UID before the result.
@@ -94,13 +96,13 @@ impl Device {
         &self,
         access: &Access,
         block: u8,
-        command: impl FnOnce(&mut Card) -> Result<Vec<u8>, CardError>,
+        command: impl FnOnce() -> Result<Vec<u8>, CardError>,
     ) -> Result<Vec<u8>, CardError> {
-        drop(self.field.activate_a(access.wake)?);
-        self.field.with_card_a(|card| {
-            card.authenticate(block, &access.key)?;
-            Ok([self.uid(card), command(card)?].concat())
-        })
+        let (card, _) = self.field.activate_a(access.wake)?;
+        // A card meets a wrong key with silence, so a reader cannot tell that from a loss.
+        let opened = self.field.with_card_a(|card| card.authenticate(block, &access.key));
+        opened.map_err(|_| CardError::WrongKey)?;
+        Ok([self.uid(&card), command()?].concat())
     }
 
     fn in_blocks(
@@ -108,10 +110,10 @@ impl Device {
         BlockAccess(access, span): &BlockAccess,
         command: impl Fn(&mut Card, u8, usize) -> Result<Vec<u8>, CardError>,
     ) -> Result<Vec<u8>, CardError> {
-        self.one_step(access, span.first, |card| {
+        self.one_step(access, span.first, || {
             let blocks = (span.first..=u8::MAX).take(span.count.into()).enumerate();
             Ok(blocks
-                .map(|(index, block)| command(card, block, index))
+                .map(|(index, block)| self.field.with_card_a(|card| command(card, block, index)))
                 .collect::<Result<Vec<_>, _>>()?
                 .concat())
         })
@@ -121,10 +123,10 @@ impl Device {
     fn in_sector(
         &self,
         SectorAccess(access, sector): &SectorAccess,
-        command: impl FnOnce(&mut Card, u8) -> Result<Vec<u8>, CardError>,
+        command: impl FnOnce(u8) -> Result<Vec<u8>, CardError>,
     ) -> Result<Vec<u8>, CardError> {
         let block = sector.blocks().start() + 1;
-        self.one_step(access, block, |card| command(card, block))
+        self.one_step(access, block, || command(block))
     }
 
     fn change_value(
@@ -132,10 +134,11 @@ impl Device {
         sector: &SectorAccess,
         operation: ValueOperation,
     ) -> Result<Vec<u8>, CardError> {
-        self.in_sector(sector, |card, block| {
-            let value = card.operate(block, operation)?;
-            card.transfer(block)?;
-            card.transfer(block + 1).map(|()| value.to_le_bytes().into())
+        self.in_sector(sector, |block| {
+            let value = self.field.with_card_a(|card| card.operate(block, operation))?;
+            self.field.with_card_a(|card| card.transfer(block))?;
+            self.field.with_card_a(|card| card.transfer(block + 1))?;
+            Ok(value.to_le_bytes().into())
         })
     }
 

@@ -1,22 +1,25 @@
-//! The reader's state, its own commands, and those for ISO 15693 tags.
+//! The reader's state, and its own commands.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use bytes::BytesMut;
+use tagwire_proto::CallError;
 use tagwire_proto::dl990::{
     ANY_READER, Call, Delimiters, Pulses, Reply, ReplyDecoder, ReplyEncoder, Request,
-    RequestDecoder, Status,
+    RequestDecoder, RequestEncoder, Status,
 };
-use tagwire_proto::tag::{Afi, TagError};
-use tagwire_proto::{CallError, iso15693};
+use tagwire_proto::tag::Rf;
 use tokio_util::codec::Encoder;
 
 use super::{Quirk, Signal};
 use crate::Field;
-use crate::field::AirError;
 use crate::line::{Firmware, Output, forged};
+use crate::log::{Loggable, is_standard};
 
-const MAX_DATA: usize = 80;
+pub(super) const MAX_DATA: usize = 80;
+/// The simulator takes this command apart by itself.
+const INVENTORY: u8 = 0x10;
 /// Success with nothing to say.
 pub(super) const DONE: [u8; 1] = [0x80];
 
@@ -30,7 +33,7 @@ pub(super) struct Device {
     pub(super) address: u8,
     pub(super) delimiters: Delimiters,
     pub(super) version: String,
-    pub(super) tags_per_inventory: usize,
+    pub(super) tags_per_inventory: RangeInclusive<usize>,
     pub(super) quirks: Vec<Quirk>,
     pub(super) baud: Option<u32>,
     pub(super) last_signal: Option<(Signal, Duration, u8)>,
@@ -53,6 +56,7 @@ impl Firmware for Device {
         }
         self.exchanges += 1;
         let answer = match call {
+            _ if request.command == INVENTORY => self.inventory(&request.data),
             Ok(call) => self.run(call, &request),
             Err(CallError::Unknown) => Err(Status::UnknownCommand),
             Err(CallError::Length | CallError::Range) => Err(Status::BadParameter),
@@ -79,7 +83,8 @@ impl Firmware for Device {
     }
 
     fn restart(&mut self) {
-        self.field.power_cycle();
+        self.field.switch(Rf::Off);
+        self.field.switch(Rf::On);
     }
 
     fn disguise(reply: &[u8]) -> Option<BytesMut> {
@@ -90,8 +95,27 @@ impl Firmware for Device {
     }
 }
 
+impl Loggable for Request {
+    type Encoder = RequestEncoder;
+    const ENCODER: RequestEncoder = RequestEncoder;
+
+    fn name(&self) -> &'static str {
+        self.explain().name
+    }
+
+    fn is_public(&self) -> bool {
+        match Call::try_from(self) {
+            Ok(Call::Transfer15693(it)) => is_standard(&it.frame.0),
+            // Not the Mifare commands, which have a key, nor raw frames to cards.
+            Ok(_) => matches!(self.command, 0x03..=0x0C | 0x10..=0x1C | 0x25 | 0x80..=0x89),
+            Err(_) => self.command == INVENTORY,
+        }
+    }
+}
+
 impl Device {
     pub(super) fn new(field: Field) -> Self {
+        field.switch(Rf::On);
         Self {
             field,
             serial: [0xFF; 8],
@@ -99,7 +123,7 @@ impl Device {
             address: 0,
             delimiters: Delimiters::default(),
             version: "RDM810".to_owned(),
-            tags_per_inventory: 3,
+            tags_per_inventory: 3..=3,
             quirks: Vec::new(),
             baud: None,
             last_signal: None,
@@ -131,15 +155,7 @@ impl Device {
             Call::BlinkLed1(it) => self.pulse(Signal::Led1, it.pulses)?,
             Call::BlinkLed2(it) => self.pulse(Signal::Led2, it.pulses)?,
             Call::Beep(it) => self.pulse(Signal::Buzzer, it.pulses)?,
-            Call::Inventory(_) | Call::Transfer15693(_) | Call::Iso15693(_)
-                if self.has(Quirk::NoIso15693) =>
-            {
-                return Err(Status::BadParameter);
-            }
-            Call::Inventory(it) => return self.inventory(it.filter.0.unwrap_or(Afi(0))),
-            Call::Transfer15693(it) => {
-                return self.field.transceive_15693(&it.frame.0).map_err(code);
-            }
+            Call::Transfer15693(it) => return self.transfer(&it.frame.0),
             Call::Iso15693(call) => return self.ask_tag(&call),
             call => return self.cards(call),
         }
@@ -159,41 +175,5 @@ impl Device {
         }
         self.last_signal = Some((signal, pulses.on.into(), pulses.count));
         Ok(())
-    }
-
-    fn inventory(&self, afi: Afi) -> Answer {
-        let tags = self.field.awake(afi, self.tags_per_inventory);
-        let mut data =
-            vec![u8::try_from(tags.len()).ok().filter(|&count| count > 0).ok_or(Status::NoTag)?];
-        data.extend(tags.iter().flat_map(|tag| [vec![0], tag.inventory_answer()].concat()));
-        if !self.has(Quirk::WholeInventory) {
-            data.pop();
-        }
-        Ok(data)
-    }
-
-    fn ask_tag(&self, call: &iso15693::Call) -> Answer {
-        use iso15693::Call::{GetSecurityStatus, GetSystemInfo, ReadBlocks, StayQuiet};
-
-        let data = self.field.run_15693(call, false).map_err(code)?;
-        match call {
-            StayQuiet(_) if !self.has(Quirk::QuietSucceeds) => Err(Status::Set),
-            _ if data.len() >= MAX_DATA => Err(Status::BadParameter),
-            ReadBlocks(_) | GetSystemInfo(_) | GetSecurityStatus(_) => Ok([vec![0], data].concat()),
-            _ => Ok(DONE.into()),
-        }
-    }
-}
-
-fn code(error: AirError) -> Status {
-    match error {
-        AirError::Silence => Status::NoTag,
-        AirError::Collision => Status::BadAnswer,
-        AirError::Refused(TagError::CommandUnsupported) => Status::TagLacksCommand,
-        AirError::Refused(TagError::CommandUnrecognised) => Status::TagFormat,
-        AirError::Refused(TagError::OptionUnsupported) => Status::TagOption,
-        AirError::Refused(TagError::BlockUnavailable) => Status::NoSuchBlock,
-        AirError::Refused(TagError::Locked | TagError::AlreadyLocked) => Status::Locked,
-        AirError::Refused(_) => Status::TagFailed,
     }
 }

@@ -2,7 +2,9 @@
 
 mod cards;
 mod device;
+mod tags;
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,22 +12,21 @@ use device::Device;
 pub use tagwire_proto::dl990::Delimiters;
 
 use crate::line::{Firmware, on_a_line};
+use crate::quirks::{quirks, within};
 use crate::{Field, lock};
 
 /// A simulated DL990. Clones are the same reader.
 ///
 /// As in the manual's examples, an inventory leaves off the last UID's `E0`, and making a tag quiet is
-/// reported as a failure with the code `80`. It ignores a request with over 80 bytes of data.
+/// reported as a failure with the code `80`. It ignores a request with over 80 bytes of data. An inventory
+/// honours its mask, whose bytes come low byte first and may be padded to 8.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Dl990(Arc<Mutex<Device>>);
 
 on_a_line!(Dl990);
 
-/// Where related readers and other firmware differ from the default.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Quirk {
+quirks! {
     /// An inventory has its last byte.
     WholeInventory,
     /// Making a tag quiet is reported as a success.
@@ -36,6 +37,14 @@ pub enum Quirk {
     NoIso15693,
     /// It acknowledges a change of address from the new address, and not the old.
     AnswersFromNewAddress,
+    /// An inventory finds the same tags whatever its mask.
+    IgnoresMasks,
+    /// An inventory with a mask is refused, with the code `85`.
+    RefusesMasks,
+    /// An ISO 15693 tag's refusal, and a collision, are reported like silence, with the code `83`.
+    FailuresAsNoTag,
+    /// The flag for several type A cards is never set.
+    NeverSeveralCards,
 }
 
 /// Something that a reader can pulse.
@@ -73,7 +82,13 @@ impl Dl990 {
 
     /// Sets the most tags that an inventory finds, from 1 to 25: 3 by default, and up to 6 by the manual.
     pub fn with_tags_per_inventory(self, tags: usize) -> Self {
-        self.with(|device| device.tags_per_inventory = tags.clamp(1, 25))
+        self.with_varying_tags_per_inventory(tags..=tags)
+    }
+
+    /// Like [`Self::with_tags_per_inventory`], with a number that each inventory draws from the
+    /// [field's seed](Field::with_air).
+    pub fn with_varying_tags_per_inventory(self, tags: RangeInclusive<usize>) -> Self {
+        self.with(|device| device.tags_per_inventory = within(&tags, 25))
     }
 
     /// Gives it a quirk.

@@ -9,6 +9,20 @@ use super::config::{
 };
 use super::device::Device;
 use crate::Field;
+use crate::quirks::quirks;
+
+quirks! {
+    /// Its field stays off after a software reset or a system reset, until the host switches it on.
+    FieldOffAfterReset,
+    /// The persistence reset is an RF reset, as on a sibling model, so it also ends a tag's selection.
+    PersistenceResetsField,
+    /// A request to the address `FF` is answered from `FF`, and not from its own address.
+    AnswersFromBroadcastAddress,
+    /// It answers in the framing that the request did not have, if the reply fits that.
+    AnswersInOtherFraming,
+    /// It does not answer the acknowledgement of a notification.
+    NoReplyToAcknowledgement,
+}
 
 /// How a reader in notification mode reaches its host. Which of these an MR102 does is not known.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,8 +38,9 @@ pub enum Route {
 }
 
 /// What a reader's hardware and firmware decide.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Model {
+    quirks: Vec<Quirk>,
     pub(super) route: Route,
     pub(super) buffer: usize,
     pub(super) most_blocks: u16,
@@ -36,6 +51,12 @@ pub(super) struct Model {
     pub(super) prefixes_each_record: bool,
     pub(super) air_time: Duration,
     pub(super) boot_time: Duration,
+}
+
+impl Model {
+    pub(super) fn has(&self, quirk: Quirk) -> bool {
+        self.quirks.contains(&quirk)
+    }
 }
 
 /// Options for an [`Mr102`]. Its settings go into the EEPROM, so they outlast a restart.
@@ -65,6 +86,7 @@ pub struct Builder {
 impl Builder {
     pub(super) fn new(field: Field) -> Self {
         let model = Model {
+            quirks: Vec::new(),
             route: Route::default(),
             buffer: 100,
             most_blocks: 4,
@@ -114,7 +136,8 @@ impl Builder {
         self
     }
 
-    /// Makes each command to a tag take this long. At its TR-RESPONSE-TIME it gives up, with status `83`.
+    /// Makes each command to a tag take this long, on top of any [time on the air](Field::air_time).
+    /// At its TR-RESPONSE-TIME it gives up, with status `83`.
     pub fn air_time(mut self, time: Duration) -> Self {
         self.model.air_time = time;
         self
@@ -199,6 +222,12 @@ impl Builder {
     /// Lets it connect to other addresses than loopback.
     pub fn dial_anywhere(mut self) -> Self {
         self.model.dials_anywhere = true;
+        self
+    }
+
+    /// Gives it a quirk.
+    pub fn quirk(mut self, quirk: Quirk) -> Self {
+        self.model.quirks.push(quirk);
         self
     }
 

@@ -7,7 +7,7 @@ use bytes::{BufMut, Bytes, BytesMut};
 use tagwire_proto::CallError;
 use tagwire_proto::feig::{
     ANY_READER, Call, Diagnostics, Framing, Output, OutputState, Reply, ReplyEncoder, Request,
-    SetOutputs, SetRf, SetTimer, Status, code,
+    RequestEncoder, SetOutputs, SetRf, SetTimer, Status, code,
 };
 use tagwire_proto::tag::Rf;
 use tokio::io::DuplexStream;
@@ -17,14 +17,17 @@ use tokio_util::codec::Encoder;
 use tokio_util::sync::CancellationToken;
 
 use super::access::Access;
-use super::builder::Model;
+use super::builder::{Model, Quirk};
 use super::config::Config;
 use super::iso::Antenna;
-use super::outbox::Outbox;
+use super::outbox::{BLOCKS, Outbox, Passing, SCAN_TIME};
 use super::scan;
 use crate::Field;
+use crate::log::{Loggable, is_standard};
 
 const LOG_LEN: usize = 1024;
+/// 5.7.
+const RF_RESET_TIME: Duration = Duration::from_millis(15);
 /// SW-REV, D-REV, HW-TYPE, SW-TYPE and TR-TYPE of a real unit.
 const VERSION: [u8; 7] = [0x02, 0x06, 0x00, 0x0B, 0x4D, 0x00, 0x09];
 /// Made-up levels of noise in millivolts: the lowest, the average and the highest.
@@ -72,10 +75,10 @@ pub(super) struct Device {
 impl Device {
     pub(super) fn new(field: Field, config: Config, model: Model) -> Self {
         Self {
-            model,
             config,
-            antenna: Antenna::new(field),
+            antenna: Antenna::new(field, model.has(Quirk::PersistenceResetsField)),
             outbox: Outbox::new(model.buffer),
+            model,
             diagnostics: Diagnostics::empty(),
             powered: true,
             network: CancellationToken::new(),
@@ -91,38 +94,56 @@ impl Device {
 
     pub(super) fn power_off(&mut self) {
         self.powered = false;
+        self.antenna.switch(Rf::Off);
         std::mem::take(&mut self.network).cancel();
     }
 
     pub(super) fn restart(&mut self) {
+        self.reset_system(Rf::On);
+    }
+
+    /// The state of the field after a reset that the host has asked for.
+    fn rf_after_reset(&self) -> Rf {
+        if self.model.has(Quirk::FieldOffAfterReset) { Rf::Off } else { Rf::On }
+    }
+
+    fn reset_system(&mut self, rf: Rf) {
         self.power_off();
         self.powered = true;
         self.config.start();
         self.access = Access::default();
-        self.reset_cpu();
+        self.reset_cpu(rf);
     }
 
-    fn reset_cpu(&mut self) {
+    fn reset_cpu(&mut self, rf: Rf) {
         self.config.reload();
-        self.antenna.reset();
-        self.antenna.switch(Rf::On);
+        self.antenna.switch(Rf::Off);
+        self.antenna.switch(rf);
         self.outbox = Outbox::new(self.model.buffer);
         self.outputs.clear();
         self.ready_at = Instant::now() + self.model.boot_time;
     }
 
+    /// Does what is due without a request. Returns when the next such thing will be.
+    pub(super) fn work_unasked(&mut self) -> Option<Instant> {
+        [self.antenna.reset_persistence(), self.read_unasked()].into_iter().flatten().min()
+    }
+
     /// Reports the tags that are due, if its mode has it do so. Returns when the next will be.
-    pub(super) fn read_unasked(&mut self) -> Option<Instant> {
-        let Self { config, outbox, model, .. } = self;
+    fn read_unasked(&mut self) -> Option<Instant> {
+        let Self { config, outbox, model, antenna, .. } = self;
         if !self.powered || !(config.is_notifying() || config.is_scanning()) {
             return None;
         }
-        let tags = self.antenna.passing(config);
-        if config.is_notifying() {
-            return outbox.offer(&tags, config, |outbox, tag| outbox.keep(tag, config));
-        }
-        let mut cycle = Vec::new();
-        let next = outbox.offer(&tags, config, |outbox, tag| {
+        let (mut cycle, mut has_missed) = (Vec::new(), false);
+        let next = outbox.offer(&antenna.passing(config), config, |outbox, tag: &Passing| {
+            if !antenna.gets_through(tag, config.layout() & BLOCKS != 0) {
+                has_missed = true;
+                return false;
+            }
+            if config.is_notifying() {
+                return outbox.keep(tag, config);
+            }
             let has_prefix = cycle.is_empty() || model.prefixes_each_record;
             let record = scan::record(tag, config, outbox.timer(), has_prefix);
             record.map(|record| cycle.extend(record)).is_some()
@@ -131,7 +152,7 @@ impl Device {
             // With nobody on the line, the records are gone.
             let _ = self.serial.send(cycle.into());
         }
-        next
+        next.into_iter().chain(has_missed.then(|| Instant::now() + SCAN_TIME)).min()
     }
 
     /// Whether it understands a host that sends at this rate, if the line has one.
@@ -139,7 +160,7 @@ impl Device {
         !self.model.checks_baud || baud.is_none() || baud == self.config.baud()
     }
 
-    /// How long it works on a request before it answers.
+    /// How long it works on a request before it answers, beside the time on the air.
     pub(super) fn time_for(&self, request: &Request) -> Duration {
         match request.command {
             code::ISO | code::TRANSPARENT => self.model.air_time.min(self.config.response_time()),
@@ -155,7 +176,7 @@ impl Device {
         self.host.as_ref().filter(|host| !host.is_closed())
     }
 
-    /// The reply's bytes, unless the request is not for this reader.
+    /// The reply's bytes, unless the request is not for this reader or has no reply.
     pub(super) fn answer(&mut self, request: Request) -> Option<Bytes> {
         let Request { framing, address, command, .. } = request;
         let own_address = self.config.address();
@@ -178,7 +199,17 @@ impl Device {
             self.log.pop_front();
         }
         self.log.push_back(request);
-        encode(&Reply { framing, address: own_address, command, status, data: data.into() })
+        if command == code::CLEAR_BUFFER && self.model.has(Quirk::NoReplyToAcknowledgement) {
+            return None;
+        }
+        let address =
+            if self.model.has(Quirk::AnswersFromBroadcastAddress) { address } else { own_address };
+        let reply = Reply { framing, address, command, status, data: data.into() };
+        let other =
+            if framing == Framing::Advanced { Framing::Standard } else { Framing::Advanced };
+        let is_reframed = self.model.has(Quirk::AnswersInOtherFraming);
+        let reframed = is_reframed.then(|| encode(&Reply { framing: other, ..reply.clone() }));
+        reframed.flatten().or_else(|| encode(&reply))
     }
 
     /// The data that fits a reply.
@@ -201,9 +232,12 @@ impl Device {
             // A made-up serial number, and no licences.
             Call::GetDeviceInfo => return [&[0, 0, 0, 1][..], &[0; 12]].concat().into(),
             Call::DetectBaudRate => {}
-            Call::SoftwareReset => self.reset_cpu(),
-            Call::SystemReset => self.restart(),
-            Call::RfReset => self.antenna.reset(),
+            Call::SoftwareReset => self.reset_cpu(self.rf_after_reset()),
+            Call::SystemReset => self.reset_system(self.rf_after_reset()),
+            Call::RfReset => {
+                self.antenna.reset();
+                self.antenna.field.air().spend(RF_RESET_TIME);
+            }
             Call::SetRf(SetRf(rf)) => self.antenna.switch(rf),
             Call::StartFlashLoader => self.power_off(),
             Call::GetNoiseLevel => {
@@ -239,8 +273,11 @@ impl Device {
                 return Status::RfError.into();
             }
             _ => {
-                let room = self.room(framing);
-                return self.antenna.run(call, &self.config, room);
+                let (room, time) = (
+                    self.room(framing),
+                    self.config.response_time().saturating_sub(self.model.air_time),
+                );
+                return self.antenna.run(call, &self.config, room, time);
             }
         }
         Status::Ok.into()
@@ -250,6 +287,26 @@ impl Device {
     pub(super) fn push(&self, command: u8, Answer(status, data): Answer) -> Option<Bytes> {
         let address = self.config.address();
         encode(&Reply { framing: Framing::Advanced, address, command, status, data: data.into() })
+    }
+}
+
+impl Loggable for Request {
+    type Encoder = RequestEncoder;
+    const ENCODER: RequestEncoder = RequestEncoder;
+
+    fn name(&self) -> &'static str {
+        self.explain().name
+    }
+
+    /// Page 0 holds the password.
+    fn is_public(&self) -> bool {
+        match Call::try_from(self) {
+            Ok(Call::Login(_)) | Err(_) => false,
+            Ok(Call::ReadConfig(it)) => it.page != 0,
+            Ok(Call::WriteConfig(it)) => it.page != 0,
+            Ok(Call::Transparent(it)) => is_standard(&it.on_air()),
+            Ok(_) => true,
+        }
     }
 }
 

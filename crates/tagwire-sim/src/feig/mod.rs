@@ -5,6 +5,7 @@ mod builder;
 mod config;
 mod device;
 mod icode1;
+mod inventory;
 mod iso;
 mod line;
 mod notifier;
@@ -24,7 +25,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-pub use builder::{Builder, Route};
+pub use builder::{Builder, Quirk, Route};
 use device::Device;
 pub use icode1::ICode1Tag;
 use port::Interface;

@@ -14,6 +14,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::device::Device;
 use super::port::{Interface, Port};
 use super::{DUPLEX_SIZE, Route, Shared};
+use crate::log;
 
 /// The pause after the host could not be reached. A guess.
 const REDIAL_AFTER: Duration = Duration::from_secs(1);
@@ -34,14 +35,14 @@ pub(super) async fn run(shared: Arc<Shared>) {
     tokio::join!(scan(&shared), sending);
 }
 
-/// Reads tags in notification mode and in scan mode, however the sending fares.
+/// Wakes listed tags, and reads tags in notification mode and in scan mode, however the sending fares.
 async fn scan(shared: &Shared) {
     let (mut changed, mut arrivals) =
         (shared.changed.subscribe(), shared.device().antenna.arrivals());
     loop {
         let next = {
             let device: &mut Device = &mut shared.device();
-            let next = device.read_unasked();
+            let next = device.work_unasked();
             // Under the lock, so that this wakes the sender, and no other change is overlooked.
             shared.changed.send_replace(());
             changed.mark_unchanged();
@@ -165,7 +166,7 @@ impl Sender<'_> {
             self.last_keepalive = Instant::now();
             device.push(code::DIAGNOSTICS, device.diagnostics.bits().to_be_bytes().to_vec().into())
         };
-        frame.unwrap_or_default()
+        frame.inspect(|frame| log::push(frame)).unwrap_or_default()
     }
 }
 

@@ -13,8 +13,8 @@ use super::config::Config;
 use super::device::Answer;
 
 const RESEND_AFTER: Duration = Duration::from_secs(5);
-/// How often a tag is read when the valid time is zero. A guess.
-const SCAN_TIME: Duration = Duration::from_millis(20);
+/// How often a tag is read when the valid time is zero, and tried again after a loss. A guess.
+pub(super) const SCAN_TIME: Duration = Duration::from_millis(20);
 
 // The bits of TR-DATA.
 pub(super) const UID: u8 = 0x01;

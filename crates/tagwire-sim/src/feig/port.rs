@@ -13,6 +13,8 @@ use tokio_util::codec::Decoder;
 use tokio_util::sync::CancellationToken;
 
 use super::{Mr102, Shared};
+use crate::line::WorkTimer;
+use crate::log::{self, Entry};
 
 const STARTING_DELAY: Duration = Duration::from_millis(5);
 
@@ -61,6 +63,7 @@ async fn run<S: AsyncRead + AsyncWrite + Unpin>(
             () = down.cancelled() => break,
             Some(frame) = pushes.recv() => port.io.write_all(&frame).await,
             Ok(records) = scans.recv(), if interface != Interface::Network => {
+                log::push(&records);
                 port.io.write_all(&records).await
             }
             read = port.read() => match read {
@@ -86,6 +89,7 @@ pub(super) struct Port<S> {
     buffer: BytesMut,
     /// Until then, the reader does not listen.
     deaf_until: Option<Instant>,
+    timer: WorkTimer,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
@@ -97,6 +101,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
             decoder: RequestDecoder::new(),
             buffer: BytesMut::new(),
             deaf_until: None,
+            timer: WorkTimer::default(),
         }
     }
 
@@ -127,15 +132,23 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Port<S> {
     /// Answers the requests that have come whole. Damaged ones get no reply.
     pub(super) async fn answer(&mut self, shared: &Shared) -> io::Result<()> {
         while let Some(item) = self.decoder.decode(&mut self.buffer)? {
-            let Decoded::Frame(request) = item else { continue };
+            let Decoded::Frame(request) = item else {
+                log::ignored("are no request");
+                continue;
+            };
             if !shared.device().is_tuned_to((self.baud)(&self.io)) {
+                log::ignored("come at another baud rate");
                 continue;
             }
-            let time = shared.device().time_for(&request);
-            if let Some(reply) = shared.change(|device| device.answer(request)) {
-                if !time.is_zero() {
-                    sleep(time).await;
-                }
+            let entry = Entry::of(&request).inspect(Entry::request);
+            let (reply, time) = shared.change(|device| {
+                let (time, start) = (device.time_for(&request), device.antenna.field.air_time());
+                let reply = device.answer(request);
+                (reply, time + device.antenna.field.air_time().saturating_sub(start))
+            });
+            if let Some(reply) = reply {
+                entry.inspect(|entry| entry.reply(&reply));
+                self.timer.wait(time).await;
                 self.io.write_all(&reply).await?;
                 if self.interface == Interface::StrictSerial {
                     self.deaf_until = Some(Instant::now() + STARTING_DELAY);

@@ -4,12 +4,10 @@ use tagwire_proto::feig::{Listen, Status, Transparent};
 
 use super::device::Answer;
 use crate::Field;
-use crate::field::AirError;
+use crate::air::{AirError, Found, Query, is_write};
 
 // The flags of a request.
 const INVENTORY: u8 = 0x04;
-const WITH_AFI: u8 = 0x10;
-const ONE_SLOT: u8 = 0x20;
 const OPTION: u8 = 0x40;
 
 /// ISO 15693's checksum, low byte first. Bit by bit, so as to share nothing with the SDK's.
@@ -26,8 +24,10 @@ pub(super) fn run(field: &Field, command: &Transparent, room: usize) -> Answer {
         Some((frame @ [_, _, ..], sum)) if crc(frame) == *sum => frame,
         _ => return Status::NoTag.into(),
     };
-    if let (Listen::Inventory(_), Some(slots)) = (listen, slots(frame)) {
-        return inventory(field, &slots, size, room);
+    let is_inventory = frame.first().is_some_and(|flags| flags & INVENTORY != 0);
+    let query = Query::parse(frame).filter(|query| is_inventory && !query.has_one_slot);
+    if let (Listen::Inventory(_), Some(query)) = (listen, query) {
+        return inventory(field, query, size, room);
     }
     let mut answer = match field.transceive_15693(frame) {
         Ok(answer) => [&answer[..], &crc(&answer)].concat(),
@@ -55,36 +55,20 @@ pub(super) fn run(field: &Field, command: &Transparent, room: usize) -> Answer {
 /// A tag answers a write only when that is done, and with the option flag only after an EOF.
 fn is_heard(frame: &[u8], listen: Listen) -> bool {
     match *frame {
-        [flags, 0x21 | 0x22 | 0x24 | 0x27..=0x2A, ..] if flags & OPTION != 0 => {
+        [flags, code, ..] if is_write(code) && flags & OPTION != 0 => {
             matches!(listen, Listen::WriteWithOption(_))
         }
-        [_, 0x21 | 0x22 | 0x24 | 0x27..=0x2A, ..] => {
+        [_, code, ..] if is_write(code) => {
             matches!(listen, Listen::Write | Listen::Grid(_))
         }
         _ => true,
     }
 }
 
-/// For an inventory of 16 slots, the one-slot request that each slot amounts to: the slot's number is
-/// the four bits after the mask.
-fn slots(frame: &[u8]) -> Option<Vec<Vec<u8>>> {
-    let flags = frame.first().filter(|&flags| flags & (INVENTORY | ONE_SLOT) == INVENTORY)?;
-    let (head, mask) = frame.split_at_checked(if flags & WITH_AFI == 0 { 2 } else { 3 })?;
-    let (&len, mask) = mask.split_first().filter(|(len, _)| **len <= 60)?;
-    let mask = mask.iter().rev().fold(0, |mask, &byte| mask << 8 | u64::from(byte));
-    let request = |slot: u64| {
-        let mask = (mask & ((1 << len) - 1) | slot << len).to_le_bytes();
-        let mask = mask.into_iter().take(usize::from(len + 4).div_ceil(8));
-        let head = [flags | ONE_SLOT].into_iter().chain(head.iter().skip(1).copied());
-        head.chain([len + 4]).chain(mask).collect()
-    };
-    Some((0..16).map(request).collect())
-}
-
-fn inventory(field: &Field, slots: &[Vec<u8>], size: usize, room: usize) -> Answer {
+fn inventory(field: &Field, query: Query, size: usize, room: usize) -> Answer {
     let (mut status, mut data) = (Status::Ok, Vec::new());
-    for slot in slots {
-        match field.transceive_15693(slot) {
+    for slot in field.all_slots(query) {
+        match slot.map(Found::frame) {
             _ if data.len() + size > room => status = Status::MoreData,
             Ok(answer) if answer.len() + 2 == size => {
                 data.extend([&answer[..], &crc(&answer)].concat())

@@ -47,7 +47,7 @@ pub struct Iso15693Tag {
     /// The ISO 15693 commands that the chip does not have.
     missing: Vec<u8>,
     /// What it answers to those, if anything.
-    pub(crate) excuse: Option<TagError>,
+    excuse: Option<TagError>,
     longest_read: usize,
     /// The size of the sectors that a read cannot leave.
     sector: Option<usize>,
@@ -204,6 +204,15 @@ impl Iso15693Tag {
             Target::Selected => self.state == TagState::Selected,
             Target::Any => self.state != TagState::Quiet,
         }
+    }
+
+    /// Runs a standard command. If its chip lacks that, it refuses or stays silent.
+    pub(crate) fn if_it_has<T>(
+        &mut self,
+        code: u8,
+        obey: impl FnOnce(&mut Self) -> Result<T, TagError>,
+    ) -> Option<Result<T, TagError>> {
+        if self.has_command(code) { Some(obey(self)) } else { self.excuse.map(Err) }
     }
 
     /// Whether an inventory for this AFI includes it. A zero stands for all, and a zero low half for a

@@ -9,18 +9,21 @@ use tagwire_proto::{Decoded, Resync};
 use tokio_util::codec::{Decoder, Encoder};
 
 use super::LENIENT_GAP;
+use crate::log::{self, Entry, Loggable};
 use crate::{Field, lock};
 
 /// What a reader does with requests.
 pub(crate) trait Firmware: Debug + Send + 'static {
-    type Decoder: Resync + Debug + Default + Send;
+    type Decoder: Resync<Frame: Loggable> + Debug + Default + Send;
     const SCHEME: &'static str;
     /// The longest gap between two bytes of a request.
     const GAP: Duration = LENIENT_GAP;
     /// The bits of one byte on the wire, with the factory's parity.
     const BITS: u32 = 10;
+    /// Whether it ignores what comes while it works on a request.
+    const IS_DEAF_WHILE_BUSY: bool = false;
 
-    /// What it sends, which is nothing if the request is not for it.
+    /// What it sends, which is nothing if the request is not for it. The time on the air is added to the delay.
     fn answer(&mut self, request: <Self::Decoder as Resync>::Frame) -> Output;
 
     /// Its baud rate, once that has been changed. Until then it goes along with any.
@@ -62,14 +65,17 @@ pub(crate) fn forged<D: Resync + Default>(
 
 /// A [`Firmware`] with its type erased.
 pub(crate) trait Member: Send + Sync {
-    fn uart(self: Arc<Self>) -> Box<dyn Uart>;
+    /// All readers on a line hear the same, so one of them logs it.
+    fn uart(self: Arc<Self>, logs_requests: bool) -> Box<dyn Uart>;
     fn field(&self) -> Field;
     fn restart(&self);
 }
 
 impl<F: Firmware> Member for Mutex<F> {
-    fn uart(self: Arc<Self>) -> Box<dyn Uart> {
+    fn uart(self: Arc<Self>, logs_requests: bool) -> Box<dyn Uart> {
         Box::new(Receiver {
+            field: self.field(),
+            logs_requests,
             firmware: self,
             decoder: F::Decoder::default(),
             buffer: BytesMut::new(),
@@ -94,6 +100,8 @@ pub(crate) trait Uart: Send {
 
 struct Receiver<F: Firmware> {
     firmware: Arc<Mutex<F>>,
+    field: Field,
+    logs_requests: bool,
     decoder: F::Decoder,
     buffer: BytesMut,
 }
@@ -103,11 +111,22 @@ impl<F: Firmware> Uart for Receiver<F> {
         let (mut firmware, mut all) = (lock(&self.firmware), Output::default());
         if baud.zip(firmware.baud()).is_none_or(|(host, own)| host == own) {
             self.buffer.extend_from_slice(bytes);
+        } else {
+            log::ignored("come at another baud rate");
         }
         while let Ok(Some(item)) = self.decoder.decode(&mut self.buffer) {
-            if let Decoded::Frame(request) = item {
-                let output = firmware.answer(request);
-                all.delay += output.delay;
+            let Decoded::Frame(request) = item else {
+                if self.logs_requests {
+                    log::ignored("are no request");
+                }
+                continue;
+            };
+            let (entry, start) = (Entry::of(&request), self.field.air_time());
+            entry.iter().filter(|_| self.logs_requests).for_each(Entry::request);
+            let output = firmware.answer(request);
+            if !output.bytes.is_empty() {
+                entry.inspect(|entry| entry.reply(&output.bytes));
+                all.delay += output.delay + self.field.air_time().saturating_sub(start);
                 all.bytes.extend(output.bytes);
             }
         }

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::BytesMut;
+use futures::FutureExt;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, DuplexStream};
 use tokio::net::ToSocketAddrs;
 use tokio::time::timeout;
@@ -17,8 +18,9 @@ use crate::dl990::Dl990;
 use crate::feig::Mr102;
 use crate::rr9036::Rr9036;
 use crate::sl500::Sl500;
-use crate::{Field, Server};
+use crate::{Field, Server, log};
 use clock::Clock;
+pub(crate) use clock::WorkTimer;
 use firmware::Member;
 pub(crate) use firmware::{Firmware, Output, forged};
 
@@ -43,6 +45,7 @@ pub struct Line {
     scheme: &'static str,
     gap: Duration,
     bits: u32,
+    is_deaf_while_busy: bool,
     /// The time of one byte. Zero if it is not paced.
     byte: Duration,
     pub(crate) readers: Arc<[Arc<dyn Member>]>,
@@ -61,6 +64,7 @@ impl Line {
             scheme: F::SCHEME,
             gap: F::GAP,
             bits: F::BITS,
+            is_deaf_while_busy: F::IS_DEAF_WHILE_BUSY,
             byte: Duration::ZERO,
             readers: readers.into_iter().map(|reader| -> Arc<dyn Member> { reader }).collect(),
             disguise: F::disguise,
@@ -145,12 +149,19 @@ impl Line {
         gap: Duration,
         baud: fn(&S) -> Option<u32>,
     ) {
-        let mut readers: Vec<_> = self.readers.iter().map(|reader| reader.clone().uart()).collect();
+        let readers = self.readers.iter().enumerate();
+        let mut readers: Vec<_> = readers.map(|(n, reader)| reader.clone().uart(n == 0)).collect();
         let mut clock = Clock::new(self.byte);
         let (mut chunk, mut idle) = ([0; 512], true);
+        // What was read while readers were busy, and which those were.
+        let (mut early, mut busy) = (None, Vec::new());
         loop {
-            let read = io.read(&mut chunk);
-            let read = if idle { Ok(read.await) } else { timeout(gap, read).await };
+            let deaf = if early.is_some() { std::mem::take(&mut busy) } else { Vec::new() };
+            let read = match early.take() {
+                Some(read) => Ok(read),
+                None if idle => Ok(io.read(&mut chunk).await),
+                None => timeout(gap, io.read(&mut chunk)).await,
+            };
             idle = read.is_err();
             let input = match read {
                 Ok(Ok(len @ 1..)) => chunk.get(..len).unwrap_or_default(),
@@ -163,12 +174,22 @@ impl Line {
                 }
             };
             clock.received(input.len());
-            let baud = baud(&io);
-            let output = readers
-                .iter_mut()
-                .map(|reader| reader.receive(input, baud))
-                .fold(Output::default(), overlay);
-            if clock.send(&mut io, &output).await.is_err() {
+            let (baud, mut output) = (baud(&io), Output::default());
+            busy.clear();
+            for (n, reader) in readers.iter_mut().enumerate() {
+                if deaf.contains(&n) {
+                    log::ignored("come while it is busy");
+                    continue;
+                }
+                let own = reader.receive(input, baud);
+                busy.extend((self.is_deaf_while_busy && !own.delay.is_zero()).then_some(n));
+                output = overlay(output, own);
+            }
+            clock.work(output.delay).await;
+            if !busy.is_empty() {
+                early = io.read(&mut chunk).now_or_never();
+            }
+            if clock.send(&mut io, &output.bytes).await.is_err() {
                 return;
             }
         }

@@ -6,15 +6,17 @@ use bytes::BytesMut;
 use tagwire_proto::iso15693::{self, ReadBlocks, ResetToReady, StayQuiet};
 use tagwire_proto::rr9036::{
     ANY_READER, Call, InventoryByAfi, Reply, ReplyDecoder, ReplyEncoder, Request, RequestDecoder,
-    SetAddress, SetScanTime, Status,
+    RequestEncoder, SetAddress, SetScanTime, Status,
 };
 use tagwire_proto::tag::{Afi, Rf, Target};
 use tagwire_proto::{CallError, Ticks};
 use tokio_util::codec::Encoder;
 
-use crate::field::AirError;
+use super::Quirk;
+use crate::air::{AirError, AirRequest, Query, RESET_TO_READY, Search};
 use crate::line::{Firmware, Output, forged};
-use crate::{Field, TagState};
+use crate::log::Loggable;
+use crate::{Field, Iso15693Tag, TagState};
 
 /// 7.2.5: a search may overrun the scan time by this.
 const OVERRUN: Duration = Duration::from_millis(75);
@@ -28,7 +30,7 @@ pub(super) struct Device {
     pub(super) scan_time: Ticks<100>,
     pub(super) reader_type: u8,
     pub(super) power_on_bytes: [u8; 4],
-    pub(super) answers_from_new_address: bool,
+    pub(super) quirks: Vec<Quirk>,
     pub(super) timeouts: u32,
     pub(super) exchanges: u64,
 }
@@ -40,6 +42,8 @@ impl Firmware for Device {
     type Decoder = RequestDecoder;
     const SCHEME: &'static str = "rr9036";
     const GAP: Duration = Duration::from_millis(15);
+    /// Section 2.
+    const IS_DEAF_WHILE_BUSY: bool = true;
 
     fn answer(&mut self, request: Request) -> Output {
         let (mut output, old_address) = (Output::default(), self.address);
@@ -63,7 +67,8 @@ impl Firmware for Device {
         if status == Status::ScanTimedOut {
             output.delay = Duration::from(self.scan_time) + OVERRUN;
         }
-        let address = if self.answers_from_new_address { self.address } else { old_address };
+        let address =
+            if self.has(Quirk::AnswersFromNewAddress) { self.address } else { old_address };
         // No reply is too long: the number of blocks is limited.
         let _ =
             ReplyEncoder.encode(&Reply { address, status, data: data.into() }, &mut output.bytes);
@@ -75,8 +80,9 @@ impl Firmware for Device {
     }
 
     fn restart(&mut self) {
-        self.field.power_cycle();
-        (self.rf, self.just_started) = (Rf::On, true);
+        self.switch(Rf::Off);
+        self.switch(Rf::On);
+        self.just_started = true;
     }
 
     fn disguise(reply: &[u8]) -> Option<BytesMut> {
@@ -87,8 +93,22 @@ impl Firmware for Device {
     }
 }
 
+impl Loggable for Request {
+    type Encoder = RequestEncoder;
+    const ENCODER: RequestEncoder = RequestEncoder;
+
+    fn name(&self) -> &'static str {
+        self.explain().name
+    }
+
+    fn is_public(&self) -> bool {
+        Call::try_from(self).is_ok()
+    }
+}
+
 impl Device {
     pub(super) fn new(field: Field) -> Self {
+        field.switch(Rf::On);
         Self {
             field,
             rf: Rf::On,
@@ -97,10 +117,19 @@ impl Device {
             scan_time: Ticks(30),
             reader_type: 0x45,
             power_on_bytes: [0x90, 0x00, 0x00, 0x00],
-            answers_from_new_address: false,
+            quirks: Vec::new(),
             timeouts: 0,
             exchanges: 0,
         }
+    }
+
+    fn has(&self, quirk: Quirk) -> bool {
+        self.quirks.contains(&quirk)
+    }
+
+    fn switch(&mut self, rf: Rf) {
+        self.field.switch(rf);
+        self.rf = rf;
     }
 
     fn run(&mut self, call: Call) -> Answer {
@@ -109,43 +138,55 @@ impl Device {
             Call::GetReaderInfo(_) => {
                 return Ok(vec![3, 80, 0, 0, self.reader_type, 0x00, 0x08, self.scan_time.0]);
             }
-            Call::CloseRf(_) => {
-                self.field.power_cycle();
-                self.rf = Rf::Off;
-            }
-            Call::OpenRf(_) => self.rf = Rf::On,
+            Call::CloseRf(_) => self.switch(Rf::Off),
+            Call::OpenRf(_) => self.switch(Rf::On),
             Call::SetAddress(SetAddress { address }) => {
                 self.address = if address == ANY_READER { 0 } else { address }
             }
             Call::SetScanTime(SetScanTime { time }) => self.scan_time = time.max(Ticks(3)),
             _ if self.rf == Rf::Off => return Err((Status::FieldOff, None)),
-            Call::Inventory(_) => return self.inventory(Afi(0)),
-            Call::InventoryByAfi(InventoryByAfi { afi }) => return self.inventory(afi),
+            Call::Inventory(_) => return self.inventory(None),
+            Call::InventoryByAfi(InventoryByAfi { afi }) => return self.inventory(Some(afi)),
             Call::Iso15693(call) => return self.ask_tag(&call),
             _ => return Err((Status::UnknownCommand, None)),
         }
         Ok(Vec::new())
     }
 
-    fn inventory(&mut self, afi: Afi) -> Answer {
+    fn inventory(&mut self, afi: Option<Afi>) -> Answer {
         if self.timeouts > 0 {
             self.timeouts -= 1;
             return Err((Status::ScanTimedOut, None));
         }
-        let tag = self.field.awake(afi, 1).pop().ok_or((Status::NoTag, None))?;
-        self.ask_tag(&iso15693::Call::StayQuiet(StayQuiet(tag.uid())))?;
-        Ok(tag.inventory_answer())
+        let search = Search::new(Query { afi, ..Query::default() }, 1);
+        let tag = self.field.search(search).pop().ok_or((Status::NoTag, None))?;
+        self.ask_tag(&iso15693::Call::StayQuiet(StayQuiet(tag.uid)))?;
+        Ok(tag.bytes())
+    }
+
+    /// 7.1.8 promises that this wakes all tags, and has it fail like any command in an empty field.
+    fn reset_all(&self) -> Answer {
+        let request = AirRequest { target: Target::Any, code: RESET_TO_READY, arguments: 0 };
+        let listens = |tag: &Iso15693Tag| {
+            tag.hears(Target::Any)
+                || (tag.has_command(RESET_TO_READY) && !self.has(Quirk::ResetMissesQuietTags))
+        };
+        let reset = |tag: &mut Iso15693Tag| {
+            tag.state = TagState::Ready;
+            Ok(Vec::new())
+        };
+        match self.field.ask_those(request, listens, |tag| tag.if_it_has(RESET_TO_READY, reset)) {
+            Err(AirError::Silence) if !self.has(Quirk::ResetAlwaysSucceeds) => {
+                Err((Status::NoTag, None))
+            }
+            _ => Ok(Vec::new()),
+        }
     }
 
     fn ask_tag(&self, call: &iso15693::Call) -> Answer {
         let mut expected = None;
         match *call {
-            iso15693::Call::ResetToReady(ResetToReady(Target::Any)) => {
-                let mut tags = self.field.tags();
-                let able = tags.iter_mut().filter(|tag| tag.has_command(0x26));
-                able.for_each(|tag| tag.state = TagState::Ready);
-                return Ok(Vec::new());
-            }
+            iso15693::Call::ResetToReady(ResetToReady(Target::Any)) => return self.reset_all(),
             iso15693::Call::ReadBlocks(ReadBlocks { span, size, .. }) => {
                 if span.count > if size.get() == 4 { 28 } else { 15 } {
                     return Err((Status::OutOfRange, None));

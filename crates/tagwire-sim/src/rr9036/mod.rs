@@ -8,17 +8,27 @@ use std::time::Duration;
 use device::Device;
 
 use crate::line::{Firmware, on_a_line};
+use crate::quirks::quirks;
 use crate::{Field, lock};
 
 /// A simulated RR9036. Clones are the same reader.
 ///
 /// An inventory finds one tag and makes it quiet. The four bytes that the reader sends at power-on come
-/// just before its first reply.
+/// just before its first reply. It ignores what comes while it works on a request.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Rr9036(Arc<Mutex<Device>>);
 
 on_a_line!(Rr9036);
+
+quirks! {
+    /// It acknowledges a change of address from the new address, and not the old.
+    AnswersFromNewAddress,
+    /// Reset to Ready for all tags succeeds even if no tag answers.
+    ResetAlwaysSucceeds,
+    /// Reset to Ready for all tags does not wake quiet ones, which by ISO 15693 ignore a request without their UID.
+    ResetMissesQuietTags,
+}
 
 impl Rr9036 {
     /// A reader with the factory's settings in front of `field`.
@@ -44,7 +54,12 @@ impl Rr9036 {
 
     /// Makes it acknowledge a change of address from the new address, and not the old.
     pub fn answering_from_new_address(self) -> Self {
-        self.with(|device| device.answers_from_new_address = true)
+        self.with_quirk(Quirk::AnswersFromNewAddress)
+    }
+
+    /// Gives it a quirk.
+    pub fn with_quirk(self, quirk: Quirk) -> Self {
+        self.with(|device| device.quirks.push(quirk))
     }
 
     /// Makes the next `times` inventories take the whole scan time, and find nothing in it.

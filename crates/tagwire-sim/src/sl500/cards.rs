@@ -129,9 +129,9 @@ impl Device {
             Call::At020Write(it) => write(&atmel, &|card| card.at88rf020_write(it.page, it.data)),
             Call::At020Lock(it) => write(&atmel, &|card| card.at88rf020_lock(it.pages)),
             Call::At020Count(it) => write(&atmel, &|card| card.at88rf020_count(it.signature)),
-            Call::At020Deselect(_) => done(atmel.with_card_b(Card::halt), Failed),
+            Call::At020Deselect(_) => done(atmel.halt_b(), Failed),
             Call::StSelect(_) => data(field.select_st().map(|id| [id]), NoTag),
-            Call::StComplete(_) => done(field.with_card_b(Card::halt), Failed),
+            Call::StComplete(_) => done(field.halt_b(), Failed),
             Call::Sr176Read(it) => {
                 data(field.with_card_b(|card| card.st(Sr176)?.sr176_read(it.block)), ReadFailed)
             }

@@ -4,6 +4,7 @@ mod cards;
 mod device;
 mod tags;
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -11,22 +12,21 @@ use device::Device;
 pub use tagwire_proto::sl500::{Light, Mode};
 
 use crate::line::{Firmware, on_a_line};
+use crate::quirks::{quirks, within};
 use crate::{Field, lock};
 
 /// A simulated SL500. Clones are the same reader.
 ///
 /// It starts in type A mode, and in any mode fails the commands of another as if there were no tag. An
-/// inventory finds four tags at most. A failure's checksum leaves the command out.
+/// inventory finds four tags at most. A failure's checksum leaves the command out. Setting the mode switches
+/// the antenna on, and a change of mode resets the tags.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Sl500(Arc<Mutex<Device>>);
 
 on_a_line!(Sl500);
 
-/// Where related readers and other firmware differ from the default.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Quirk {
+quirks! {
     /// A failure's checksum covers the command, as the manual says.
     WholeFailureChecksum,
     /// A checksum of `AA` has no `00` after it.
@@ -39,6 +39,15 @@ pub enum Quirk {
     NoBroadcast,
     /// It ignores a request with over 57 bytes of data.
     ShortRequests,
+    /// Setting the mode does not switch the antenna on, nor off for a moment.
+    ModeLeavesAntenna,
+    /// Its antenna is off when it starts.
+    StartsWithAntennaOff,
+    /// Tags and cards keep their state unless the antenna is off for 20 ms, and answer only once it has been on
+    /// for 50 ms.
+    SlowAntenna,
+    /// Its reply to `ul_select` gives a length of `0A` where `0D` bytes follow, as the YHY632's does.
+    ShortUltralightLength,
 }
 
 impl Sl500 {
@@ -58,9 +67,20 @@ impl Sl500 {
         self.with(|device| model.clone_into(&mut device.model))
     }
 
+    /// Sets the most tags that an inventory finds, from 1 to 25: 4 by default.
+    pub fn with_tags_per_inventory(self, tags: usize) -> Self {
+        self.with_varying_tags_per_inventory(tags..=tags)
+    }
+
+    /// Like [`Self::with_tags_per_inventory`], with a number that each inventory draws from the
+    /// [field's seed](Field::with_air).
+    pub fn with_varying_tags_per_inventory(self, tags: RangeInclusive<usize>) -> Self {
+        self.with(|device| device.tags_per_inventory = within(&tags, 25))
+    }
+
     /// Gives it a quirk.
     pub fn with_quirk(self, quirk: Quirk) -> Self {
-        self.with(|device| device.quirks.push(quirk))
+        self.with(|device| device.add_quirk(quirk))
     }
 
     /// Cuts its power for a moment. It is back in type A mode, at 19200 baud.

@@ -2,47 +2,52 @@
 
 use tagwire_proto::iso15693::{self, GetSecurityStatus};
 use tagwire_proto::sl500::{Call, Mode, Status};
-use tagwire_proto::tag::Afi;
+use tagwire_proto::tag::TagError;
 
 use super::Quirk;
 use super::device::{Answer, Device};
-use crate::{Field, Iso15693Tag};
+use crate::Field;
+use crate::air::{AirRequest, Found, Query, Search};
 
-const TAGS_PER_INVENTORY: usize = 4;
-
-fn is_infineon(tag: &Iso15693Tag) -> bool {
-    tag.uid().as_bytes().starts_with(&[0xE0, 0x05])
-}
-
-fn listed(tags: impl IntoIterator<Item = Iso15693Tag>) -> Answer {
-    let data: Vec<_> =
-        tags.into_iter().take(TAGS_PER_INVENTORY).flat_map(|tag| tag.inventory_answer()).collect();
-    if data.is_empty() { Err(Status::NoTag) } else { Ok(data) }
-}
+/// How an Infineon's UID starts.
+const INFINEON: &[u8] = &[0xE0, 0x05];
+/// The code under which Infineon's own commands travel.
+const INFINEON_COMMAND: u8 = 0xA0;
 
 impl Device {
     pub(super) fn iso15693(&self, call: Call) -> Answer {
         let field = self.field_in(Mode::Iso15693);
         match call {
-            Call::Inventory(_) => listed(field.awake(Afi(0), TAGS_PER_INVENTORY)),
-            Call::InventoryOne(_) => listed(
-                Some(field.awake(Afi(0), 2)).filter(|tags| tags.len() == 1).unwrap_or_default(),
-            ),
+            Call::Inventory(_) => self.list(&field, Query::default()),
+            Call::InventoryOne(_) => {
+                let query = Query { has_one_slot: true, ..Query::default() };
+                field.first_slot(query).map(Found::bytes).map_err(|_| Status::NoTag)
+            }
             Call::InfineonInventory(it) => {
-                listed(field.awake(it.afi, usize::MAX).into_iter().filter(is_infineon))
+                self.list(&field, Query { afi: Some(it.afi), prefix: INFINEON, ..Query::default() })
             }
             Call::InfineonRead(it) => {
-                let tag = field.get(it.uid.0).filter(is_infineon).ok_or(Status::ReadFailed)?;
-                tag.memory()
-                    .chunks_exact(8)
-                    .nth(it.page.into())
-                    .map(Vec::from)
-                    .ok_or(Status::ReadFailed)
+                // The maker's code, the command, and the page in two bytes.
+                let request =
+                    AirRequest { target: it.uid.0.into(), code: INFINEON_COMMAND, arguments: 4 };
+                let page = field.ask(request, |tag| {
+                    let page = tag.memory().chunks_exact(8).nth(it.page.into()).map(Vec::from);
+                    let is_infineon = tag.uid().as_bytes().starts_with(INFINEON);
+                    is_infineon.then(|| page.ok_or(TagError::BlockUnavailable))
+                });
+                page.map_err(|_| Status::ReadFailed)
             }
             Call::Transceive(it) => field.transceive_15693(&it.frame).map_err(|_| Status::NoTag),
             Call::Iso15693(call) => self.ask_tag(&field, &call),
             _ => Err(Status::Unsupported),
         }
+    }
+
+    fn list(&self, field: &Field, query: Query) -> Answer {
+        let most = field.air().draw(&self.tags_per_inventory);
+        let tags = field.search(Search::new(query, most));
+        let data: Vec<_> = tags.into_iter().flat_map(Found::bytes).collect();
+        if data.is_empty() { Err(Status::NoTag) } else { Ok(data) }
     }
 
     fn ask_tag(&self, field: &Field, call: &iso15693::Call) -> Answer {

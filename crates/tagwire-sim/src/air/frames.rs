@@ -1,32 +1,26 @@
 //! ISO 15693 requests as they travel over the air, for readers that pass them through.
 
-use tagwire_proto::tag::{Afi, TagError, Target, Uid};
+use tagwire_proto::tag::{TagError, Target, Uid};
 
-use crate::field::AirError;
+use super::{AirError, AirRequest, Found, Query, RESET_TO_READY, SELECT, STAY_QUIET};
 use crate::iso15693::Cell;
 use crate::{Field, Iso15693Tag, TagState};
 
-// The flags of a request (ISO 15693-3, 7.3.1). Two bits have another meaning in an inventory.
+// The flags of a request (ISO 15693-3, 7.3.1).
 const INVENTORY: u8 = 0x04;
 const EXTENSION: u8 = 0x08;
 const SELECTED: u8 = 0x10;
-const WITH_AFI: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
 const OPTION: u8 = 0x40;
-
-const STAY_QUIET: u8 = 0x02;
-const SELECT: u8 = 0x25;
 
 impl Field {
     /// Sends a request and returns the tag's reply, both without CRC. A tag's refusal is a reply too.
     pub(crate) fn transceive_15693(&self, request: &[u8]) -> Result<Vec<u8>, AirError> {
         let &[flags, command, ref rest @ ..] = request else { return Err(AirError::Silence) };
         if flags & INVENTORY != 0 {
-            return if command == 0x01 {
-                self.one_slot(flags, rest)
-            } else {
-                Err(AirError::Silence)
-            };
+            return self
+                .first_slot(Query::parse(request).ok_or(AirError::Silence)?)
+                .map(Found::frame);
         }
         // A custom command has the manufacturer's code before the UID.
         let (maker, rest) = match rest {
@@ -43,62 +37,29 @@ impl Field {
             _ if flags & SELECTED != 0 => (Target::Selected, rest),
             _ => (Target::Any, rest),
         };
-        if command == SELECT {
-            self.release(TagState::Selected);
-        }
+        let request = AirRequest {
+            target,
+            code: command,
+            arguments: arguments.len() + usize::from(maker.is_some()),
+        };
         let answer = match maker {
-            Some(maker) => self.ask_those(target, |tag| {
+            Some(maker) => self.ask(request, |tag| {
                 let is_its_maker = tag.uid().as_bytes().get(1) == Some(maker);
                 is_its_maker.then(|| tag.custom_command(command, arguments))
             }),
-            None => self.command(target, command, |tag| tag.obey(command, arguments, flags)),
+            None => self.command(request, |tag| tag.obey(command, arguments, flags)),
         };
         match answer {
-            _ if command == STAY_QUIET => Err(AirError::Silence),
             Ok(data) => Ok([&[0x00], &data[..]].concat()),
             Err(AirError::Refused(error)) => Ok(vec![0x01, error.into()]),
             Err(other) => Err(other),
-        }
-    }
-
-    /// Sends the standard command with this code. A chip that lacks it refuses, or stays silent.
-    pub(crate) fn command<T>(
-        &self,
-        target: Target,
-        code: u8,
-        mut obey: impl FnMut(&mut Iso15693Tag) -> Result<T, TagError>,
-    ) -> Result<T, AirError> {
-        self.ask_those(target, |tag| {
-            if tag.has_command(code) { Some(obey(tag)) } else { tag.excuse.map(Err) }
-        })
-    }
-
-    /// An inventory in which all matching tags answer at once.
-    fn one_slot(&self, flags: u8, arguments: &[u8]) -> Result<Vec<u8>, AirError> {
-        let (afi, mask_len, mask) = match (flags & WITH_AFI, arguments) {
-            (0, [mask_len, mask @ ..]) => (Afi(0), *mask_len, mask),
-            (_, [afi, mask_len, mask @ ..]) => (Afi(*afi), *mask_len, mask),
-            _ => return Err(AirError::Silence),
-        };
-        let bit = |bytes: &[u8], n: usize| bytes.get(n / 8).map(|byte| byte >> (n % 8) & 1);
-        let tags = self.tags();
-        let mut answering = tags.iter().filter(|tag| {
-            let uid = tag.uid_on_air();
-            tag.hears(Target::Any)
-                && tag.belongs_to(afi)
-                && (0..mask_len.into()).all(|n| bit(&uid, n) == bit(mask, n))
-        });
-        match (answering.next(), answering.next()) {
-            (None, _) => Err(AirError::Silence),
-            (Some(tag), None) => Ok([&[0x00, tag.dsfid().0], &tag.uid_on_air()[..]].concat()),
-            _ => Err(AirError::Collision),
         }
     }
 }
 
 impl Iso15693Tag {
     /// Its UID, low byte first.
-    pub(crate) fn uid_on_air(&self) -> Vec<u8> {
+    fn uid_on_air(&self) -> Vec<u8> {
         self.uid().as_bytes().iter().rev().copied().collect()
     }
 
@@ -127,7 +88,7 @@ impl Iso15693Tag {
         match (command, arguments) {
             (STAY_QUIET, []) => self.state = TagState::Quiet,
             (SELECT, []) => self.state = TagState::Selected,
-            (0x26, []) => self.state = TagState::Ready,
+            (RESET_TO_READY, []) => self.state = TagState::Ready,
             (0x20, []) => self.read_into(block, option, &mut reply)?,
             (0x21, data) => self.write(Cell::Block(block), data, option)?,
             (0x22, []) => self.lock(Cell::Block(block), option)?,

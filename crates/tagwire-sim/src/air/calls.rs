@@ -1,10 +1,10 @@
 //! What the three serial readers do on the air for the ISO 15693 commands that they share.
 
 use tagwire_proto::iso15693::{Call, Change, GetSecurityStatus, Modify, ReadBlocks, WriteStyle};
-use tagwire_proto::tag::{Afi, Target};
+use tagwire_proto::tag::Target;
 
-use crate::field::AirError;
-use crate::{Field, Iso15693Tag};
+use super::AirError;
+use crate::Field;
 
 impl Field {
     /// Sends the request that a call stands for, and returns the tag's reply after its flags. In that of a
@@ -46,22 +46,5 @@ impl Field {
             (Ok(reply), _) => Ok(reply.get(1..).unwrap_or_default().to_vec()),
             (Err(error), _) => Err(*error),
         }
-    }
-
-    /// The first `most` tags that answer an inventory.
-    pub(crate) fn awake(&self, afi: Afi, most: usize) -> Vec<Iso15693Tag> {
-        self.tags()
-            .iter()
-            .filter(|tag| tag.hears(Target::Any) && tag.belongs_to(afi))
-            .take(most)
-            .cloned()
-            .collect()
-    }
-}
-
-impl Iso15693Tag {
-    /// Its DSFID, and its UID low byte first.
-    pub(crate) fn inventory_answer(&self) -> Vec<u8> {
-        [vec![self.dsfid().0], self.uid_on_air()].concat()
     }
 }
