@@ -36,6 +36,7 @@ demo
 demo --seconds 30 --json
 sim feig --tcp 127.0.0.1:10001 --tags 3
 sim rr9036 --pty --address 1,2,3
+sim dl990 --pty --tags 8 --tags-per-inventory 2-6 --lose answer=0.1 --quirk ignores-masks -v
 sim feig --tcp 127.0.0.1:0 --notify 127.0.0.1:10005 --ack --read 0-8 --load book.nfc
 ports
 detect /dev/ttyUSB0

@@ -12,6 +12,7 @@ mod json;
 mod lines;
 #[cfg(unix)]
 mod serial;
+mod sim;
 mod tags;
 
 use std::io::{BufRead, BufReader, Read, read_to_string};

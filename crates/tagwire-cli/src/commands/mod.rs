@@ -48,7 +48,7 @@ pub(crate) enum Command {
     /// Start simulated readers of all four kinds, and stream their events through the real SDK
     Demo(Demo),
     /// Run a simulated reader for any client; the first line printed is its URL
-    Sim(Sim),
+    Sim(Box<Sim>),
     /// List this computer's serial ports, without opening any
     Ports,
     /// Find the protocol and baud rate of the reader on one serial port
@@ -103,7 +103,7 @@ pub(crate) async fn run(
 ) -> Result<()> {
     match command {
         Command::Demo(args) => demo::run(&args, out).await,
-        Command::Sim(args) => sim::run(args).await,
+        Command::Sim(args) => sim::run(*args).await,
         Command::Info(args) => host::info::run(&args, out).await,
         Command::Check(args) => check::run(&args, out).await,
         Command::Inventory(args) => host::inventory::run(&args, out).await,
