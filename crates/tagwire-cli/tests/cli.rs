@@ -12,6 +12,8 @@ mod json;
 mod lines;
 #[cfg(unix)]
 mod serial;
+#[cfg(unix)]
+mod signals;
 mod sim;
 mod tags;
 
@@ -86,7 +88,12 @@ impl Process {
 
     #[cfg(unix)]
     fn interrupt(&self) {
-        let signal = format!("kill -INT {}", self.0.id());
+        self.signal("INT");
+    }
+
+    #[cfg(unix)]
+    fn signal(&self, name: &str) {
+        let signal = format!("kill -{name} {}", self.0.id());
         assert!(Command::new("sh").args(["-c", &signal]).status().unwrap().success());
     }
 
@@ -238,16 +245,6 @@ fn mistakes_exit_with_2_and_failures_with_1() {
     let (_sim, empty) = Process::sim("--tcp 127.0.0.1:0 --tags 0");
     assert!(run(&format!("inventory {empty} --json")).json().is_empty());
     run(&format!("read {empty}")).fails(1, "no tag in the field");
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_ends_it_quietly() {
-    for (process, _) in [Process::listen("--json"), Process::sim("--pty")] {
-        process.interrupt();
-        let ended = process.end();
-        assert_eq!((ended.status, ended.out.as_str(), ended.err.as_str()), (Some(0), "", ""));
-    }
 }
 
 #[test]
