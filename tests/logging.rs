@@ -118,3 +118,22 @@ async fn mifare_keys_are_in_no_log() {
         }
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_call_that_waits_long_behind_a_card_session_says_so() {
+    use std::time::Duration;
+
+    let (log, _default) = Log::start(tracing::Level::WARN);
+    let endpoint = Endpoint::stream(Protocol::Sl500, Sl500::new(&Field::new()).connect());
+    let reader = tagwire::sl500::Reader::open(endpoint.name("desk")).await.unwrap();
+    let session = reader.type_a().await;
+    let mut waiting = Box::pin(reader.inventory());
+    for (seconds, warnings) in [(4, 0), (2, 1), (60, 1)] {
+        tokio::time::timeout(Duration::from_secs(seconds), &mut waiting).await.unwrap_err();
+        reader.beep(Duration::from_millis(10)).await.unwrap();
+        assert_eq!(log.text().matches("card session").count(), warnings);
+    }
+    assert!(log.text().contains("reader=desk"));
+    drop(session);
+    assert!(waiting.await.unwrap().is_complete());
+}

@@ -39,6 +39,7 @@ pub(crate) struct Score {
     pub(crate) succeeded: u64,
     pub(crate) failed: u64,
     pub(crate) cancelled: u64,
+    pub(crate) parked: u64,
     /// Results that are no request's data, but damage that passed the checksum.
     pub(crate) mangled: u64,
 }
@@ -52,6 +53,7 @@ impl Add for Score {
             succeeded: self.succeeded + other.succeeded,
             failed: self.failed + other.failed,
             cancelled: self.cancelled + other.cancelled,
+            parked: self.parked + other.parked,
             mangled: self.mangled + other.mangled,
         }
     }

@@ -7,6 +7,7 @@ mod counters;
 mod duplicates;
 mod idle;
 mod interruptions;
+mod parked;
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -18,6 +19,7 @@ use tagwire_sim::{Cable, Fault, Field, Line};
 use tokio::time::{advance, sleep};
 
 use caller::{Caller, Score, Weather};
+use parked::Parked;
 
 const FAULTS: [Fault; 14] = [
     Fault::LostRequest,
@@ -95,6 +97,7 @@ async fn episode(protocol: Protocol, seed: u64) -> Score {
         callers.push(Caller::new(reader, field.clone(), (address, number), &weather, rng.fork()));
     }
 
+    let (mut parked, first) = (Parked::new(seed), bus.reader(1).unwrap());
     let more =
         [(Fault::LateDuplicate, weather.late_duplicates), (Fault::TagLeaves, weather.tags_leave)];
     for _ in 0..4 {
@@ -110,13 +113,17 @@ async fn episode(protocol: Protocol, seed: u64) -> Score {
             biased;
             _ = join_all(callers.iter_mut().map(|caller| caller.storm(20))) => {}
             () = mischief(&cable, &weather, rng.fork()) => {}
+            () = parked.park(&first, fields[0].uids()[0]) => {}
         }
         cable.mend();
         sleep(CALM).await;
         join_all(callers.iter_mut().map(Caller::calm)).await;
     }
     let exchanges = bus.counters().exchanges;
-    callers.iter().fold(Score { exchanges, ..Score::default() }, |sum, it| sum + it.score)
+    let (parked, mangled) = parked.collect();
+    callers
+        .iter()
+        .fold(Score { exchanges, parked, mangled, ..Score::default() }, |sum, it| sum + it.score)
 }
 
 /// Tells the seed if its episode panics.
@@ -147,6 +154,7 @@ async fn run(protocol: Protocol) {
     }
     println!("{protocol}: {total:?}");
     assert!(total.succeeded > total.failed && total.failed > 0 && total.cancelled > 0, "{total:?}");
+    assert!(total.parked > 0, "{total:?}");
     // One checksum byte passes a 256th of what is mangled. Without any, it would be one call in fifty.
     let is_weak = matches!(protocol, Protocol::Sl500 | Protocol::Dl990);
     assert!(total.mangled <= if is_weak { 1 + total.succeeded / 1000 } else { 0 }, "{total:?}");

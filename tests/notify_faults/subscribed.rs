@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
+use futures::FutureExt;
 use tagwire::feig::{CommandConnection, Limits, Notifications, Reader, Subscription};
 use tagwire::{Endpoint, Protocol};
 use tagwire_sim::Field;
@@ -33,8 +34,15 @@ async fn subscriptions(
 ) -> impl AsyncFnMut(Limits) -> Notifications {
     let options = Subscription::default().listen("127.0.0.1:0".parse().unwrap());
     let options = options.command_connection(connection);
-    let subscribe = async move |limits| {
-        persist(async || reader.subscribe(options.clone().limits(limits)).await).await
+    let mut parked = Vec::new();
+    let mut subscribe = async move |limits| {
+        let events = persist(async || reader.subscribe(options.clone().limits(limits)).await).await;
+        // A call that is polled once and then kept must hold up no acknowledgement.
+        let reader = reader.clone();
+        let mut call = async move { reader.buffer_info().await }.boxed();
+        assert!((&mut call).now_or_never().is_none());
+        parked.push(call);
+        events
     };
     let mut first = Some(subscribe(Limits::default()).await);
     async move |limits| match first.take() {

@@ -13,10 +13,8 @@ mod table;
 use std::process::ExitCode;
 
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::prelude::*;
 
 use cli::Cli;
-use commands::Command;
 use output::{INTERRUPTED, Output, Quiet, Usage};
 
 #[tokio::main]
@@ -33,13 +31,8 @@ fn start_logging(cli: &Cli) {
         1 => LevelFilter::DEBUG,
         _ => LevelFilter::TRACE,
     };
-    let logs = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let logs = logs.log_internal_errors(false).with_filter(level);
-    let transcript = match &cli.command {
-        Command::Check(args) => Some(args.transcript.layer()),
-        _ => None,
-    };
-    tracing_subscriber::registry().with(logs).with(transcript).init();
+    let logs = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+    logs.log_internal_errors(false).with_max_level(level).init();
 }
 
 /// Prints an error, and returns the exit status for it.

@@ -1,23 +1,23 @@
 //! Where a reader is, and how to talk to it.
 
-mod protocol;
+mod defaults;
 mod url;
 
 use std::fmt;
 use std::io;
 use std::str::FromStr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{FutureExt, TryFutureExt};
+use tagwire_proto::dl990::Delimiters;
+use tagwire_proto::feig::Framing;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::dl990::Delimiters;
-use crate::feig::Framing;
-use crate::link::{Address, Connection, Driver, Link, Owner, Settings, Start, Station, Transport};
-use crate::{Echo, Error, Parity, ReaderId, Result, Timing};
-use protocol::Factory;
-pub use protocol::Protocol;
+use crate::link::{
+    Config, Connection, Echo, Parity, Settings, Start, Tap, Timing, Traffic, Transport,
+};
+use crate::types::{Address, Error, Protocol, ReaderId, Result};
+use defaults::Factory;
 
 /// Where a reader is, and how to talk to it. Most programs pass a URL instead.
 ///
@@ -49,6 +49,7 @@ pub struct Endpoint {
     pub(crate) settings: Settings,
     pub(crate) transport: Transport,
     pub(crate) start: Start,
+    tap: Option<Tap>,
 }
 
 impl Endpoint {
@@ -90,6 +91,7 @@ impl Endpoint {
             settings,
             transport,
             start: Start::Now,
+            tap: None,
         }
     }
 
@@ -153,27 +155,16 @@ impl Endpoint {
         self
     }
 
-    /// Opens the link, for the typed reader of `protocol`. Nothing is sent yet.
-    pub(crate) async fn open<D>(self, protocol: Protocol) -> Result<Station<D>>
-    where
-        D: Driver + for<'a> From<&'a Self>,
-    {
-        let (id, address) = (self.id(), self.checked_address()?);
-        if self.protocol != protocol {
-            return Err(Error::invalid(format!("this is no {protocol} reader"))
-                .during("open")
-                .at(&id));
-        }
-        let link = self.link(Owner::Station).await.map_err(|error| error.at(&id))?;
-        Station::new(link, id, address)
+    /// Shows the link's traffic to `tap`, unless the port is open already. For `tagwire check`.
+    #[doc(hidden)]
+    pub fn tap(mut self, tap: impl FnMut(Traffic<'_>) + Send + 'static) -> Self {
+        self.tap = Some(Box::new(tap));
+        self
     }
 
-    pub(crate) async fn link<D>(self, owner: Owner) -> Result<Arc<Link<D>>>
-    where
-        D: Driver + for<'a> From<&'a Self>,
-    {
-        let driver = D::from(&self);
-        Link::open(self.location, driver, self.transport, self.settings, owner, self.start).await
+    pub(crate) fn into_config(self) -> Config {
+        let Self { protocol, location, transport, settings, start, tap, .. } = self;
+        Config { location, transport, settings, any_reader: protocol.any_reader(), start, tap }
     }
 
     /// The host that it is reached at over TCP, if it is.

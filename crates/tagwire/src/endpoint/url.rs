@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use percent_encoding::percent_decode_str;
+use tagwire_proto::dl990::Delimiters;
+use tagwire_proto::feig::Framing;
 use url::{Host, Url};
 
-use super::{Endpoint, Protocol};
-use crate::dl990::Delimiters;
-use crate::feig::Framing;
-use crate::link::Transport;
-use crate::{Echo, Parity, Timing};
+use super::Endpoint;
+use crate::link::{Echo, Parity, Timing, Transport};
+use crate::types::Protocol;
 
 const OPTIONS: &str =
     "address, baud, parity, timeout, echo, timing, name, framing (feig), delimiters (dl990)";
@@ -139,7 +139,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::ErrorKind;
+    use crate::types::ErrorKind;
 
     fn target(url: &str) -> String {
         match url.parse::<Endpoint>().unwrap().transport {

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use crate::sync::lock;
+use crate::types::lock;
 
 /// What a port or connection has been through since it was opened, for all its readers together. From
 /// [`Reader::counters`](crate::Reader::counters).

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tagwire_proto::{Damage, Malformed};
 
-use crate::{Error, ErrorKind, Outcome};
+use crate::types::{Error, ErrorKind, Outcome};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Fault {
@@ -43,6 +43,13 @@ pub(crate) enum Fault {
     Down(Arc<io::Error>),
     #[error("the reader has been closed")]
     Closed,
+    #[error("the Tokio runtime that opened the port has shut down; open the reader again")]
+    RuntimeEnded,
+    #[error(
+        "the Tokio runtime that opened the port is not running; keep it running, or open all readers \
+         of a port in one runtime"
+    )]
+    RuntimeIdle,
 }
 
 fn rounded(time: Duration) -> humantime::FormattedDuration {
@@ -54,7 +61,7 @@ impl Fault {
         Self::Lost(Arc::new(cause))
     }
 
-    pub(super) fn unsent(self) -> Failed {
+    pub(crate) fn unsent(self) -> Failed {
         Failed { fault: self, outcome: Outcome::NotSent }
     }
 
@@ -64,10 +71,8 @@ impl Fault {
 
     /// Whether a second try may well succeed.
     pub(super) fn is_transient(&self) -> bool {
-        !matches!(
-            self,
-            Self::Offline | Self::Echo | Self::Superseded | Self::Down(_) | Self::Closed
-        )
+        use Fault::{Ambiguous, Busy, Damaged, Lost, Malformed, NoEcho, Silence};
+        matches!(self, Silence(_) | Damaged(_) | Malformed(_) | Ambiguous | Busy | NoEcho | Lost(_))
     }
 }
 
@@ -86,8 +91,10 @@ impl Failed {
                 ErrorKind::BadReply
             }
             Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
-            Fault::Lost(_) | Fault::Superseded | Fault::Down(_) => ErrorKind::Disconnected,
-            Fault::Closed => ErrorKind::Closed,
+            Fault::Lost(_) | Fault::Superseded | Fault::Down(_) | Fault::RuntimeIdle => {
+                ErrorKind::Disconnected
+            }
+            Fault::Closed | Fault::RuntimeEnded => ErrorKind::Closed,
         };
         let error = Error::new(kind, self.outcome, &self.fault);
         match self.fault {

@@ -1,51 +1,66 @@
-//! The actor's side of its channels.
+//! What reaches the link's actor from its handles.
 
-use tokio::sync::{mpsc, watch};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
-use tracing::{debug, warn};
 
-use super::line::Heard;
-use super::pushes::PushSender;
-use super::{Driver, Job, Raw, Role, Wishes};
+use super::call::Caller;
+use super::core::Sharing;
+use super::fault::Failed;
+use super::port::ConnectionId;
+use super::settings::Settings;
+use super::unframed::UnframedSender;
+use super::wire::{Query, Wire};
 
-/// All that reaches the actor from its handles.
-pub(super) struct Inbox<D: Driver> {
-    pub(super) jobs: mpsc::Receiver<Job<D>>,
-    pub(super) wishes: watch::Receiver<Wishes<D>>,
+/// One command for the link to send.
+pub(super) struct Job<W: Wire> {
+    pub(super) query: Query<W>,
+    pub(super) sharing: Sharing,
+    /// The only connection on which it may be sent.
+    pub(super) only_on: Option<ConnectionId>,
+    /// It is not sent once this caller has gone.
+    pub(super) caller: Option<Arc<Caller>>,
+    pub(super) answer: oneshot::Sender<Result<W::Reply, Failed>>,
+    /// The caller's span, so that the exchange can be traced to it.
+    pub(super) span: tracing::Span,
+}
+
+impl<W: Wire> Job<W> {
+    pub(super) fn is_wanted(&self) -> bool {
+        !self.answer.is_closed() && self.caller.as_ref().is_none_or(|it| it.is_waiting())
+    }
+
+    pub(super) fn finish(self, result: Result<W::Reply, Failed>) {
+        // The caller may have gone, and then nobody needs the answer.
+        let _ = self.answer.send(result);
+    }
+}
+
+/// What handles can change. It applies from the next command on.
+pub(super) struct Control {
+    pub(super) settings: Settings,
+    /// Where the bytes go that are no reply.
+    pub(super) unframed: Option<UnframedSender>,
+    /// Close the connection once it has been idle this long, and reopen it only for a call.
+    pub(super) release_after: Option<Duration>,
+}
+
+pub(super) struct Inbox<W: Wire> {
+    pub(super) jobs: mpsc::Receiver<Job<W>>,
+    pub(super) control: watch::Receiver<Control>,
     pub(super) stop: CancellationToken,
 }
 
-impl<D: Driver> Inbox<D> {
-    /// The next job, or `Some(None)` if the wishes changed. `None` when it is time to end.
-    pub(super) async fn next(&mut self) -> Option<Option<Job<D>>> {
+impl<W: Wire> Inbox<W> {
+    /// The next job, or `Some(None)` if the control has changed. `None` when it is time to end.
+    pub(super) async fn next(&mut self) -> Option<Option<Job<W>>> {
         tokio::select! {
             biased;
             () = self.stop.cancelled() => None,
             job = self.jobs.recv() => job.map(Some),
-            changed = self.wishes.changed() => changed.ok().map(|()| None),
+            changed = self.control.changed() => changed.ok().map(|()| None),
         }
-    }
-
-    /// Disposes of something that no caller is waiting for.
-    pub(super) fn stray(&self, heard: Heard<D::Reply>) {
-        match heard {
-            Heard::Frame { reply, .. } if D::is_push(&reply, Role::Unasked) => {
-                if !self.push(reply) {
-                    warn!("the reader sent a notification on this link, and nobody is subscribed");
-                }
-            }
-            Heard::Frame { .. } => debug!("discard a frame that answers no pending request"),
-            Heard::Damage(_) => self.wishes.borrow().pushes.iter().for_each(PushSender::miss),
-        }
-    }
-
-    pub(super) fn tell_tap(&self, raw: Raw) {
-        if let Some(tap) = &self.wishes.borrow().tap {
-            tap.send(raw);
-        }
-    }
-
-    pub(super) fn push(&self, frame: D::Reply) -> bool {
-        self.wishes.borrow().pushes.as_ref().is_some_and(|pushes| pushes.send(frame))
     }
 }

@@ -8,31 +8,32 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{debug, info};
 
 use super::backoff::Backoff;
-use super::inbox::Inbox;
-use super::{Connection, Driver, Fault, Job, Transport};
+use super::fault::Fault;
+use super::inbox::{Inbox, Job};
+use super::transport::{Connection, Transport};
+use super::wire::Wire;
 
 /// Calls bring an attempt forward, but never closer to the last than this.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
 /// How long a call waits for an attempt on a link that is known to be down.
-const PATIENCE: Duration = Duration::from_millis(250);
+const CALL_WAIT: Duration = Duration::from_millis(250);
 
 /// Tries until there is a connection, or the link is closed. A call that brought the successful
 /// attempt about is returned with it.
 ///
 /// A call makes the link try at once, so that the first call after a fault has ended succeeds. If
 /// that attempt fails, or drags on after an earlier one failed, the call fails without waiting more.
-pub(super) async fn reopen<D: Driver>(
+pub(super) async fn reopen<W: Wire>(
     transport: &mut Transport,
-
     backoff: &mut Backoff,
-    inbox: &mut Inbox<D>,
-) -> Option<(Connection, Option<Job<D>>)> {
+    inbox: &mut Inbox<W>,
+) -> Option<(Connection, Option<Job<W>>)> {
     let mut down: Option<Fault> = None;
     loop {
         let paused = Instant::now();
         let mut due = pin!(sleep(backoff.next()));
         let mut waiting = loop {
-            let wanted = transport.can_reopen() && inbox.wishes.borrow().release_after.is_none();
+            let wanted = transport.can_reopen() && inbox.control.borrow().release_after.is_none();
             tokio::select! {
                 biased;
                 event = inbox.next() => if let Some(job) = event? { break Some(job) },
@@ -43,9 +44,9 @@ pub(super) async fn reopen<D: Driver>(
             sleep_until(paused + SHORTEST_PAUSE).await;
         }
 
-        let out_of_patience = Instant::now() + PATIENCE;
+        let give_up = Instant::now() + CALL_WAIT;
         let stop = inbox.stop.clone();
-        let settings = inbox.wishes.borrow().settings;
+        let settings = inbox.control.borrow().settings;
         let mut attempt = pin!(transport.open(&settings));
         let result = loop {
             tokio::select! {
@@ -53,7 +54,7 @@ pub(super) async fn reopen<D: Driver>(
                 () = stop.cancelled() => return None,
                 result = &mut attempt => break result,
                 event = inbox.next(), if waiting.is_none() => waiting = event?,
-                () = sleep_until(out_of_patience), if waiting.is_some() && down.is_some() => {
+                () = sleep_until(give_up), if waiting.is_some() && down.is_some() => {
                     if let (Some(job), Some(fault)) = (waiting.take(), down.clone()) {
                         job.finish(Err(fault.unsent()));
                     }

@@ -1,159 +1,152 @@
-//! One reader on a link: where typed commands go in.
+//! One reader on a link: where typed commands go in, and are tried a second time after a passing fault.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU16, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::Duration;
 
 use tagwire_proto::{Command, Repeat, ReplyError};
-use tokio::sync::{Mutex, MutexGuard};
 
+use super::call::{Call, OnDrop};
+use super::core::Sharing;
 use super::fault::{Failed, Fault};
-use super::{Address, Driver, Link, Owner, Query};
-use crate::{Error, Outcome, ReaderId, Result};
+use super::handle::Link;
+use super::port::ConnectionId;
+use super::wire::{Query, Wire};
+use crate::types::{Address, Error, Outcome, ReaderId, Result};
 
-/// While this stays the same, it is known which tags are quiet. A new connection changes it too, as another
-/// program may have had the reader in between.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Epoch(u64);
+/// A reader's address, which its station can change while its handles look at it.
+#[derive(Clone, Debug)]
+pub(crate) struct SharedAddress(Arc<AtomicU16>);
+
+impl SharedAddress {
+    pub(crate) fn new(address: Address) -> Self {
+        Self(Arc::new(address.into()))
+    }
+
+    pub(crate) fn get(&self) -> Address {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set(&self, address: Address) {
+        self.0.store(address, Ordering::Relaxed);
+    }
+}
 
 /// A reader's place on a link.
 ///
-/// It lets one caller at a time through, in order of arrival. So each station has at most one job in
-/// the link's queue, and that queue, first in first out, serves readers in turn.
-pub(crate) struct Station<D: Driver> {
-    pub(crate) link: Arc<Link<D>>,
-    pub(crate) id: ReaderId,
-    pub(super) address: AtomicU16,
-    upsets: AtomicU64,
-    lock: Mutex<()>,
+/// It has at most one job in the link's queue, so that queue, first in first out, serves readers in turn.
+pub(crate) struct Station<W: Wire> {
+    pub(crate) link: Link<W>,
+    pub(crate) call: Call,
+    pub(super) address: SharedAddress,
 }
 
-impl<D: Driver> Station<D> {
+impl<W: Wire> Station<W> {
     /// Fails if the address is taken, or if "any reader" would share the line.
-    pub(crate) fn new(link: Arc<Link<D>>, id: ReaderId, address: Address) -> Result<Self> {
-        link.claim(address).map_err(|error| error.at(&id))?;
-        Ok(Self { link, id, address: address.into(), upsets: 0.into(), lock: Mutex::new(()) })
+    pub(crate) fn new(link: Link<W>, address: SharedAddress, call: Call) -> Result<Self> {
+        link.port.claim(address.get(), None).map_err(|error| error.at(&call.reader))?;
+        Ok(Self { link, call, address })
+    }
+
+    pub(crate) fn id(&self) -> &ReaderId {
+        &self.call.reader
     }
 
     pub(crate) fn address(&self) -> Address {
-        self.address.load(Ordering::Relaxed)
+        self.address.get()
     }
 
-    pub(crate) fn epoch(&self) -> Epoch {
-        Epoch(self.link.connection() + self.upsets.load(Ordering::Relaxed))
+    /// What is known of a reader's state holds only for one connection, as another program may have had
+    /// the reader between two.
+    pub(crate) fn connection(&self) -> ConnectionId {
+        self.link.port.connection().id
     }
 
-    /// Notes a command that may leave tags quiet without the next inventory's knowing.
-    pub(crate) fn upset(&self) {
-        self.upsets.fetch_add(1, Ordering::Relaxed);
+    /// Names the reader and the operation in the error of an argument.
+    pub(crate) fn check<T>(
+        &self,
+        operation: &'static str,
+        argument: Result<T, impl Into<Error>>,
+    ) -> Result<T> {
+        argument.map_err(|error| error.into().during(operation).at(self.id()))
     }
 
-    /// Sends a reader's first command. If that fails the link is closed, as the caller may want the
-    /// port again at once, with other settings.
-    pub(crate) async fn greet<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
-        let result = self.send(command).await;
-        if result.is_err() {
-            self.close().await;
+    /// Once the next request has gone out, the procedure runs to its end even if its caller has gone.
+    /// Returns the rule that held before.
+    pub(crate) fn finish_once_sent(&mut self) -> OnDrop {
+        let before = self.call.on_drop;
+        if before == OnDrop::Stop {
+            self.call.on_drop = OnDrop::FinishOnceSent;
         }
-        result
+        before
     }
 
-    /// Closes the link, unless it is a bus's.
-    pub(crate) async fn close(&self) {
-        if self.link.owner == Owner::Station {
-            self.link.close().await;
-        }
-    }
-
-    /// Holds the reader, but not the line, for a procedure of several exchanges.
-    pub(crate) async fn turn(&self) -> Turn<'_, D> {
-        Turn { station: self, _held: self.lock.lock().await }
-    }
-
-    /// Sends one command.
-    pub(crate) async fn send<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
-        self.turn().await.send(command).await
-    }
-}
-
-impl<D: Driver> Drop for Station<D> {
-    fn drop(&mut self) {
-        self.link.release(self.address());
-    }
-}
-
-/// The sole use of a reader.
-pub(crate) struct Turn<'a, D: Driver> {
-    pub(crate) station: &'a Station<D>,
-    _held: MutexGuard<'a, ()>,
-}
-
-impl<D: Driver> Turn<'_, D> {
     /// Sends a command, and once more after a passing fault if that is safe.
-    pub(crate) async fn send<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
-        self.send_as(command, |_| {}).await
+    pub(crate) async fn send<C: Command<W::Frames>>(&mut self, command: C) -> Result<C::Output> {
+        self.send_as(command, None, |_| {}).await
     }
 
     /// Sends a command for which this reader is set to take another time than the usual.
-    pub(crate) async fn send_within<C: Command<D::Frames>>(
-        &self,
+    pub(crate) async fn send_within<C: Command<W::Frames>>(
+        &mut self,
         command: C,
         reader_time: Duration,
     ) -> Result<C::Output> {
-        self.send_as(command, |query| query.profile.reader_time = reader_time).await
+        self.send_as(command, None, |query| query.profile.reader_time = reader_time).await
     }
 
-    /// Sends a command whose bare "done" must not be a duplicate of the reply before it.
-    pub(crate) async fn send_surely<C: Command<D::Frames>>(&self, command: C) -> Result<C::Output> {
-        self.send_as(command, |query| query.has_output = true).await
+    /// Sends a command whose bare "done" is checked for being a duplicate of the reply before it.
+    pub(crate) async fn send_checked<C: Command<W::Frames>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
+        self.send_as(command, None, |query| query.has_output = true).await
     }
 
     /// Sends a command that is about what one connection has brought, and is wrong on any later one.
-    pub(crate) async fn send_on<C: Command<D::Frames>>(
-        &self,
-        connection: u64,
+    pub(crate) async fn send_on<C: Command<W::Frames>>(
+        &mut self,
+        connection: ConnectionId,
         command: C,
     ) -> Result<C::Output> {
-        self.send_as(command, |query| query.connection = Some(connection)).await
-    }
-
-    async fn send_as<C: Command<D::Frames>>(
-        &self,
-        command: C,
-        adjust: impl FnOnce(&mut Query<D>),
-    ) -> Result<C::Output> {
-        let Station { link, id, .. } = self.station;
-        let context = |error: Error| error.during(C::NAME).at(id);
-        let mut query =
-            Query::new(&*link.driver, self.station.address(), command.clone()).map_err(context)?;
-        adjust(&mut query);
-        let (reply, is_repeat) = self
-            .persist(query, link.is_shared())
-            .await
-            .map_err(|failed| context(failed.into_error()))?;
-        command.parse(&reply).map_err(|error| match error {
-            ReplyError::Failed(failure) if is_repeat => context(Error::from(failure).repeated()),
-            ReplyError::Failed(failure) => context(failure.into()),
-            ReplyError::Malformed(reason) => context(Fault::Malformed(reason).sent().into_error()),
-        })
-    }
-
-    /// Whether the reader answers a probe, at the present address and line settings.
-    pub(crate) async fn is_there(&self) -> bool {
-        self.ping().await.is_ok()
+        self.send_as(command, Some(connection), |_| {}).await
     }
 
     /// Sends a probe, also to a reader that is taken to be offline.
-    pub(crate) async fn ping(&self) -> Result<()> {
-        let Station { link, id, .. } = self.station;
-        let probe = link.driver.probe(self.station.address())?;
-        self.persist(probe, false).await.map(drop).map_err(|failed| failed.into_error().at(id))
+    pub(crate) async fn ping(&mut self) -> Result<()> {
+        let probe = self.link.wire.probe(self.address())?;
+        let answer = self.try_twice(probe, Sharing::Alone, None).await;
+        answer.map(drop).map_err(|failed| failed.into_error().at(self.id()))
+    }
+
+    async fn send_as<C: Command<W::Frames>>(
+        &mut self,
+        command: C,
+        only_on: Option<ConnectionId>,
+        adjust: impl FnOnce(&mut Query<W>),
+    ) -> Result<C::Output> {
+        let query = Query::new(self.link.wire, self.address(), command.clone());
+        let mut query = self.check(C::NAME, query)?;
+        adjust(&mut query);
+        let sharing = if self.link.port.is_shared() { Sharing::Shared } else { Sharing::Alone };
+        let answer = self.try_twice(query, sharing, only_on).await;
+        let (reply, is_repeat) = self.check(C::NAME, answer.map_err(Failed::into_error))?;
+        let output = command.parse(&reply).map_err(|error| match error {
+            ReplyError::Failed(failure) if is_repeat => Error::from(failure).repeated(),
+            ReplyError::Failed(failure) => failure.into(),
+            ReplyError::Malformed(reason) => Fault::Malformed(reason).sent().into_error(),
+        });
+        self.check(C::NAME, output)
     }
 
     /// Also returns whether the command had gone out before the try that was answered.
-    async fn persist(&self, query: Query<D>, spare_line: bool) -> Result<(D::Reply, bool), Failed> {
-        let link = &self.station.link;
-        let first = match link.run(query.clone(), spare_line).await {
+    async fn try_twice(
+        &mut self,
+        query: Query<W>,
+        sharing: Sharing,
+        only_on: Option<ConnectionId>,
+    ) -> Result<(W::Reply, bool), Failed> {
+        let first = match self.try_once(query.clone(), sharing, only_on).await {
             Ok(reply) => return Ok((reply, false)),
             Err(first) => first,
         };
@@ -161,13 +154,39 @@ impl<D: Driver> Turn<'_, D> {
         if !(first.fault.is_transient() && (unsent || query.profile.repeat == Repeat::Safe)) {
             return Err(first);
         }
-        link.tally.count(|it| it.retries += 1);
-        // If the retry never went out, what became of the first try is what the caller must know.
-        link.run(query, spare_line).await.map(|reply| (reply, !unsent)).map_err(|second| {
-            match second.outcome {
-                Outcome::NotSent if !unsent => first,
-                _ => second,
-            }
-        })
+        self.link.port.tally.count(|it| it.retries += 1);
+        match self.try_once(query, sharing, only_on).await {
+            Ok(reply) => Ok((reply, !unsent)),
+            // If the retry never went out, what became of the first try is what the caller must know.
+            Err(second) if second.outcome == Outcome::NotSent && !unsent => Err(first),
+            Err(second) => Err(second),
+        }
+    }
+
+    async fn try_once(
+        &mut self,
+        query: Query<W>,
+        sharing: Sharing,
+        only_on: Option<ConnectionId>,
+    ) -> Result<W::Reply, Failed> {
+        let Call { caller, on_drop, .. } = &mut self.call;
+        caller.before_request().await;
+        let caller = (*on_drop != OnDrop::Finish).then(|| caller.clone());
+        if caller.as_ref().is_some_and(|it| !it.is_waiting()) {
+            return Err(Fault::Closed.unsent());
+        }
+        let result = self.link.run(query, sharing, only_on, caller).await;
+        if *on_drop == OnDrop::FinishOnceSent
+            && !result.as_ref().is_err_and(|failed| failed.outcome == Outcome::NotSent)
+        {
+            *on_drop = OnDrop::Finish;
+        }
+        result
+    }
+}
+
+impl<W: Wire> Drop for Station<W> {
+    fn drop(&mut self) {
+        self.link.port.release(self.address());
     }
 }

@@ -1,43 +1,46 @@
-//! The bytes that are no reply, for a reader that writes to its line without frames.
-//!
-//! The actor cannot wait for room. The last free place is kept for [`Raw::Missed`], so that a hole in
-//! the bytes is announced exactly where it is.
+//! Showing a link's traffic, in the log and to `tagwire check`, without its secrets.
 
-use bytes::Bytes;
-use tokio::sync::mpsc;
-use tokio::time::Instant;
+use std::fmt;
 
-const CAPACITY: usize = 1024;
+use tagwire_proto::Damage;
+use tagwire_proto::hex::Hex;
 
-/// What happened on a tapped line.
-pub(crate) enum Raw {
-    /// Bytes, and when the line was last read from.
-    Bytes(Bytes, Instant),
-    /// More came than was taken, and some of it is gone.
-    Missed,
+/// What happened on a link. Bytes are `None` where they may hold a key or a password.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum Traffic<'a> {
+    /// A request, and the name of its command.
+    Sent(Option<&'a [u8]>, &'static str),
+    /// What one read has brought.
+    Received(Option<&'a [u8]>),
+    /// Some of the bytes that were received are no valid frame.
+    Damaged(Damage),
+    /// A valid frame answers no request.
+    Stray,
     /// The connection was lost.
     Lost,
-    /// There is a new one.
-    Reopened,
 }
 
-pub(crate) type Tap = mpsc::Receiver<Raw>;
+/// Called by the link's task, so it must not block.
+pub(crate) type Tap = Box<dyn FnMut(Traffic<'_>) + Send>;
 
-#[derive(Clone)]
-pub(super) struct TapSender(mpsc::Sender<Raw>);
-
-pub(super) fn channel() -> (TapSender, Tap) {
-    let (sender, tap) = mpsc::channel(CAPACITY);
-    (TapSender(sender), tap)
+/// Bytes for the log.
+pub(super) struct Shown<'a> {
+    pub(super) bytes: Option<&'a [u8]>,
+    len: usize,
 }
 
-impl TapSender {
-    pub(super) fn send(&self, raw: Raw) {
-        // If this fails, the queue ends in `Missed` already, or nobody listens.
-        let _ = self.0.try_send(if self.0.capacity() > 1 { raw } else { Raw::Missed });
+impl<'a> Shown<'a> {
+    pub(super) fn new(bytes: &'a [u8], is_secret: bool) -> Self {
+        Self { bytes: (!is_secret).then_some(bytes), len: bytes.len() }
     }
+}
 
-    pub(super) fn is_open(&self) -> bool {
-        !self.0.is_closed()
+impl fmt::Display for Shown<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.bytes {
+            Some(bytes) => Hex(bytes).fmt(f),
+            None => write!(f, "({} secret bytes)", self.len),
+        }
     }
 }

@@ -40,8 +40,6 @@ pub(crate) struct Check {
     /// How long to listen for what the reader sends unasked, before the first request
     #[arg(long, value_name = "TIME", value_parser = parse::seconds, default_value = "500ms")]
     listen: Duration,
-    #[arg(skip)]
-    pub(crate) transcript: Transcript,
 }
 
 pub(super) async fn run(args: &Check, out: Output) -> Result<()> {
@@ -57,14 +55,17 @@ pub(super) async fn run(args: &Check, out: Output) -> Result<()> {
     let path = args.file.clone().unwrap_or_else(|| default_name(protocol));
     let draft = Draft::new(&path, args.overwrite)?;
 
-    args.transcript.begin(url, &options);
+    let transcript = Transcript::default();
+    transcript.begin(url, &options);
+    let recorder = transcript.clone();
+    let endpoint = endpoint.name(NAME).tap(move |traffic| recorder.record(traffic));
     let (mut opened, mut verdicts) = (None, Vec::new());
     let ran = until_interrupted(async {
         let named = |it: tagwire::Error| anyhow!("{}", it.to_string().replacen(NAME, url, 1));
-        let reader = Reader::attach(endpoint.name(NAME)).await.map_err(named)?;
+        let reader = Reader::attach(endpoint).await.map_err(named)?;
         let session = opened.insert(Session::new(reader.clone(), options));
         for step in Step::all(protocol) {
-            verdicts.push(take(step, session, &args.transcript, out).await?);
+            verdicts.push(take(step, session, &transcript, out).await?);
             // Without a port there is nothing to record.
             if verdicts.last() == Some(&Verdict::Failed)
                 && reader.counters().exchanges == 0
@@ -78,7 +79,7 @@ pub(super) async fn run(args: &Check, out: Output) -> Result<()> {
     })
     .await;
     let Some(session) = opened else { return ran };
-    let text = args.transcript.end(ran.as_ref().err().map(|_| "the check was interrupted"));
+    let text = transcript.end(ran.as_ref().err().map(|_| "the check was interrupted"));
     // Before closing, which can take as long as a timeout, and so invites a second Ctrl-C.
     let saved = draft.finish(&text);
     session.close().await;

@@ -1,19 +1,15 @@
 //! Writing a transcript. docs/reference/file-formats.md has its format.
 //!
-//! The bytes come from the link's log, which has every write and read and withholds those that may hold
+//! The bytes come from a tap on the link, which has every write and read and withholds those that may hold
 //! a secret. So the check runs on the same port, with the same timing, as any program.
 
-use std::fmt::{self, Display, Write};
+use std::fmt::{Display, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use serde_json::json;
-use tracing::field::Field;
-use tracing::span::{Attributes, Id};
-use tracing::{Event, Level, Subscriber};
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::{Context, Layer};
-use tracing_subscriber::registry::LookupSpan;
+use tagwire::Traffic;
+use tagwire_proto::hex;
 
 use super::outcome::Outcome;
 use super::steps::Options;
@@ -27,7 +23,7 @@ const OPTIONS: [&str; 8] =
 const MOST_BYTES: usize = 4 << 20;
 
 #[derive(Clone, Default)]
-pub(crate) struct Transcript(Arc<Mutex<State>>);
+pub(super) struct Transcript(Arc<Mutex<State>>);
 
 #[derive(Default)]
 struct State {
@@ -35,8 +31,6 @@ struct State {
     /// While frames are recorded.
     start: Option<Instant>,
     is_full: bool,
-    /// The name of the command that is sent next.
-    command: String,
 }
 
 impl State {
@@ -51,10 +45,10 @@ impl State {
         }
     }
 
-    fn bytes(&mut self, sign: char, logged: &str, remark: &str) {
+    fn bytes(&mut self, sign: char, bytes: Option<&[u8]>, remark: &str) {
         if self.text.len() < MOST_BYTES {
-            let is_shown = logged.bytes().all(|it| it.is_ascii_hexdigit());
-            self.timed(format_args!("{sign} {}{remark}", if is_shown { logged } else { "secret" }));
+            let shown = bytes.map_or_else(|| "secret".to_owned(), hex::encode);
+            self.timed(format_args!("{sign} {shown}{remark}"));
         } else if !std::mem::replace(&mut self.is_full, true) {
             self.timed("! too many bytes; no more are recorded");
         }
@@ -62,9 +56,16 @@ impl State {
 }
 
 impl Transcript {
-    /// What fills it from the log.
-    pub(crate) fn layer<S: Subscriber + for<'a> LookupSpan<'a>>(&self) -> impl Layer<S> + use<S> {
-        self.clone().with_filter(Targets::new().with_target("tagwire::link", Level::TRACE))
+    pub(super) fn record(&self, traffic: Traffic<'_>) {
+        let mut state = self.state();
+        match traffic {
+            Traffic::Sent(bytes, command) => state.bytes('>', bytes, &format!("  # {command}")),
+            Traffic::Received(bytes) => state.bytes('<', bytes, ""),
+            Traffic::Lost => state.timed("! the connection was lost"),
+            Traffic::Damaged(_) | Traffic::Stray if state.is_full => {}
+            Traffic::Damaged(damage) => state.timed(format_args!("# discard {damage}")),
+            Traffic::Stray => state.timed("# discard a frame that answers no pending request"),
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -117,36 +118,4 @@ fn without_place(url: &str) -> String {
     let is_kept = |it: &&str| it.split('=').next().is_some_and(|name| OPTIONS.contains(&name));
     let words = [scheme].into_iter().chain(query.split('&').filter(is_kept));
     words.map(str::trim).collect::<Vec<_>>().join(" ").to_lowercase()
-}
-
-impl<S: Subscriber> Layer<S> for Transcript {
-    fn on_new_span(&self, span: &Attributes<'_>, _: &Id, _: Context<'_, S>) {
-        span.record(&mut |field: &Field, value: &dyn fmt::Debug| {
-            if field.name() == "command" {
-                self.state().command = format!("{value:?}").replace('"', "");
-            }
-        });
-    }
-
-    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let (mut message, mut bytes) = (String::new(), String::new());
-        event.record(&mut |field: &Field, value: &dyn fmt::Debug| match field.name() {
-            "message" => message = format!("{value:?}"),
-            "frame" | "bytes" => bytes = format!("{value:?}"),
-            _ => {}
-        });
-        let mut state = self.state();
-        match message.as_str() {
-            "send" => {
-                let remark = format!("  # {}", state.command);
-                state.bytes('>', &bytes, &remark);
-            }
-            "read" => state.bytes('<', &bytes, ""),
-            "connection lost" => state.timed("! the connection was lost"),
-            damage if damage.starts_with("discard") && !state.is_full => {
-                state.timed(format_args!("# {damage}"));
-            }
-            _ => {}
-        }
-    }
 }

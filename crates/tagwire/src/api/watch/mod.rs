@@ -1,0 +1,149 @@
+//! Arrivals and departures, by polling.
+
+mod poller;
+mod presence;
+mod task;
+
+use std::ops::RangeBounds;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures::{FutureExt, Stream};
+use tokio::sync::mpsc;
+
+use super::Reader;
+use crate::types::{Afi, BlockRange, TagEvent};
+use task::Task;
+
+/// Events that may wait for the consumer. Beyond that, polling pauses.
+const QUEUE: usize = 1024;
+
+/// What a [watch](Reader::watch) looks for, and how often.
+///
+/// ```
+/// use futures::StreamExt;
+/// use tagwire::{EventKind, Watch};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::from_iter([tagwire_sim::Iso15693Tag::slix(1)]);
+/// # let line = tagwire_sim::Line::of("dl990", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("dl990".parse()?, line.connect())).await?;
+///
+/// let mut events = reader.watch(Watch::default().read(0..4));
+/// while let Some(event) = events.next().await {
+///     if let EventKind::Arrived(tag) = event.kind {
+///         println!("{:?} holds {:?}", tag.uid, tag.data);
+/// #       break;
+///     }
+/// }
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Watch {
+    interval: Duration,
+    debounce: u32,
+    subject: Subject,
+    blocks: Option<BlockRange>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Subject {
+    Tags(Afi),
+    Cards,
+}
+
+/// Every ISO 15693 tag, ten times a second; one that two polls in a row miss has departed.
+impl Default for Watch {
+    fn default() -> Self {
+        let subject = Subject::Tags(Afi(0));
+        Self { interval: Duration::from_millis(100), debounce: 2, subject, blocks: None }
+    }
+}
+
+impl Watch {
+    /// The time from the start of one poll to the start of the next, held to between 1 ms and 1 day. A poll
+    /// that takes longer is followed at once.
+    pub fn interval(mut self, interval: Duration) -> Self {
+        self.interval = interval.clamp(Duration::from_millis(1), Duration::from_secs(86_400));
+        self
+    }
+
+    /// How many complete polls in a row must miss a tag for it to have departed: 1 at least.
+    pub fn debounce(mut self, polls: u32) -> Self {
+        self.debounce = polls.max(1);
+        self
+    }
+
+    /// Looks only for one application family, as [`Reader::inventory_by_afi`] does. A tag that is given
+    /// another departs.
+    pub fn afi(mut self, afi: Afi) -> Self {
+        self.subject = Subject::Tags(afi);
+        self
+    }
+
+    /// Looks for [ISO 14443 cards](Reader::cards) instead of tags. Their memory is not read.
+    pub fn cards(mut self) -> Self {
+        self.subject = Subject::Cards;
+        self
+    }
+
+    /// Reads these blocks of each tag that arrives, `..` for all, into its event. If that fails twice, the
+    /// arrival has no data, and a [`Warning::Failed`](crate::Warning::Failed) follows it.
+    pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
+        self.blocks = Some(BlockRange::new(&blocks));
+        self
+    }
+}
+
+impl Reader {
+    /// Polls the field in a task of its own, until the stream is closed or dropped. [`Watch`] has an example.
+    ///
+    /// The first event says whether the reader is [online](crate::EventKind::Online), and the tags that are
+    /// already there arrive. Each tag's events alternate between arrived and departed. An incomplete poll is
+    /// no departure, nor is the reader's going offline: the tags that left meanwhile depart once it is back.
+    ///
+    /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
+    /// UIDs. A poll may end a selection, and wakes quiet tags.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
+    pub fn watch(&self, watch: Watch) -> Events {
+        let (sender, events) = mpsc::channel(QUEUE);
+        let polling = poller::run(self.clone(), watch, sender);
+        let until_closed = self.handle.closed().clone().run_until_cancelled_owned(polling);
+        Events { events, task: Some(Task::spawn(until_closed.map(drop))) }
+    }
+}
+
+/// The events of a [watch](Reader::watch). It ends only if it or the reader is closed.
+///
+/// With 1024 events waiting, polling pauses. If that lasts longer than the interval, a
+/// [`Loss::Overrun`](crate::Loss::Overrun) says that tags may have come and gone unseen.
+///
+/// # Cancel safety
+/// Dropping a `next()` loses no event.
+#[derive(Debug)]
+#[must_use = "dropping it stops the watch"]
+pub struct Events {
+    events: mpsc::Receiver<TagEvent>,
+    task: Option<Task>,
+}
+
+impl Events {
+    /// Stops polling, and gives up the watch's handle to the reader. The stream then yields the events that
+    /// were waiting, and ends.
+    #[expect(clippy::unused_async, reason = "it is awaited like the `close` of the other streams")]
+    pub async fn close(&mut self) {
+        self.task = None;
+    }
+}
+
+impl Stream for Events {
+    type Item = TagEvent;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
+        self.events.poll_recv(cx)
+    }
+}

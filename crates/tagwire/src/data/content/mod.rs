@@ -1,0 +1,162 @@
+//! What a tag holds, whatever its format: see [`Tag::read_content`] and [`Sighting::content`].
+
+// Inside is what library items and NDEF share: reading as much of a memory as it takes, and carrying out a plan.
+
+mod medium;
+mod tag;
+
+use std::ops::Range;
+
+pub use tagwire_data::{Content, Memory, Plan, Problem};
+
+pub(crate) use medium::Medium;
+
+use crate::api::Tag;
+use crate::types::{BlockSize, Error, Progress, Result, Sighting};
+
+/// The fewest bytes that are worth an exchange. They hold any capability container.
+pub(crate) const STEP: usize = 16;
+/// An ISO 28560-3 basic block, and the byte that says whether extension blocks follow.
+pub(crate) const ITEM: usize = 36;
+
+/// The start of one tag's memory, which grows as it is needed.
+pub(crate) struct Reading {
+    pub(crate) medium: Medium,
+    bytes: Vec<u8>,
+    size: Option<usize>,
+    block_size: BlockSize,
+}
+
+impl Reading {
+    /// Reads the first `len` bytes.
+    pub(crate) async fn start(medium: Medium, len: usize) -> Result<Self> {
+        let (size, block_size) = medium.measure().await?;
+        let mut reading = Self { medium, bytes: Vec::new(), size, block_size };
+        // A tag that does not tell its size may have just 32 bytes.
+        reading.extend(if size.is_some() { len } else { len.min(32) }).await?;
+        Ok(reading)
+    }
+
+    pub(crate) fn memory(&self) -> Memory<'_> {
+        let memory = Memory::start(&self.bytes).with_block_size(self.block_size);
+        self.size.map_or(memory, |size| memory.with_size(size))
+    }
+
+    /// Reads on to byte `needed`, and returns whether that has told anything new.
+    async fn extend(&mut self, needed: usize) -> Result<bool> {
+        let (known, block) = (self.bytes.len(), self.block_size.get());
+        let end = self.size.map_or(needed, |size| needed.max(known + STEP).min(size));
+        let blocks = known / block..end.div_ceil(block);
+        if blocks.is_empty() {
+            return Ok(false);
+        }
+        match self.medium.read(blocks.clone()).await {
+            Ok(read) => self.bytes.extend_from_slice(read.as_bytes()),
+            Err(error) if self.size.is_none() && known > 0 && medium::is_past_the_end(&error) => {
+                self.find_end(blocks).await?;
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(true)
+    }
+
+    /// Reads a block at a time up to the end of the memory, which is among `blocks`.
+    async fn find_end(&mut self, blocks: Range<usize>) -> Result<()> {
+        for block in blocks {
+            match self.medium.read(block..block + 1).await {
+                Ok(read) => self.bytes.extend_from_slice(read.as_bytes()),
+                Err(error) if medium::is_past_the_end(&error) => {
+                    self.size = Some(self.bytes.len());
+                    break;
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// The content, read on for as long as `lacking` finds it truncated.
+    pub(crate) async fn content(
+        &mut self,
+        lacking: impl Fn(&Content) -> Option<&Problem>,
+    ) -> Result<Content> {
+        loop {
+            let content = Content::detect(self.memory());
+            match lacking(&content) {
+                Some(&Problem::Truncated { needed, .. }) if self.extend(needed).await? => {}
+                _ => return Ok(content),
+            }
+        }
+    }
+
+    /// Reads on until `plan` has all that it needs.
+    pub(crate) async fn plan(
+        &mut self,
+        plan: impl Fn(Memory<'_>) -> Result<Plan, Problem>,
+    ) -> Result<Plan> {
+        loop {
+            match plan(self.memory()) {
+                Err(Problem::Truncated { needed, .. })
+                    if self.extend(needed).await.map_err(Error::before_sending)? => {}
+                plan => return plan.map_err(|problem| Error::from(problem).before_sending()),
+            }
+        }
+    }
+
+    /// Writes the blocks of `plan`, each stretch of them verified before the next begins.
+    pub(crate) async fn write(&mut self, plan: &Plan) -> Result<()> {
+        let blocks: Vec<_> = plan.steps().map(|(block, _)| block).collect();
+        let (Some(&first), Some(&last)) = (blocks.iter().min(), blocks.iter().max()) else {
+            return Ok(());
+        };
+        let checked = self.medium.check_writable(&blocks, first..last + 1, &self.bytes).await;
+        checked.map_err(Error::before_sending)?;
+
+        let steps: Vec<_> = plan.steps().collect();
+        for (number, stretch) in steps.chunk_by(|(a, _), (b, _)| a + 1 == *b).enumerate() {
+            let start = stretch.first().map_or(first, |(block, _)| *block);
+            let data: Vec<_> = stretch.iter().flat_map(|(_, data)| *data).copied().collect();
+            // The progress of a later stretch would deny what the earlier ones have changed.
+            let anywhere = Progress { done: first..first, uncertain: first..last + 1 };
+            match self.medium.write(start, &data).await {
+                Err(error) if number > 0 => return Err(error.with_progress(anywhere)),
+                written => written?,
+            }
+        }
+        plan.apply(&mut self.bytes);
+        Ok(())
+    }
+}
+
+/// Why not all of the content is there, if it is not.
+pub(crate) fn any_lack(content: &Content) -> Option<&Problem> {
+    match content {
+        Content::Damaged(problem) => Some(problem),
+        Content::Library(label) => label.rest.as_ref(),
+        _ => None,
+    }
+}
+
+impl Tag {
+    /// Finds out what the tag holds, and reads just that: a library item with all its extension blocks or
+    /// elements, or an NDEF message. It is blank if its first 36 bytes are.
+    ///
+    /// Damage is a result here, and no error. An item that fails its CRC is in [`Problem::BadCrc`].
+    ///
+    /// # Errors
+    /// As for [`Self::read`].
+    pub async fn read_content(&self) -> Result<Content> {
+        let read =
+            async { Reading::start(self.medium().await?, ITEM).await?.content(any_lack).await };
+        self.named("read content", read.await)
+    }
+}
+
+impl Sighting {
+    /// What its data holds, if it has any. That must start at block 0, which an event cannot tell.
+    ///
+    /// Too few blocks give [`Problem::Truncated`], never another item. ISO 28560-3 needs 9.
+    pub fn content(&self) -> Option<Content> {
+        Some(Content::detect(Memory::start(self.data.as_ref()?.as_bytes())))
+    }
+}

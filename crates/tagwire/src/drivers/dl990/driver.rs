@@ -1,0 +1,72 @@
+//! What is known of one DL990.
+
+use async_trait::async_trait;
+use tagwire_proto::dl990::{GetSerialNumber, GetVersion};
+use tagwire_proto::hex;
+
+use super::cards::{Halted, IsoDep};
+use super::quiet::QuietTags;
+use super::wire::Wire;
+use crate::endpoint::Endpoint;
+use crate::link::Station;
+use crate::ops::cards::Cards;
+use crate::ops::{AnyStation, Driver, Vendor};
+use crate::types::{Feature, Identity, Protocol, Result};
+
+pub(crate) struct Dl990 {
+    pub(super) station: Station<Wire>,
+    pub(super) tags: QuietTags,
+    pub(super) halted: Halted,
+    /// The processor card that was opened last.
+    pub(super) processor: IsoDep,
+}
+
+#[async_trait]
+impl Vendor for Dl990 {
+    type Wire = Wire;
+
+    const PROTOCOL: Protocol = Protocol::Dl990;
+    const TIDIES: bool = true;
+
+    fn wire(endpoint: &Endpoint) -> Wire {
+        Wire { delimiters: endpoint.delimiters }
+    }
+
+    async fn greet(mut station: Station<Wire>) -> Result<Self> {
+        station.send(GetVersion {}).await?;
+        let (tags, halted, processor) = Default::default();
+        Ok(Self { station, tags, halted, processor })
+    }
+}
+
+#[async_trait]
+impl Driver for Dl990 {
+    fn station(&mut self) -> &mut dyn AnyStation {
+        &mut self.station
+    }
+
+    fn features(&self) -> Vec<Feature> {
+        use Feature::{AnyTag, Apdus, Cards, CustomCommands, Iso15693};
+        vec![Iso15693, AnyTag, CustomCommands, Cards, Apdus]
+    }
+
+    async fn identify(&mut self) -> Result<Identity> {
+        let firmware = self.station.send(GetVersion {}).await?;
+        let serial = match self.station.send(GetSerialNumber {}).await {
+            Err(error) if error.status().is_none() => return Err(error),
+            serial => serial.ok().map(|it| hex::encode(&it.serial)),
+        };
+        Ok(Identity { model: None, firmware, serial })
+    }
+
+    fn cards(&mut self) -> Option<&mut dyn Cards> {
+        Some(self)
+    }
+
+    /// Wakes the tags that are still quiet, which no other program could.
+    async fn tidy(&mut self) {
+        if let Err(error) = self.wake_quiet().await {
+            tracing::warn!(%error, "some tags stay quiet until the next inventory, or until they leave the field");
+        }
+    }
+}

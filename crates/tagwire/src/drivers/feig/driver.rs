@@ -1,0 +1,116 @@
+//! What is known of one FEIG reader, and what every command to it needs around it.
+
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tagwire_proto::Command;
+use tagwire_proto::feig::{
+    self as proto, Framing, GetDiagnostics, GetReaderInfo, Login, Password, ReaderInfo, Status,
+    code,
+};
+
+use super::wire::Wire;
+use crate::endpoint::Endpoint;
+use crate::link::Station;
+use crate::ops::{AnyStation, Driver, Vendor};
+use crate::types::{Error, Feature, Identity, Protocol, Result};
+
+pub(crate) struct Feig {
+    pub(super) station: Station<Wire>,
+    /// As read on opening, for the size of the buffers.
+    pub(super) info: ReaderInfo,
+    /// TR-RESPONSE-TIME, unless its page could not be read.
+    pub(super) response_time: Option<Duration>,
+    /// The password of the last login, and then any that was set since and waits for a reset.
+    pub(super) passwords: Vec<Password>,
+}
+
+#[async_trait]
+impl Vendor for Feig {
+    type Wire = Wire;
+
+    const PROTOCOL: Protocol = Protocol::Feig;
+
+    fn wire(endpoint: &Endpoint) -> Wire {
+        Wire { framing: endpoint.framing }
+    }
+
+    async fn greet(mut station: Station<Wire>) -> Result<Self> {
+        let info = station.send(GetReaderInfo).await?;
+        let mut reader = Self { station, info, response_time: None, passwords: Vec::new() };
+        reader.learn_response_time().await.map(|()| reader)
+    }
+}
+
+#[async_trait]
+impl Driver for Feig {
+    fn station(&mut self) -> &mut dyn AnyStation {
+        &mut self.station
+    }
+
+    fn features(&self) -> Vec<Feature> {
+        vec![Feature::Iso15693, Feature::AnyTag, Feature::CustomCommands, Feature::ExtendedBlocks]
+    }
+
+    async fn identify(&mut self) -> Result<Identity> {
+        let version = self.send(GetReaderInfo).await?.version;
+        let model =
+            version.model().map_or_else(|| format!("type {}", version.reader_type), str::to_owned);
+        Ok(Identity { model: Some(model), firmware: version.to_string(), serial: None })
+    }
+}
+
+pub(super) fn has_status(error: &Error, status: Status) -> bool {
+    error.status() == Some(status.into())
+}
+
+impl Feig {
+    pub(super) fn framing(&self) -> Framing {
+        self.station.link.wire.framing
+    }
+
+    /// Sends a command with this reader's deadline. Logs in again if the reader has forgotten that, and
+    /// adds the diagnosis to an RF warning.
+    pub(super) async fn send<C: Command<proto::Feig>>(&mut self, command: C) -> Result<C::Output> {
+        let time = self.reader_time(&command);
+        let error = match self.station.send_within(command.clone(), time).await {
+            Ok(output) => return Ok(output),
+            Err(error) => error,
+        };
+        if has_status(&error, Status::LoginRequired) && self.log_in_again().await? {
+            self.station.send_within(command, time).await
+        } else if has_status(&error, Status::RfWarning) {
+            Err(match self.station.send(GetDiagnostics).await {
+                Ok(diagnostics) => error.with_diagnostics(diagnostics),
+                Err(_) => error,
+            })
+        } else {
+            Err(error)
+        }
+    }
+
+    fn reader_time<C: Command<proto::Feig>>(&self, command: &C) -> Duration {
+        let usual = command.profile().reader_time;
+        match (command.request().map(|it| it.command), self.response_time) {
+            (Ok(code::ISO), Some(time)) => time,
+            // Annex B does not say that the setting cuts this one short.
+            (Ok(code::TRANSPARENT), Some(time)) => time.max(usual),
+            _ => usual,
+        }
+    }
+
+    /// Returns whether a password that is known here was accepted.
+    pub(super) async fn log_in_again(&mut self) -> Result<bool> {
+        for (tried, password) in self.passwords.clone().into_iter().enumerate() {
+            match self.station.send(Login(password)).await {
+                Ok(()) => {
+                    self.passwords.drain(..tried);
+                    return Ok(true);
+                }
+                Err(error) if has_status(&error, Status::WrongPassword) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,33 @@
+//! FEIG's ID ISC.MR102.
+//!
+//! In *host mode* the reader waits for commands: see [`Reader`] and [`Tag`](crate::Tag). In *notification mode* it
+//! reads tags by itself, connects to a host and pushes what it found: see [`Reader::subscribe`] for
+//! one reader, and [`Listener`] for many that are already set up. In *scan mode* it writes them to its
+//! serial line: see [`Reader::start_scanning`]. [`Reader::configure`] changes its [`settings`].
+
+mod configure;
+mod control;
+mod detect;
+mod driver;
+mod inventory;
+mod mode;
+mod notify;
+mod reader;
+mod restart;
+mod scan;
+mod tags;
+mod wire;
+
+pub use configure::{Applied, Effect};
+pub use detect::LineSettings;
+pub(crate) use driver::Feig;
+pub use notify::{
+    Ack, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications, Subscription,
+};
+pub use reader::Reader;
+pub use scan::{Scan, Scans};
+pub use tagwire_proto::feig::{
+    BufferInfo, DeviceInfo, Diagnostics, Framing, Listen, NoiseLevel, Notification, Output,
+    OutputState, Password, ReaderInfo, Record, ScanLayout, Signal, Status, Storage, TagType,
+    TagTypes, TimeOfDay, Transparent, TransparentReply, Version, settings,
+};

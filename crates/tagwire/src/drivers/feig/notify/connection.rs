@@ -1,0 +1,195 @@
+//! One connection from a reader.
+
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use bytes::BytesMut;
+use futures::FutureExt;
+use tagwire_proto::feig::{ReplyDecoder, code};
+use tagwire_proto::hex::Hex;
+use tagwire_proto::{Damage, Decoded};
+use tokio::io::AsyncReadExt;
+use tokio::task::{unconstrained, yield_now};
+use tokio::time::{Instant, sleep, timeout};
+use tokio_util::codec::Decoder;
+use tracing::{debug, trace, warn};
+
+use super::ack::{RESEND_AFTER, State};
+use super::intake::Intake;
+use crate::link::Connection;
+use crate::types::Loss;
+
+/// "Clear data buffer" to any reader. A test holds it to the encoder.
+const ACKNOWLEDGEMENT: [u8; 7] = [0x02, 0x00, 0x07, 0xFF, code::CLEAR_BUFFER, 0x54, 0x47];
+/// An MR102's longest frame.
+const READ_SIZE: usize = 512;
+/// A frame with one record. Less room than this is not worth a read.
+const SHORT_FRAME: usize = 64;
+
+/// Receives until the peer hangs up or is dropped, or the stream is stopped. `proven` is set by the
+/// first valid frame.
+///
+/// With many readers, a frame costs what it takes to bring the task into the cache. So the task is kept
+/// small, and what is rare is boxed.
+pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<AtomicBool>) {
+    let stop = intake.hub.tasks.stop.clone();
+    let mut peer = Peer {
+        connection,
+        decoder: ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict(),
+        buffer: BytesMut::new(),
+        has_grown: false,
+        intake,
+        proven: Some(proven),
+        damage: None,
+    };
+    if stop.run_until_cancelled(peer.run()).await.is_none() {
+        Box::pin(peer.close()).await;
+    }
+}
+
+struct Peer {
+    connection: Connection,
+    decoder: ReplyDecoder,
+    buffer: BytesMut,
+    /// Whether a long frame has made the buffer larger than an idle connection should keep it.
+    has_grown: bool,
+    intake: Intake,
+    proven: Option<Arc<AtomicBool>>,
+    /// Damage that is yet to be reported.
+    damage: Option<Damage>,
+}
+
+impl Peer {
+    async fn run(&mut self) {
+        if let Err(cause) = self.receive().await {
+            debug!(%cause, "connection ended");
+        }
+        if let Ok(Some(Decoded::Corrupt(corrupt))) = self.decoder.decode_eof(&mut self.buffer) {
+            self.damage = Some(corrupt.damage);
+        }
+        let Some(damage) = self.damage else { return };
+        let Intake { hub, reader, .. } = &self.intake;
+        warn!(%reader, "drop a peer that sent {damage}");
+        // Nothing is known to be lost if a stranger sends what does not even begin like a frame.
+        if damage != Damage::Noise || hub.presence.knows(reader) {
+            hub.report(reader, hub.undelivered(Loss::Damaged(damage))).await;
+        }
+    }
+
+    async fn receive(&mut self) -> io::Result<()> {
+        let idle_time = self.intake.hub.options.limits.idle_time;
+        // One timer, as putting it off costs far less than setting another.
+        let mut idle = pin!(sleep(idle_time));
+        loop {
+            while let Some(item) = self.decoder.decode(&mut self.buffer)? {
+                match item {
+                    Decoded::Frame(frame) => {
+                        debug!(command = %Hex(&[frame.command]), status = ?frame.status, data = %Hex(&frame.data), "receive");
+                        self.proven.take().inspect(|it| it.store(true, Ordering::Relaxed));
+                        self.intake.take(&frame).await;
+                        idle.as_mut().reset(Instant::now() + idle_time);
+                    }
+                    Decoded::Corrupt(corrupt) => {
+                        trace!(bytes = %Hex(&corrupt.bytes), "discard");
+                        self.damage = Some(corrupt.damage);
+                        return Ok(());
+                    }
+                }
+            }
+            let (between_frames, mut is_overdue) = (self.buffer.is_empty(), false);
+            self.make_room();
+            tokio::select! {
+                biased;
+                read = self.connection.io.read_buf(&mut self.buffer) => if read? == 0 {
+                    return if between_frames { Box::pin(self.hung_up()).await } else { Ok(()) };
+                },
+                state = self.intake.settled(), if between_frames => {
+                    if state == State::Refused {
+                        // No later acknowledgement here could spare the refused record.
+                        return Err(io::Error::other("the consumer dropped an event, to have it sent again"));
+                    }
+                    self.acknowledge().await?;
+                    if is_overdue {
+                        // The reader has been waiting for us.
+                        idle.as_mut().reset(Instant::now() + RESEND_AFTER);
+                    }
+                }
+                () = async {
+                    idle.as_mut().await;
+                    is_overdue = true;
+                    self.intake.caught_up().await;
+                } => {
+                    return Err(io::Error::new(io::ErrorKind::TimedOut, "idle for too long"));
+                }
+            }
+        }
+    }
+
+    /// Events share the buffer's memory, which can be used again once the consumer has dropped them.
+    fn make_room(&mut self) {
+        let is_reclaimed = self.buffer.try_reclaim(READ_SIZE);
+        let spare = self.buffer.capacity() - self.buffer.len();
+        if self.buffer.is_empty() && (self.has_grown || spare < SHORT_FRAME) {
+            (self.buffer, self.has_grown) = (BytesMut::with_capacity(READ_SIZE), false);
+        } else if !is_reclaimed && spare < SHORT_FRAME {
+            self.buffer.reserve(READ_SIZE);
+            self.has_grown = true;
+        }
+    }
+
+    /// The peer may have closed only its sending half, and still wait for the acknowledgement.
+    async fn hung_up(&mut self) -> io::Result<()> {
+        self.intake.peer_closed();
+        if self.intake.is_waiting() {
+            let _ = timeout(RESEND_AFTER, self.intake.settled()).await;
+        }
+        self.acknowledge().await
+    }
+
+    /// Acknowledges if that is due, and nothing more has arrived: it would clear that too.
+    async fn acknowledge(&mut self) -> io::Result<()> {
+        if self.has_more().await? || !self.intake.acknowledge() {
+            return Ok(());
+        }
+        debug!("acknowledge");
+        let mut sending = pin!(self.connection.send(&ACKNOWLEDGEMENT));
+        match sending.as_mut().now_or_never() {
+            Some(sent) => sent,
+            None => Box::pin(timeout(RESEND_AFTER, sending)).await?,
+        }
+    }
+
+    async fn has_more(&mut self) -> io::Result<bool> {
+        // The runtime learns of new bytes only between tasks, and the consumer may have held it up.
+        yield_now().await;
+        unconstrained(self.connection.io.read_buf(&mut self.buffer)).now_or_never().transpose()?;
+        Ok(!self.buffer.is_empty())
+    }
+
+    async fn close(&mut self) {
+        let cut_off = self.intake.was_interrupted() || self.damage.is_some();
+        if cut_off || self.has_more().await.unwrap_or(false) {
+            self.intake.hub.cut_off(&self.intake.reader);
+        } else if let Err(cause) = self.acknowledge().await {
+            debug!(%cause, "cannot send the last acknowledgement");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tagwire_proto::Command;
+    use tagwire_proto::feig::{ClearBuffer, RequestEncoder};
+    use tokio_util::codec::Encoder;
+
+    use super::*;
+
+    #[test]
+    fn the_acknowledgement_is_the_encoded_command() {
+        let mut encoded = BytesMut::new();
+        RequestEncoder.encode(&ClearBuffer.request().unwrap(), &mut encoded).unwrap();
+        assert_eq!(encoded, ACKNOWLEDGEMENT[..]);
+    }
+}

@@ -1,0 +1,169 @@
+//! The consumer's end.
+
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures::Stream;
+use tokio::net::ToSocketAddrs;
+use tokio::sync::mpsc;
+
+use super::Listener;
+use super::hub::LastEvents;
+use super::receipt::Receipt;
+use crate::ops::Tasks;
+use crate::types::{Result, TagEvent, lock};
+
+/// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)
+/// or a [`Listener`]. Both have an example.
+///
+/// The stream outlives the readers' connections, and ends only when it is closed. With acknowledgement
+/// on, a record is acknowledged once this stream has yielded it; see [`Self::manual`] to decide that
+/// yourself. While the consumer is slow, the readers wait.
+///
+/// Dropping the stream stops the listening.
+///
+/// # Cancel safety
+///
+/// `next()` is cancel safe: an event is taken only by a poll that returns it.
+#[derive(Debug)]
+#[must_use = "dropping the stream stops the listening"]
+pub struct Notifications(Deliveries);
+
+impl Notifications {
+    pub(super) fn new(
+        queue: mpsc::Receiver<Delivery>,
+        last_events: LastEvents,
+        tasks: Tasks,
+        address: Option<SocketAddr>,
+    ) -> Self {
+        Self(Deliveries { queue, last_events, tasks, address })
+    }
+
+    /// Listens with the defaults of a [`Listener`], which do not acknowledge.
+    ///
+    /// # Errors
+    /// Those of [`Listener::bind`].
+    pub async fn bind(address: impl ToSocketAddrs) -> Result<Self> {
+        Listener::default().bind(address).await
+    }
+
+    /// The address that is listened on, if it is a TCP port.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.0.address
+    }
+
+    /// Turns this into a stream whose events are acknowledged only when you say so.
+    ///
+    /// ```
+    /// use futures::StreamExt;
+    /// # use tagwire::feig::{Reader, Subscription};
+    /// # use tagwire_sim::{Field, Iso15693Tag, feig::Mr102};
+    /// # async fn store(_: &tagwire::TagEvent) -> std::io::Result<()> { Ok(()) }
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let server = Mr102::new(&Field::from_iter([Iso15693Tag::slix(1)])).serve_tcp("127.0.0.1:0").await?;
+    /// # let reader = Reader::open(server.url()).await?;
+    ///
+    /// let mut deliveries = reader.subscribe(Subscription::default()).await?.manual();
+    /// while let Some(delivery) = deliveries.next().await {
+    ///     store(delivery.event()).await?; // If this fails, the reader still has the record.
+    /// #   let done = delivery.event().uid().is_some();
+    ///     delivery.ack();
+    /// #   if done { break }
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub fn manual(self) -> Deliveries {
+        self.0
+    }
+
+    /// Stops listening, sends the acknowledgements that are due, and frees the port.
+    ///
+    /// The stream then yields what it had already received, and ends. Those events are not
+    /// acknowledged. A subscribed reader stays in notification mode and keeps new records for the next
+    /// subscriber; [`Reader::unsubscribe`](crate::feig::Reader::unsubscribe) ends that.
+    pub async fn close(&mut self) {
+        self.0.close().await;
+    }
+}
+
+impl Stream for Notifications {
+    type Item = TagEvent;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
+        Pin::new(&mut self.0).poll_next(cx).map(|delivery| delivery.map(Delivery::ack))
+    }
+}
+
+/// [`Notifications`] whose consumer acknowledges each event itself.
+#[derive(Debug)]
+#[must_use = "dropping the stream stops the listening"]
+pub struct Deliveries {
+    queue: mpsc::Receiver<Delivery>,
+    last_events: LastEvents,
+    tasks: Tasks,
+    address: Option<SocketAddr>,
+}
+
+impl Deliveries {
+    /// See [`Notifications::close`].
+    pub async fn close(&mut self) {
+        self.tasks.finish().await;
+    }
+}
+
+impl Stream for Deliveries {
+    type Item = Delivery;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Delivery>> {
+        let last = |this: &Self| {
+            lock(&this.last_events).pop_front().map(|event| Delivery::new(event, None))
+        };
+        Poll::Ready(ready!(self.queue.poll_recv(cx)).or_else(|| last(&self)))
+    }
+}
+
+impl Drop for Deliveries {
+    fn drop(&mut self) {
+        self.tasks.stop.cancel();
+    }
+}
+
+/// An event that its reader keeps until it is acknowledged.
+///
+/// A reader can only be told that *everything* it has sent has arrived. So it is told once all its
+/// deliveries have been acknowledged, in any order. If one is dropped instead, the reader sends all of
+/// them again.
+#[derive(Debug)]
+#[must_use = "the reader sends the event again unless it is acknowledged"]
+pub struct Delivery {
+    event: TagEvent,
+    receipt: Option<Receipt>,
+}
+
+impl Delivery {
+    pub(super) fn new(event: TagEvent, receipt: Option<Receipt>) -> Self {
+        Self { event, receipt }
+    }
+
+    /// The event.
+    pub fn event(&self) -> &TagEvent {
+        &self.event
+    }
+
+    /// Says that the event is safe with you, and gives it to you.
+    pub fn ack(self) -> TagEvent {
+        if let Some(receipt) = self.receipt {
+            receipt.sign();
+        }
+        self.event
+    }
+}
+
+/// For an event that no reader keeps, such as a watch's, so that both kinds can share a queue.
+impl From<TagEvent> for Delivery {
+    fn from(event: TagEvent) -> Self {
+        Self::new(event, None)
+    }
+}

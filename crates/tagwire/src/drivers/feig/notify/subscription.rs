@@ -1,0 +1,126 @@
+//! The options of a subscription.
+
+use std::net::{IpAddr, SocketAddr, SocketAddrV4};
+use std::ops::RangeBounds;
+use std::time::Duration;
+
+use super::{Ack, Limits, Listener};
+use crate::drivers::feig::Storage;
+use crate::types::BlockRange;
+
+/// What becomes of the connection for commands while a subscription runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CommandConnection {
+    /// It is closed, and opened for a moment whenever a call needs it. Some FEIG readers cannot notify
+    /// while a host is connected, and whether the MR102 is one is not known.
+    #[default]
+    Close,
+    /// It stays open, for readers that push their records on it. A restart is noticed sooner, too.
+    Keep,
+}
+
+/// Options for [`Reader::subscribe`](crate::feig::Reader::subscribe).
+///
+/// By default the reader reports UIDs, waits for acknowledgements and sends a keepalive every 5 s, to a
+/// free port on the address by which this host reaches it. Only its RAM is changed.
+///
+/// ```
+/// use std::time::Duration;
+/// use tagwire::feig::Subscription;
+///
+/// let subscription = Subscription::default().read(0..4).keepalive(Duration::from_secs(2));
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Subscription {
+    pub(super) listener: Listener,
+    pub(super) listen: Option<SocketAddr>,
+    pub(super) advertise: Option<SocketAddrV4>,
+    pub(super) keepalive: Duration,
+    pub(super) blocks: Option<BlockRange>,
+    pub(super) storage: Storage,
+    pub(super) connection: CommandConnection,
+    pub(super) mode_byte: u8,
+}
+
+impl Default for Subscription {
+    fn default() -> Self {
+        Self {
+            listener: Listener::default().ack(Ack::On),
+            listen: None,
+            advertise: None,
+            keepalive: Duration::from_secs(5),
+            blocks: None,
+            storage: Storage::Ram,
+            connection: CommandConnection::default(),
+            mode_byte: 0xC0,
+        }
+    }
+}
+
+impl Subscription {
+    /// Has the reader send these blocks with each UID. The range needs an end, and an MR102's manual allows four at most.
+    pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
+        self.blocks = Some(BlockRange::new(&blocks));
+        self
+    }
+
+    /// Whether the reader waits for acknowledgements.
+    pub fn ack(mut self, ack: Ack) -> Self {
+        self.listener = self.listener.ack(ack);
+        self
+    }
+
+    /// The time between keepalives: whole seconds, from 1 to 65535. After three without a frame the
+    /// reader is reported offline, and its settings are checked.
+    pub fn keepalive(mut self, interval: Duration) -> Self {
+        self.keepalive = interval;
+        self
+    }
+
+    /// The address to listen on. Port 0 is any free one.
+    pub fn listen(mut self, address: SocketAddr) -> Self {
+        self.listen = Some(address);
+        self
+    }
+
+    /// The address that the reader is to connect to, where NAT or a container makes it another than the
+    /// one listened on.
+    pub fn advertise(mut self, address: SocketAddrV4) -> Self {
+        self.advertise = Some(address);
+        self
+    }
+
+    /// The addresses that the reader's connections may come from. By default only the reader's own.
+    pub fn allow(mut self, peers: impl IntoIterator<Item = IpAddr>) -> Self {
+        self.listener = self.listener.allow(peers);
+        self
+    }
+
+    /// Replaces the listener's default limits.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.listener = self.listener.limits(limits);
+        self
+    }
+
+    /// Where the reader keeps the settings. With [`Storage::Eeprom`] it notifies from power-on, so the
+    /// port must be a fixed one. If that changes its stored mode, the reader is also reset.
+    pub fn storage(mut self, storage: Storage) -> Self {
+        self.storage = storage;
+        self
+    }
+
+    /// Whether the connection for commands stays open.
+    pub fn command_connection(mut self, connection: CommandConnection) -> Self {
+        self.connection = connection;
+        self
+    }
+
+    /// The value of READER-MODE (CFG1, byte 13) that means notification mode. The MR102's manual omits
+    /// it, and the default, `0xC0`, is that of other FEIG readers.
+    pub fn mode_byte(mut self, value: u8) -> Self {
+        self.mode_byte = value;
+        self
+    }
+}

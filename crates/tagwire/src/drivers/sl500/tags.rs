@@ -1,0 +1,100 @@
+//! ISO 15693 tags (3.4 and 3.5).
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use tagwire_proto::Command;
+use tagwire_proto::iso15693::GetSystemInfo;
+use tagwire_proto::sl500::{self as proto, Mode, Transceive};
+
+use super::model::Family;
+use super::{Sl500, Status};
+use crate::ops::tags::{StandardCommands, Work, first_block};
+use crate::types::{BlockSize, Error, ErrorKind, Outcome, Result, SystemInfo, Target, Uid};
+
+#[async_trait]
+impl StandardCommands for Sl500 {
+    type Frames = proto::Sl500;
+
+    fn blocks_per_command(&self, work: Work, size: BlockSize) -> Result<u8> {
+        match work {
+            Work::Read => Ok(proto::blocks_per_read(size)),
+            Work::SecurityStatus => Ok(proto::BLOCKS_PER_SECURITY_STATUS),
+            Work::Write(..) if size != BlockSize::FOUR => {
+                Err(Error::unsupported("the SL500 writes only blocks of 4 bytes"))
+            }
+            Work::ReadStatus | Work::Write(..) | Work::Lock(..) => Ok(1),
+        }
+    }
+
+    /// The reader has one status for a tag that refuses, a tag that has left, and its own wrong mode. This
+    /// tells them apart.
+    async fn send_to_tag<C: Command<proto::Sl500>>(
+        &mut self,
+        target: Target,
+        command: C,
+    ) -> Result<C::Output> {
+        let mut is_repeat = false;
+        loop {
+            let error = match self.send_iso15693(command.clone()).await {
+                Ok(output) => return Ok(output),
+                Err(error) if is_repeat => error.repeated(),
+                Err(error) => error,
+            };
+            if !matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag) {
+                return Err(error);
+            }
+            match self.is_there(target).await {
+                Some(true) => return Err(error.with_kind(ErrorKind::Tag)),
+                // The mode was wrong or the tag has left, so even a lock may be sent again.
+                Some(false) if self.doubt_mode() => is_repeat = true,
+                Some(false) => {
+                    return Err(error.with_kind(ErrorKind::NoTag).with_note("no tag answers"));
+                }
+                None => return Err(error),
+            }
+        }
+    }
+
+    async fn send_frame(&mut self, target: Target, frame: Bytes) -> Result<Bytes> {
+        self.send_to_tag(target, Transceive { frame }).await
+    }
+
+    async fn send_any_frame(&mut self, frame: Bytes) -> Result<Bytes> {
+        self.all_awake = None;
+        let answer = self.send_iso15693(Transceive { frame }).await;
+        answer.inspect_err(|_| _ = self.doubt_mode())
+    }
+
+    fn will_be_quiet(&mut self, _: Uid) {
+        self.all_awake = None;
+    }
+
+    /// Some firmware passes on only UID, DSFID and AFI. The tag is then asked directly.
+    async fn complete(&mut self, info: SystemInfo) -> Result<SystemInfo> {
+        if info.memory.is_some() {
+            return Ok(info);
+        }
+        let asked = GetSystemInfo(info.uid.into());
+        match self.send_iso15693(Transceive { frame: asked.on_air()? }).await {
+            Ok(reply) => Ok(asked.parse_on_air(&reply).unwrap_or(info)),
+            Err(error) if error.outcome() == Outcome::Answered => Ok(info),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+impl Sl500 {
+    pub(super) async fn send_iso15693<C: Command<proto::Sl500>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
+        self.send_in(Family::Iso15693, Mode::Iso15693, command).await
+    }
+
+    /// `None` if the link fails.
+    pub(super) async fn is_there(&mut self, target: Target) -> Option<bool> {
+        // As a raw command, so that blocks of any size will do.
+        let read = Command::<proto::Sl500>::request(&first_block(target)).ok()?;
+        Some(self.send_iso15693(read).await.ok()?.status == Status::Ok)
+    }
+}

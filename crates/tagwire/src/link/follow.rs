@@ -1,0 +1,84 @@
+//! Following a reader to another address or baud rate. Once the command has gone out, that is finished
+//! whatever becomes of the caller.
+
+use tagwire_proto::Command;
+
+use super::station::Station;
+use super::wire::Wire;
+use crate::types::{Address, Error, ErrorKind, Outcome, Result};
+
+impl<W: Wire> Station<W> {
+    /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
+    /// reader" stays that.
+    pub(crate) async fn change_address<C: Command<W::Frames>>(
+        &mut self,
+        new: Address,
+        command: C,
+    ) -> Result<()> {
+        self.finish_once_sent();
+        let (old, port, address) = (self.address(), self.link.port.clone(), self.address.clone());
+        if old == new || old == port.any_reader {
+            return self.send(command).await.map(drop);
+        }
+        self.check(C::NAME, port.claim(new, Some(old)))?;
+        let result = self.follow(command, || address.set(new), || address.set(old)).await;
+        port.release(if result.is_ok() { old } else { new });
+        result
+    }
+
+    /// Takes the reader to be at another address from now on. Nothing is sent.
+    pub(crate) fn move_to(&mut self, new: Address) -> Result<()> {
+        let (old, port) = (self.address(), &self.link.port);
+        if old != new {
+            port.claim(new, Some(old)).map_err(|error| error.at(self.id()))?;
+            self.address.set(new);
+            port.release(old);
+        }
+        Ok(())
+    }
+
+    /// Sends a command that changes the reader's baud rate at once, and follows it.
+    pub(crate) async fn change_baud<C: Command<W::Frames>>(
+        &mut self,
+        baud: u32,
+        command: C,
+    ) -> Result<()> {
+        self.check(C::NAME, self.may_retune())?;
+        self.finish_once_sent();
+        let port = self.link.port.clone();
+        let old = port.settings();
+        self.follow(command, || port.retune(baud, old.parity), || port.retune(old.baud, old.parity))
+            .await
+    }
+
+    /// Whether this reader may change the line's rate or parity.
+    pub(crate) fn may_retune(&self) -> Result<()> {
+        let reason = match &self.link.port {
+            port if !port.is_serial => {
+                "only on a serial port can the host follow a change of baud rate"
+            }
+            port if port.is_shared() => "other readers share the line, and would be cut off",
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Unsupported, Outcome::NotSent, reason).at(self.id()))
+    }
+
+    /// If the command's reply is lost, finds out whether it ran by looking for the reader.
+    async fn follow<C: Command<W::Frames>>(
+        &mut self,
+        command: C,
+        go: impl Fn(),
+        back: impl Fn(),
+    ) -> Result<()> {
+        let error = match self.send(command).await {
+            Err(error) if error.outcome() == Outcome::Unknown => error,
+            result => return result.map(|_| go()),
+        };
+        go();
+        if self.ping().await.is_ok() {
+            return Ok(());
+        }
+        back();
+        Err(error)
+    }
+}

@@ -1,0 +1,144 @@
+//! Starting a link, and giving it commands.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+
+use super::actor::{Actor, Outputs};
+use super::call::Caller;
+use super::core::Sharing;
+use super::fault::{Failed, Fault};
+use super::inbox::{Control, Inbox, Job};
+use super::port::{Connected, ConnectionId, Port};
+use super::pushes::{self, PushSender, Pushes};
+use super::runtime::Runtime;
+use super::settings::Settings;
+use super::tap::Tap;
+use super::transport::Transport;
+use super::wire::{Query, Wire};
+use crate::types::{Address, Result, lock};
+
+/// Jobs that may wait for the line. A reader has one at a time, so only a larger bus fills it.
+const QUEUE: usize = 64;
+/// A reader's time for a probe that is unlikely to be answered.
+const SHORT_PROBE: Duration = Duration::from_millis(40);
+
+/// When a link's port must be there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Start {
+    Now,
+    AnyTime,
+}
+
+/// What a link is made from.
+pub(crate) struct Config {
+    /// The URL without its options.
+    pub(crate) location: String,
+    pub(crate) transport: Transport,
+    pub(crate) settings: Settings,
+    pub(crate) any_reader: Address,
+    pub(crate) start: Start,
+    pub(crate) tap: Option<Tap>,
+}
+
+/// A handle to a link's actor, which ends when the last one is dropped.
+#[derive(Clone)]
+pub(crate) struct Link<W: Wire> {
+    pub(crate) wire: W,
+    pub(crate) port: Arc<Port>,
+    jobs: mpsc::Sender<Job<W>>,
+    pushes: Arc<Mutex<Option<PushSender<W::Reply>>>>,
+}
+
+impl<W: Wire> Link<W> {
+    /// Starts the actor, which opens the port: see [`Port::opening`]. Nothing is sent yet.
+    pub(crate) fn start(wire: W, config: Config) -> Self {
+        let Config { location, transport, settings, any_reader, start, tap } = config;
+        let (jobs, queue) = mpsc::channel(QUEUE);
+        let (control, controlled) =
+            watch::channel(Control { settings, unframed: None, release_after: None });
+        let (connect, connected) = watch::channel(Connected::default());
+        let (open, opened) = watch::channel((start == Start::AnyTime).then_some(Ok(())));
+        let span = tracing::info_span!(parent: None, "link", to = %location);
+        let port = Arc::new(Port {
+            location,
+            tally: super::counters::Tally::default(),
+            runtime: Runtime::current(),
+            stop: CancellationToken::new(),
+            ended: CancellationToken::new(),
+            control,
+            connected,
+            opened,
+            is_serial: matches!(transport, Transport::Serial { .. }),
+            any_reader,
+            addresses: Mutex::default(),
+        });
+        let link = Self { wire, port: port.clone(), jobs, pushes: Arc::default() };
+        let inbox = Inbox { jobs: queue, control: controlled, stop: port.stop.clone() };
+        let (tally, pushes) = (port.tally.clone(), link.pushes.clone());
+        let outputs = Outputs { opened: open, connected: connect, tally, pushes, tap };
+        let (actor, ended) = (Actor::new(wire, inbox, outputs), port.ended.clone().drop_guard());
+        // The guard is dropped last, also if the runtime drops the task, so the port is free by then.
+        let task = async move {
+            let _ended = ended;
+            actor.run(transport).await;
+        };
+        tokio::spawn(task.instrument(span));
+        link
+    }
+
+    /// Whether a reader answers a short probe. That disturbs no procedure, so it needs no station.
+    pub(crate) async fn probe_address(&self, address: Address) -> Result<bool> {
+        let mut probe = self.wire.probe(address)?;
+        probe.profile.reader_time = SHORT_PROBE;
+        let ask = async || {
+            let answer =
+                self.port.runtime.wait(self.run(probe.clone(), Sharing::Alone, None, None));
+            answer.await.and_then(|answer| answer.map_err(|failed| failed.fault))
+        };
+        let mut result = ask().await;
+        if result.as_ref().is_err_and(|fault| !matches!(fault, Fault::Silence(_))) {
+            result = ask().await;
+        }
+        match result {
+            Ok(_) => Ok(true),
+            Err(Fault::Silence(_)) => Ok(false),
+            Err(fault) => Err(fault.unsent().into_error()),
+        }
+    }
+
+    /// Starts collecting the frames that a reader sends unasked, in place of any earlier collector.
+    pub(crate) fn pushes(&self) -> Pushes<W::Reply> {
+        let (sender, pushes) = pushes::channel();
+        *lock(&self.pushes) = Some(sender);
+        pushes
+    }
+
+    /// Queues one command, and waits for its result.
+    pub(super) async fn run(
+        &self,
+        query: Query<W>,
+        sharing: Sharing,
+        only_on: Option<ConnectionId>,
+        caller: Option<Arc<Caller>>,
+    ) -> Result<W::Reply, Failed> {
+        let (answer, answered) = oneshot::channel();
+        let job = Job { query, sharing, only_on, caller, answer, span: tracing::Span::current() };
+        let is_queued = self.jobs.send(job).await.is_ok();
+        let answer = tokio::select! {
+            biased;
+            answer = answered => answer.ok(),
+            // A job that is queued just as the actor ends is never dropped.
+            () = self.port.ended.cancelled() => None,
+        };
+        // An actor that is closed answers what it has sent. Only a runtime that shuts down cuts it short.
+        answer.unwrap_or_else(|| match (self.port.stop.is_cancelled(), is_queued) {
+            (true, _) => Err(Fault::Closed.unsent()),
+            (false, false) => Err(Fault::RuntimeEnded.unsent()),
+            (false, true) => Err(Fault::RuntimeEnded.sent()),
+        })
+    }
+}

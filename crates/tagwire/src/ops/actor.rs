@@ -1,0 +1,227 @@
+//! One reader's actor. It owns the driver, and runs one procedure at a time, each to its end.
+//!
+//! Its task exists only while there are messages, so an idle reader costs no task. The task runs on the
+//! runtime that opened the port, whichever thread the caller is on.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use tokio::sync::Notify;
+use tokio::time::sleep_until;
+use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+
+use super::driver::Driver;
+use super::line::AnyLink;
+use super::mailbox::{Mailbox, Message, Needs, Next, Ticket};
+use super::stream_slot::StreamSlot;
+use crate::link::{Call, Caller, Fault, OnDrop, Port, SharedAddress};
+use crate::types::{Address, Error, Feature, Result, lock};
+
+pub(super) struct Actor {
+    pub(super) port: Arc<Port>,
+    pub(super) address: SharedAddress,
+    /// Set when the reader has first answered.
+    pub(super) features: OnceLock<Vec<Feature>>,
+    pub(super) stream: Arc<StreamSlot>,
+    /// Cancelled when the reader or its port is closed.
+    pub(super) closed: CancellationToken,
+    /// Cancelled when it will never run again, and its address is free.
+    ended: CancellationToken,
+    /// How many procedures and sessions have had the antenna.
+    antenna_uses: AtomicU64,
+    state: Mutex<State>,
+    /// Wakes a task whose messages all wait for a session.
+    changed: Notify,
+}
+
+struct State {
+    mailbox: Mailbox,
+    /// `None` while the task has it, and after the end.
+    worker: Option<Worker>,
+    /// The call that is being served.
+    serving: Option<Arc<Caller>>,
+    has_ended: bool,
+}
+
+/// What only the task may use.
+struct Worker {
+    link: Arc<dyn AnyLink>,
+    /// `None` until the reader has answered its greeting.
+    driver: Option<Box<dyn Driver>>,
+}
+
+impl Actor {
+    pub(super) fn new(link: Arc<dyn AnyLink>, address: Address) -> Self {
+        let (port, worker) = (link.port().clone(), Some(Worker { link, driver: None }));
+        let state = State { mailbox: Mailbox::default(), worker, serving: None, has_ended: false };
+        Self {
+            address: SharedAddress::new(address),
+            features: OnceLock::new(),
+            stream: Arc::default(),
+            closed: port.stop.child_token(),
+            ended: CancellationToken::new(),
+            antenna_uses: AtomicU64::new(0),
+            state: Mutex::new(state),
+            changed: Notify::new(),
+            port,
+        }
+    }
+
+    /// Queues a message. If the actor has ended, the message is dropped.
+    pub(super) fn post(self: &Arc<Self>, message: Message) -> Option<Ticket> {
+        let mut state = lock(&self.state);
+        if state.has_ended {
+            drop(state);
+            return None;
+        }
+        let (ticket, idle) = (state.mailbox.push(message), state.worker.take());
+        drop(state);
+        self.wake(idle);
+        Some(ticket)
+    }
+
+    /// Takes back a message, if its procedure has not begun.
+    pub(super) fn take_back(&self, ticket: Ticket) {
+        // Dropped without the lock, as it may hold a session.
+        let message = lock(&self.state).mailbox.take_back(ticket);
+        if message.is_some() {
+            self.changed.notify_one();
+        }
+    }
+
+    /// Keeps the antenna for a session, unless another has it.
+    pub(super) fn begin_session(&self) -> bool {
+        !std::mem::replace(&mut lock(&self.state).mailbox.has_session, true)
+    }
+
+    pub(super) fn end_session(&self) {
+        lock(&self.state).mailbox.has_session = false;
+        self.changed.notify_one();
+    }
+
+    pub(super) fn has_session(&self) -> bool {
+        lock(&self.state).mailbox.has_session
+    }
+
+    pub(super) fn antenna_uses(&self) -> u64 {
+        self.antenna_uses.load(Ordering::Relaxed)
+    }
+
+    /// Fails the calls that wait, stops the one under way at its next orderly point, and tidies up.
+    pub(super) async fn close(self: &Arc<Self>) {
+        self.closed.cancel();
+        let idle = {
+            let mut state = lock(&self.state);
+            state.serving.iter().for_each(|caller| caller.give_up());
+            state.worker.take()
+        };
+        self.wake(idle);
+        drop(self.port.runtime.wait(self.ended.cancelled()).await);
+    }
+
+    /// Why a message was dropped without an answer.
+    pub(super) fn end_cause(&self) -> Fault {
+        if self.closed.is_cancelled() { Fault::Closed } else { Fault::RuntimeEnded }
+    }
+
+    fn wake(self: &Arc<Self>, idle: Option<Worker>) {
+        match idle {
+            Some(_) => self.port.runtime.spawn(Task { actor: self.clone(), worker: idle }.run()),
+            None => self.changed.notify_one(),
+        }
+    }
+}
+
+/// If it is dropped while it has the worker, the actor has ended. That is after a close, or when the runtime
+/// shuts down.
+struct Task {
+    actor: Arc<Actor>,
+    worker: Option<Worker>,
+}
+
+impl Task {
+    async fn run(mut self) {
+        let actor = self.actor.clone();
+        loop {
+            let next = {
+                let mut state = lock(&actor.state);
+                if actor.closed.is_cancelled() {
+                    break;
+                }
+                let next = state.mailbox.next();
+                state.serving = match &next {
+                    Next::Serve(message) => Some(message.call.caller.clone()),
+                    Next::Wait(_) | Next::Empty => None,
+                };
+                if let Next::Empty = next {
+                    state.worker = self.worker.take();
+                }
+                next
+            };
+            match (next, &mut self.worker) {
+                (Next::Serve(message), Some(worker)) => worker.serve(&actor, message).await,
+                (Next::Wait(until), _) => tokio::select! {
+                    biased;
+                    () = actor.closed.cancelled() => {}
+                    () = actor.changed.notified() => {}
+                    Some(()) = futures::future::OptionFuture::from(until.map(sleep_until)) => {}
+                },
+                _ => return,
+            }
+        }
+        self.drop_messages();
+        if let Some(Worker { driver: Some(driver), .. }) = &mut self.worker
+            && !actor.port.is_closed()
+        {
+            driver.station().call().on_drop = OnDrop::Finish;
+            driver.tidy().await;
+        }
+    }
+
+    fn drop_messages(&self) {
+        lock(&self.actor.state).has_ended = true;
+        // One at a time and without the lock, as a message may hold a session.
+        std::iter::from_fn(|| lock(&self.actor.state).mailbox.pop()).for_each(drop);
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        if self.worker.take().is_some() {
+            self.drop_messages();
+            self.actor.ended.cancel();
+        }
+    }
+}
+
+impl Worker {
+    async fn serve(&mut self, actor: &Actor, message: Message) {
+        let Message { needs, call, span, procedure } = message;
+        let serve = async {
+            // Whatever fails here, the caller's own command has not gone out.
+            procedure(self.prepare(actor, needs, call).await.map_err(Error::before_sending)).await;
+        };
+        serve.instrument(span).await;
+    }
+
+    async fn prepare(
+        &mut self,
+        actor: &Actor,
+        needs: Needs,
+        call: Call,
+    ) -> Result<&mut dyn Driver> {
+        let driver = match self.driver.take() {
+            Some(driver) => driver,
+            None => self.link.greet(actor.address.clone(), call.clone()).await?,
+        };
+        let driver = &mut **self.driver.insert(driver);
+        actor.features.get_or_init(|| driver.features());
+        *driver.station().call() = call;
+        if needs == Needs::Antenna {
+            actor.antenna_uses.fetch_add(1, Ordering::Relaxed);
+            driver.prepare_antenna().await?;
+        }
+        Ok(driver)
+    }
+}

@@ -1,0 +1,283 @@
+//! The caller's end of a reader's actor.
+
+use std::any::Any;
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::{Arc, Mutex};
+
+use futures::FutureExt;
+use futures::future::{BoxFuture, ready};
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+
+use super::actor::Actor;
+use super::driver::{Driver, Vendor};
+use super::line::Line;
+use super::mailbox::{Message, Needs, Procedure, Ticket};
+use super::stream_slot::StreamSlot;
+use crate::endpoint::Endpoint;
+use crate::link::{Call, Caller, Port};
+use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result, lock};
+
+/// A reader of any vendor, under one name.
+#[derive(Clone)]
+pub(crate) struct Handle {
+    pub(super) id: ReaderId,
+    pub(super) lease: Arc<Lease>,
+}
+
+/// What all handles of one reader share. It keeps the line open until it is dropped or the reader is closed.
+pub(super) struct Lease {
+    pub(super) actor: Arc<Actor>,
+    pub(super) protocol: Protocol,
+    pub(super) tidies: bool,
+    pub(super) line: Mutex<Option<Arc<Line>>>,
+}
+
+impl Handle {
+    pub(crate) fn id(&self) -> &ReaderId {
+        &self.id
+    }
+
+    pub(crate) fn protocol(&self) -> Protocol {
+        self.lease.protocol
+    }
+
+    pub(crate) fn address(&self) -> Address {
+        self.lease.actor.address.get()
+    }
+
+    pub(crate) fn port(&self) -> &Arc<Port> {
+        &self.lease.actor.port
+    }
+
+    pub(crate) fn stream(&self) -> &Arc<StreamSlot> {
+        &self.lease.actor.stream
+    }
+
+    /// Cancelled when the reader or its port is closed.
+    pub(crate) fn closed(&self) -> &CancellationToken {
+        &self.lease.actor.closed
+    }
+
+    /// Names the reader and the operation in an error.
+    pub(crate) fn check<T>(
+        &self,
+        operation: &'static str,
+        result: Result<T, impl Into<Error>>,
+    ) -> Result<T> {
+        result.map_err(|error| error.into().during(operation).at(&self.id))
+    }
+
+    /// Has the actor run a procedure, and waits for its result. The message is sent when this is first polled.
+    ///
+    /// The future holds nothing that another call needs, so it may be parked, or polled from any thread. If it
+    /// is dropped, a procedure that has not begun is taken back, and one under way is told to stop.
+    pub(crate) async fn call<T: Send + 'static>(
+        &self,
+        needs: Needs,
+        procedure: impl for<'a> FnOnce(&'a mut dyn Driver) -> BoxFuture<'a, Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let (actor, call) = (&self.lease.actor, Call::new(self.id.clone()));
+        let ((answer, mut answered), caller) = (oneshot::channel(), call.caller.clone());
+        let procedure: Procedure = Box::new(move |driver| {
+            Box::pin(async move {
+                let result = match driver {
+                    Ok(driver) => procedure(driver).await,
+                    Err(error) => Err(error),
+                };
+                drop(answer.send(result));
+            })
+        });
+        let ticket = actor.post(Message { needs, call, span: tracing::Span::current(), procedure });
+        let mut waiting = Waiting { actor, caller: &caller, ticket };
+        let answer = std::future::poll_fn(|cx| {
+            caller.register(cx.waker());
+            answered.poll_unpin(cx)
+        });
+        let fault = match actor.port.runtime.wait(answer).await {
+            Ok(Ok(result)) => {
+                waiting.ticket = None;
+                return result;
+            }
+            Ok(Err(_)) => actor.end_cause(),
+            Err(fault) => fault,
+        };
+        drop(waiting);
+        let failed = if caller.has_sent() { fault.sent() } else { fault.unsent() };
+        Err(failed.into_error().at(&self.id))
+    }
+
+    /// Has the actor run a procedure that nobody waits for.
+    pub(crate) fn post(
+        &self,
+        procedure: impl for<'a> FnOnce(&'a mut dyn Driver) -> BoxFuture<'a, ()> + Send + 'static,
+    ) {
+        let procedure: Procedure = Box::new(|driver| driver.map_or(ready(()).boxed(), procedure));
+        let (call, span) = (Call::new(self.id.clone()), tracing::Span::current());
+        self.lease.actor.post(Message { needs: Needs::Reader, call, span, procedure });
+    }
+
+    /// What the reader can do. It is greeted first, if it has never answered.
+    pub(crate) async fn features(&self) -> Result<&[Feature]> {
+        let features = &self.lease.actor.features;
+        if features.get().is_none() {
+            self.call(Needs::Reader, |_| ready(Ok(())).boxed()).await?;
+        }
+        Ok(features.get().map_or(&[], Vec::as_slice))
+    }
+
+    /// Checks that the reader answers now. If it does not, the handle is given up, as the caller may want
+    /// the port again at once, with other settings.
+    pub(crate) async fn answering(self) -> Result<Self> {
+        let answer = match self.lease.actor.features.get() {
+            Some(_) => self.call(Needs::Reader, |driver| driver.station().ping()).await,
+            None => self.features().await.map(drop),
+        };
+        match answer {
+            Ok(()) => Ok(self),
+            Err(error) => {
+                self.release().await;
+                Err(error)
+            }
+        }
+    }
+
+    /// Gives this handle up. If it was the port's last user, the port is free when this returns.
+    pub(crate) async fn release(self) {
+        self.tidy().await;
+        if let Some(lease) = Arc::into_inner(self.lease) {
+            lease.release().await;
+        }
+    }
+
+    /// Closes the reader for all its handles, and the port if nothing else uses that.
+    pub(crate) async fn shut_down(self) {
+        // In a task, so that it is finished even if this future is not polled again.
+        let (port, (done, ended)) = (self.port().clone(), oneshot::channel::<()>());
+        port.runtime.spawn(async move {
+            self.stream().stop().await;
+            self.lease.actor.close().await;
+            self.lease.release().await;
+            drop((self, done));
+        });
+        drop(port.runtime.wait(ended).await);
+    }
+
+    /// What a typed reader's `close` does: it closes the reader only if that has the port to itself.
+    pub(crate) async fn close_unless_shared(self) {
+        self.stream().stop().await;
+        self.tidy().await;
+        if lock(&self.lease.line).as_ref().is_some_and(|line| Arc::strong_count(line) == 1) {
+            self.port().close().await;
+        }
+    }
+
+    /// Undoes what failed calls have left, after the calls that are waiting now.
+    pub(super) async fn tidy(&self) {
+        let actor = &self.lease.actor;
+        // A session may be the caller's own, so it is not waited for.
+        if self.lease.tidies && actor.features.get().is_some() {
+            let actor = actor.clone();
+            let tidied = self.call(Needs::Reader, move |driver| {
+                if actor.has_session() {
+                    ready(Ok(())).boxed()
+                } else {
+                    driver.tidy().map(Ok).boxed()
+                }
+            });
+            drop(tidied.await);
+        }
+    }
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Reader").field(&self.id.as_str()).finish()
+    }
+}
+
+impl Lease {
+    async fn release(&self) {
+        let line = lock(&self.line).take();
+        if line.and_then(Arc::into_inner).is_some() {
+            self.actor.port.close().await;
+        }
+    }
+}
+
+/// Tells the actor when a caller stops waiting.
+struct Waiting<'a> {
+    actor: &'a Actor,
+    caller: &'a Caller,
+    ticket: Option<Ticket>,
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        if let Some(ticket) = self.ticket {
+            self.caller.give_up();
+            self.actor.take_back(ticket);
+        }
+    }
+}
+
+/// A [`Handle`] whose driver is a `V`.
+pub(crate) struct TypedHandle<V>(Handle, PhantomData<fn() -> V>);
+
+impl<V: Vendor> TypedHandle<V> {
+    /// `handle` must have this vendor's protocol.
+    pub(crate) fn new(handle: Handle) -> Self {
+        Self(handle, PhantomData)
+    }
+
+    /// Opens a port that no other reader may join. Nothing is sent.
+    pub(crate) async fn connect(endpoint: Endpoint) -> Result<Self> {
+        let (id, address) = (endpoint.id(), endpoint.checked_address()?);
+        let connect = async {
+            let line = Line::start::<V>(endpoint)?;
+            line.port().opening().await?;
+            line.reader(id.clone(), address)
+        };
+        connect.await.map(Self::new).map_err(|error| error.at(&id))
+    }
+
+    /// Like [`Self::connect`], and checks that the reader answers.
+    pub(crate) async fn open(endpoint: Endpoint) -> Result<Self> {
+        Self::connect(endpoint).await?.0.answering().await.map(Self::new)
+    }
+
+    pub(crate) fn into_inner(self) -> Handle {
+        self.0
+    }
+
+    /// Like [`Handle::call`], for a procedure of this vendor.
+    pub(crate) async fn call<T: Send + 'static>(
+        &self,
+        needs: Needs,
+        procedure: impl for<'a> FnOnce(&'a mut V) -> BoxFuture<'a, Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let other = || ready(Err(Error::invalid(format!("this is no {} reader", V::PROTOCOL))));
+        let call =
+            self.0.call(needs, move |driver| match (driver as &mut dyn Any).downcast_mut() {
+                Some(driver) => procedure(driver),
+                None => other().boxed(),
+            });
+        call.await
+    }
+}
+
+impl<V> Clone for TypedHandle<V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<V> Deref for TypedHandle<V> {
+    type Target = Handle;
+
+    fn deref(&self) -> &Handle {
+        &self.0
+    }
+}

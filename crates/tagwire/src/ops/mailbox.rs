@@ -1,0 +1,107 @@
+//! The calls that wait for one reader, and whose turn it is.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use tokio::time::Instant;
+
+use super::driver::Driver;
+use crate::link::Call;
+use crate::types::Result;
+
+/// A call that has waited so long behind a card session is reported.
+const LONG_WAIT: Duration = Duration::from_secs(5);
+
+/// What a procedure needs to itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Needs {
+    /// The reader and its antenna, so it waits while a card session is open.
+    Antenna,
+    /// Only the reader, as a beep does. So do a session's own commands, for which it keeps the antenna.
+    Reader,
+}
+
+/// It is given the driver, or the reason why it cannot run, and sends the result to its caller.
+pub(super) type Procedure =
+    Box<dyn for<'a> FnOnce(Result<&'a mut dyn Driver>) -> BoxFuture<'a, ()> + Send>;
+
+pub(super) struct Message {
+    pub(super) needs: Needs,
+    pub(super) call: Call,
+    /// The caller's span, under which the procedure logs.
+    pub(super) span: tracing::Span,
+    pub(super) procedure: Procedure,
+}
+
+/// Finds a message again, to take it back.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(u64);
+
+/// A call that is dropped takes its message back, so this holds no more messages than there are calls.
+#[derive(Default)]
+pub(super) struct Mailbox {
+    queue: VecDeque<(Ticket, Message)>,
+    last_ticket: Ticket,
+    /// Whether a card session has the antenna.
+    pub(super) has_session: bool,
+    /// Since when calls have been waiting for that session, and whether that has been reported.
+    blocked: Option<(Instant, bool)>,
+}
+
+pub(super) enum Next {
+    Serve(Message),
+    /// All that is left waits for a session. Look again at this time, if not before.
+    Wait(Option<Instant>),
+    Empty,
+}
+
+impl Mailbox {
+    pub(super) fn push(&mut self, message: Message) -> Ticket {
+        self.last_ticket.0 += 1;
+        self.queue.push_back((self.last_ticket, message));
+        self.last_ticket
+    }
+
+    pub(super) fn take_back(&mut self, ticket: Ticket) -> Option<Message> {
+        self.remove(self.queue.binary_search_by_key(&ticket, |it| it.0).ok()?)
+    }
+
+    /// The oldest message, whatever it needs.
+    pub(super) fn pop(&mut self) -> Option<Message> {
+        self.remove(0)
+    }
+
+    /// The oldest message that need not wait.
+    pub(super) fn next(&mut self) -> Next {
+        let is_blocked = |(_, it): &(_, Message)| self.has_session && it.needs == Needs::Antenna;
+        let (runnable, blocked) = (
+            self.queue.iter().position(|it| !is_blocked(it)),
+            self.queue.iter().find(|it| is_blocked(it)),
+        );
+        let look_again = if let Some((_, oldest)) = blocked {
+            let (since, is_reported) = self.blocked.get_or_insert_with(|| (Instant::now(), false));
+            if since.elapsed() >= LONG_WAIT && !std::mem::replace(is_reported, true) {
+                tracing::warn!(
+                    parent: &oldest.span,
+                    reader = %oldest.call.reader,
+                    "a call has waited {} s for the antenna, which a card session keeps; drop the session",
+                    LONG_WAIT.as_secs()
+                );
+            }
+            (!*is_reported).then_some(*since + LONG_WAIT)
+        } else {
+            self.blocked = None;
+            None
+        };
+        match runnable.and_then(|index| self.remove(index)) {
+            Some(message) => Next::Serve(message),
+            None if self.queue.is_empty() => Next::Empty,
+            None => Next::Wait(look_again),
+        }
+    }
+
+    fn remove(&mut self, index: usize) -> Option<Message> {
+        self.queue.remove(index).map(|(_, message)| message)
+    }
+}

@@ -1,0 +1,27 @@
+//! What a reader can do, whatever its vendor, and the actor that does it.
+//!
+//! ```text
+//! Handle ──message──> Actor ──> procedure ──> dyn Driver ──> Station ──> the link
+//! (in the caller)     (one a    (chunker,     (a vendor's
+//!                     reader)   inventory)    commands)
+//! ```
+//!
+//! A vendor joins by implementing [`Vendor`], and the traits that [`Driver`] leads to.
+
+mod actor;
+pub(crate) mod cards;
+mod driver;
+mod handle;
+pub(crate) mod inventory;
+mod line;
+mod mailbox;
+mod session;
+mod stream_slot;
+pub(crate) mod tags;
+
+pub(crate) use driver::{AnyStation, Driver, Vendor};
+pub(crate) use handle::{Handle, TypedHandle};
+pub(crate) use line::Line;
+pub(crate) use mailbox::Needs;
+pub(crate) use session::Session;
+pub(crate) use stream_slot::{StreamSlot, Tasks};

@@ -1,0 +1,63 @@
+//! ISO 15693 frames as they travel over the air, for what a reader's own commands cannot do.
+
+use bytes::Bytes;
+use tagwire_proto::iso15693::{Change, WriteStyle};
+
+use crate::types::{Afi, Dsfid, Error, ErrorKind, Outcome, Result, Target, Uid};
+
+const HIGH_RATE: u8 = 0x02;
+const SELECTED: u8 = 0x10;
+const ADDRESSED: u8 = 0x20;
+const OPTION: u8 = 0x40;
+const INVENTORY_WITH_AFI_IN_ONE_SLOT: u8 = 0x34;
+const ERROR_FLAG: u8 = 0x01;
+
+/// `command` is its code, and for a custom one the maker's too.
+pub(crate) fn request(target: Target, flags: u8, command: &[u8], arguments: &[u8]) -> Vec<u8> {
+    let (mode, address) = match &target {
+        Target::Uid(uid) => (ADDRESSED, uid.as_bytes()),
+        Target::Selected => (SELECTED, &[][..]),
+        Target::Any => (0, &[][..]),
+    };
+    let flags = [HIGH_RATE | mode | flags];
+    flags.iter().chain(command).chain(address.iter().rev()).chain(arguments).copied().collect()
+}
+
+/// Its answer is the block's security status, and then the block.
+pub(crate) fn read_with_status(target: Target, block: u8) -> Vec<u8> {
+    request(target, OPTION, &[0x20], &[block])
+}
+
+/// An inventory of one slot whose mask is a whole UID. Only that tag can answer, if it is ready and of
+/// this family, and does so with its DSFID and UID.
+pub(crate) fn inventory_of_one(uid: Uid, Afi(family): Afi) -> Vec<u8> {
+    let head = [HIGH_RATE | INVENTORY_WITH_AFI_IN_ONE_SLOT, 0x01, family, 64];
+    head.iter().chain(uid.as_bytes().iter().rev()).copied().collect()
+}
+
+pub(crate) fn modify(target: Target, style: WriteStyle, change: &Change) -> Vec<u8> {
+    let (command, arguments) = match *change {
+        Change::WriteBlock(block, ref data) => (0x21, [&[block], &data[..]].concat()),
+        Change::LockBlock(block) => (0x22, vec![block]),
+        Change::WriteAfi(Afi(afi)) => (0x27, vec![afi]),
+        Change::LockAfi => (0x28, vec![]),
+        Change::WriteDsfid(Dsfid(dsfid)) => (0x29, vec![dsfid]),
+        Change::LockDsfid => (0x2A, vec![]),
+    };
+    request(target, if style == WriteStyle::Plain { 0 } else { OPTION }, &[command], &arguments)
+}
+
+/// The `len` bytes after an answer's flags, unless the tag refuses.
+pub(crate) fn data(answer: &Bytes, len: usize) -> Result<Bytes> {
+    match **answer {
+        [flags, code, ..] if flags & ERROR_FLAG != 0 => Err(Error::refused_by_tag(code.into())),
+        [flags, ref data @ ..] if flags & ERROR_FLAG == 0 && data.len() == len => {
+            Ok(answer.slice(1..))
+        }
+        _ => {
+            let got = answer.len().saturating_sub(1);
+            let message = format!("the tag answered with {got} bytes of data, not {len}");
+            Err(Error::new(ErrorKind::Radio, Outcome::Answered, message))
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The one item type of every stream.
+
+#[cfg(feature = "serde")]
+mod serialize;
+
+use std::fmt;
+use std::time::SystemTime;
+
+use tagwire_proto::feig;
+
+use crate::types::{Blocks, Damage, ErrorKind, ReaderId, Uid};
+
+/// Something that happened at a reader. Displays as one line, without the time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TagEvent {
+    /// The reader.
+    pub reader: ReaderId,
+    /// When this host learned of it. A reader that had to keep a record saw the tag earlier.
+    pub time: SystemTime,
+    /// What happened.
+    pub kind: EventKind,
+}
+
+/// What a [`TagEvent`] is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// A watch found a tag that was not there before.
+    Arrived(Sighting),
+    /// A tag that had arrived is gone. Only its UID is given.
+    Departed(Sighting),
+    /// The reader read a tag and pushed the result.
+    Read(Sighting),
+    /// The reader is heard from, for the first time or after it was offline.
+    Online,
+    /// The reader has missed its keepalives, or cannot be reached.
+    Offline,
+    /// Something needs attention, but nothing is lost.
+    Warning(Warning),
+    /// Events were lost, or may have been.
+    Lost(Loss),
+}
+
+/// What a reader saw of a tag. Its settings decide which fields are there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sighting {
+    /// The tag's identifier.
+    pub uid: Option<Uid>,
+    /// Blocks of its memory, in the tag's byte order.
+    pub data: Option<Blocks>,
+    /// The antenna, as the reader numbers them.
+    pub antenna: Option<u8>,
+    /// The record of a FEIG notification or scan, for its timer, MAC address and other fields.
+    pub record: Option<Box<feig::Record>>,
+}
+
+/// Something that needs attention.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// A FEIG reader finds faults with itself. Reported when they change.
+    Diagnostics(feig::Diagnostics),
+    /// A FEIG reader sends its records with a status that reports trouble. Reported when it changes.
+    Status(feig::Status),
+    /// Records did not get through. They were not acknowledged, so the reader will send them again.
+    Undelivered(Loss),
+    /// The reader answers commands and is set to notify this host, but nothing arrives.
+    NotArriving,
+    /// A watch's polls do not get to the end of the field, so it sees arrivals but no departures. Reported
+    /// when that begins.
+    Incomplete,
+    /// A watch's poll failed, which is reported when it begins or the kind changes; or the memory of the tag
+    /// that has just arrived could not be read.
+    #[non_exhaustive]
+    Failed {
+        /// The error's kind.
+        kind: ErrorKind,
+        /// Its message.
+        message: String,
+    },
+}
+
+/// Why events are missing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Loss {
+    /// The reader's buffer was full.
+    BufferOverflow,
+    /// The reader had lost its settings, most likely by restarting. It read no tags until they were
+    /// put back, and what it had buffered is gone.
+    Restarted,
+    /// So many records of a valid frame could not be understood.
+    Unreadable(u16),
+    /// The reader sent something damaged.
+    Damaged(Damage),
+    /// The reader's connection was refused, because the listener has as many as it may.
+    TooManyConnections,
+    /// So many frames on the command connection were damaged, or came faster than they were taken.
+    Missed(u32),
+    /// Events came faster than they were taken: a reader in scan mode sent more records, or a watch had to
+    /// stop polling, and tags may have come and gone unseen.
+    Overrun,
+    /// The stream was closed while the reader was sending.
+    Closed,
+}
+
+impl TagEvent {
+    pub(crate) fn now(reader: &ReaderId, kind: EventKind) -> Self {
+        Self { reader: reader.clone(), time: SystemTime::now(), kind }
+    }
+
+    /// What was seen, if the event is about a tag.
+    pub fn sighting(&self) -> Option<&Sighting> {
+        match &self.kind {
+            EventKind::Arrived(sighting)
+            | EventKind::Departed(sighting)
+            | EventKind::Read(sighting) => Some(sighting),
+            _ => None,
+        }
+    }
+
+    /// The tag's identifier, if the event has one.
+    pub fn uid(&self) -> Option<Uid> {
+        self.sighting()?.uid
+    }
+}
+
+impl EventKind {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Arrived(_) => "arrived",
+            Self::Departed(_) => "departed",
+            Self::Read(_) => "read",
+            Self::Online => "online",
+            Self::Offline => "offline",
+            Self::Warning(_) => "warning",
+            Self::Lost(_) => "lost",
+        }
+    }
+}
+
+impl From<feig::Record> for Sighting {
+    fn from(record: feig::Record) -> Self {
+        let (uid, data, antenna) = (record.uid, record.data.clone(), record.antenna);
+        Self { uid, data, antenna, record: Some(Box::new(record)) }
+    }
+}
+
+impl fmt::Display for TagEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.reader, self.kind.name())?;
+        match &self.kind {
+            EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
+                let Sighting { uid, data, antenna, .. } = seen;
+                uid.iter().try_for_each(|uid| write!(f, " {uid}"))?;
+                antenna.iter().try_for_each(|antenna| write!(f, " antenna {antenna}"))?;
+                data.iter().try_for_each(|data| write!(f, " data {data}"))
+            }
+            EventKind::Warning(warning) => write!(f, ": {warning}"),
+            EventKind::Lost(loss) => write!(f, ": {loss}"),
+            EventKind::Online | EventKind::Offline => Ok(()),
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Diagnostics(flags) => flags.fmt(f),
+            Self::Status(status) => status.fmt(f),
+            Self::Undelivered(loss) => write!(f, "{loss}; the reader will send again"),
+            Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
+            Self::Failed { message, .. } => f.write_str(message),
+            Self::NotArriving => f.write_str(
+                "the reader answers commands, but no notification arrives; check that a firewall or \
+                 NAT lets it connect to this host",
+            ),
+        }
+    }
+}
+
+impl fmt::Display for Loss {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BufferOverflow => f.write_str("the reader's buffer overflowed"),
+            Self::Restarted => {
+                f.write_str("the reader had lost its settings, most likely by restarting")
+            }
+            Self::Unreadable(records) => write!(f, "records that cannot be understood: {records}"),
+            Self::Damaged(damage) => write!(f, "the reader sent {damage}"),
+            Self::TooManyConnections => f.write_str("the listener has too many connections"),
+            Self::Missed(frames) => write!(f, "frames missed on the command connection: {frames}"),
+            Self::Overrun => f.write_str("events came faster than they were taken"),
+            Self::Closed => f.write_str("the stream was closed while the reader was sending"),
+        }
+    }
+}

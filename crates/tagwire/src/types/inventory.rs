@@ -1,0 +1,131 @@
+//! The tags in a field.
+
+use std::ops::Deref;
+
+use tagwire_proto::iso15693::Answer;
+
+use super::{Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
+
+/// The tags that a reader found, each once. Derefs to a slice of them.
+///
+/// ```
+/// use tagwire::Uid;
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let field = tagwire_sim::Field::from_iter([tagwire_sim::Iso15693Tag::slix(1)]);
+/// # let line = tagwire_sim::Line::of("sl500", [(1, &field)])?;
+/// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream("sl500".parse()?, line.connect())).await?;
+///
+/// let inventory = reader.inventory().await?;
+/// let has_left = inventory.is_complete() && inventory.iter().all(|seen| seen.uid != Uid::from(0xE004_0150_0000_0002));
+/// assert!(has_left);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Inventory {
+    pub(crate) reader: ReaderId,
+    pub(crate) tags: Vec<Seen>,
+    pub(crate) complete: bool,
+}
+
+/// One tag of an [`Inventory`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Seen {
+    /// Its identifier.
+    pub uid: Uid,
+    /// Its kind.
+    pub kind: TagKind,
+    /// Its data storage format identifier, if it has one.
+    pub dsfid: Option<Dsfid>,
+}
+
+/// The air protocol of a tag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TagKind {
+    /// ISO 15693.
+    Iso15693,
+    /// I-Code 1.
+    ICode1,
+    /// ISO 14443 type A.
+    Iso14443A,
+    /// ISO 14443 type B. Its UID is its PUPI, which a card may draw anew whenever it is powered.
+    Iso14443B,
+    /// Another, with the reader vendor's code for it.
+    Other(u8),
+}
+
+impl Inventory {
+    /// Whether these are all the tags. If not, the reader kept breaking off: the tags listed are there,
+    /// but one that is missing may be there too.
+    pub fn is_complete(&self) -> bool {
+        self.complete
+    }
+
+    /// The only tag in the field.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NoTag`], [`ErrorKind::SeveralTags`] with their UIDs in the message, or
+    /// [`ErrorKind::Radio`] if the inventory is incomplete.
+    pub fn only(&self) -> Result<Seen> {
+        let (kind, message) = match (self.tags.as_slice(), self.complete) {
+            ([only], true) => return Ok(*only),
+            ([], true) => (ErrorKind::NoTag, "there is no tag in the field".to_owned()),
+            ([] | [_], false) => (
+                ErrorKind::Radio,
+                "the inventory was disturbed, so other tags may be in the field".to_owned(),
+            ),
+            (tags, _) => {
+                let uids: Vec<_> = tags.iter().map(|seen| seen.uid.to_string()).collect();
+                let list = uids.join(", ");
+                (ErrorKind::SeveralTags, format!("{} tags are in the field: {list}", tags.len()))
+            }
+        };
+        Err(Error::new(kind, Outcome::Answered, message).at(&self.reader))
+    }
+}
+
+impl Deref for Inventory {
+    type Target = [Seen];
+
+    fn deref(&self) -> &[Seen] {
+        &self.tags
+    }
+}
+
+impl IntoIterator for Inventory {
+    type Item = Seen;
+    type IntoIter = std::vec::IntoIter<Seen>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.tags.into_iter()
+    }
+}
+
+impl<'a> IntoIterator for &'a Inventory {
+    type Item = &'a Seen;
+    type IntoIter = std::slice::Iter<'a, Seen>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.tags.iter()
+    }
+}
+
+impl Seen {
+    pub(crate) fn iso15693(uid: Uid, dsfid: Option<Dsfid>) -> Self {
+        Self { uid, kind: TagKind::Iso15693, dsfid }
+    }
+
+    pub(crate) fn type_a(uid: Uid) -> Self {
+        Self { uid, kind: TagKind::Iso14443A, dsfid: None }
+    }
+
+    pub(crate) fn type_b(pupi: Pupi) -> Result<Self> {
+        Ok(Self { uid: pupi.0.as_slice().try_into()?, kind: TagKind::Iso14443B, dsfid: None })
+    }
+
+    pub(crate) fn answered(answer: Answer) -> Self {
+        Self::iso15693(answer.uid, Some(answer.dsfid))
+    }
+}
