@@ -63,7 +63,7 @@ impl Content {
         }
     }
 
-    fn has_records(&self) -> bool {
+    pub(crate) fn has_records(&self) -> bool {
         matches!(self, Self::Ndef(message) if !message.records().is_empty())
     }
 

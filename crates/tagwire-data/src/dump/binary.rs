@@ -1,9 +1,12 @@
 //! Binary files: Proxmark3's with a header, and bare memory that shows what chip it is of.
 
-use tagwire_proto::tag::mifare::{AccessBits, Sector};
+use tagwire_proto::tag::mifare::PageLayout;
 use tagwire_proto::tag::{BlockSize, Blocks, Uid};
 
-use super::{CLASSIC_BLOCKS, Dump, Error, Format, Place, Register, all_known, xor};
+use super::classic::{self, Evidence};
+use super::flipper::ULTRALIGHT_VERSION;
+use super::{Dump, Error, Format, Place, Register, all_known, keys, text, xor};
+use crate::Content;
 
 /// For each size of Proxmark3's ISO 15693 file: the bytes of its block count, and its number of locks.
 const TAG_LAYOUTS: [(usize, usize, usize); 3] = [(2139, 1, 64), (2235, 1, 160), (2332, 2, 256)];
@@ -14,10 +17,14 @@ const OLD_HEADER: usize = 48;
 
 /// `None` if it is none of these.
 pub(super) fn parse(file: &[u8]) -> Option<Result<Dump, Error>> {
+    // A message may hold anything, even another dump.
+    if matches!(file, [0xE1 | 0xE2, ..]) && Content::detect(file).has_records() {
+        return None;
+    }
     let dump = if is_tag(file) {
         tag(file).map(|dump| dump.read_as(Format::ProxmarkBinary))
-    } else if is_classic(file) {
-        classic(file).map(|dump| dump.read_as(Format::Image))
+    } else if classic::evidence(file) == Evidence::Strong {
+        classic::from_memory(&all_known(file)).map(|dump| dump.read_as(Format::Image))
     } else {
         let start = [0, HEADER, OLD_HEADER].into_iter().find(|&start| has_pages_at(file, start))?;
         let format = if start == 0 { Format::Image } else { Format::ProxmarkBinary };
@@ -26,13 +33,27 @@ pub(super) fn parse(file: &[u8]) -> Option<Result<Dump, Error>> {
     Some(dump.map_err(|error| error.at(Place::Offset(file.len()))))
 }
 
+/// What is none of those, with what else it may be.
+pub(super) fn raw(file: &[u8]) -> Result<Dump, Error> {
+    let mut dump = Dump::raw(file)?.read_as(Format::Image);
+    let doubt = if keys::may_be_proxmark_file(file) {
+        Some("it may be Proxmark3's file of Mifare Classic keys, and no tag's memory")
+    } else if classic::evidence(file) == Evidence::Weak {
+        Some("it may be a Mifare Classic, most of whose trailers are damaged")
+    } else {
+        None
+    };
+    dump.doubt = doubt.filter(|_| dump.has_no_content());
+    Ok(dump)
+}
+
 /// A UID with `E0` last, and either the right size or the rest of a header.
 fn is_tag(file: &[u8]) -> bool {
     let is_whole = TAG_LAYOUTS.iter().any(|layout| layout.0 == file.len());
     match file {
         [_, _, _, _, _, _, 1..=0x7F, 0xE0, _, 0 | 1, _, 0 | 1, 4 | 8, 1..=0xFF, ..] => true,
         // No chip has memory of these sizes.
-        _ => is_whole,
+        _ => is_whole && !text::is_text(file),
     }
 }
 
@@ -73,30 +94,6 @@ pub(super) fn little_endian(bytes: &[u8]) -> usize {
     bytes.iter().rev().fold(0, |number, &byte| number << 8 | usize::from(byte))
 }
 
-/// The size does not tell: a SLIX2 has as many bytes as a Mini. But only one in 4,096 groups of three bytes
-/// is valid as access bits, and neither zeros nor ones are.
-fn is_classic(file: &[u8]) -> bool {
-    let blocks = (0..=u8::MAX).zip(file.as_chunks::<16>().0);
-    let trailers: Vec<_> = blocks
-        .filter(|it| Sector::is_trailer(it.0))
-        .map(|(_, block)| AccessBits::from_bytes([block[6], block[7], block[8]]).is_ok())
-        .collect();
-    let valid = trailers.iter().filter(|&&is_valid| is_valid).count();
-    let is_whole = CLASSIC_BLOCKS.map(|blocks| blocks * 16).contains(&file.len());
-    (valid >= 2 && (is_whole || valid * 2 > trailers.len()))
-        || (trailers.first() == Some(&true) && short_uid(file).is_some())
-}
-
-fn short_uid(file: &[u8]) -> Option<&[u8]> {
-    let (check, uid) = file.get(..5)?.split_last()?;
-    (xor(uid) == *check && uid != [0; 4]).then_some(uid)
-}
-
-fn classic(file: &[u8]) -> Result<Dump, Error> {
-    let uid = short_uid(file).or(file.get(..7)).unwrap_or_default();
-    Dump::classic(uid.try_into()?, &all_known(file))
-}
-
 pub(super) fn has_check_bytes(pages: &[u8]) -> bool {
     pages.get(..4).map(xor) == Some(0x88) && pages.get(4..9).map(xor) == Some(0)
 }
@@ -110,6 +107,11 @@ fn has_pages_at(file: &[u8], start: usize) -> bool {
     let pages = file.get(start..).unwrap_or_default();
     // A UID starts with its maker's code. A Type 5 tag's `E1 40 28 01` would pass as its first part.
     let is_uid = matches!(pages, [1..=0x7F, ..]) && has_check_bytes(pages);
+    // Any four equal bytes and a zero pass the second check, as in a tag that is blank from block 1 on.
+    let is_trivial = matches!(pages, [_, _, _, _, a, b, c, d, ..] if [b, c, d] == [a; 3]);
+    let is_nxp = matches!(pages, [4, ..]) && PageLayout::of(pages.len() / 4).name().is_some();
+    let has_container = matches!(pages.get(12..), Some([0xE1, 0x10..=0x1F, ..]));
+    let is_uid = is_uid && (!is_trivial || is_nxp || has_container);
     let is_counted = start == HEADER && counted_len(file) == Some(file.len());
     // A header starts with the chip's version, whose first byte is zero, and NXP's code.
     match file {
@@ -134,7 +136,7 @@ fn ultralight(file: &[u8], start: usize) -> Result<Dump, Error> {
     let mut dump = Dump::ultralight(uid.as_slice().try_into()?, pages)?;
     let signature = if start == HEADER { 12 } else { 16 };
     if let Some((version, signature)) = header.get(..8).zip(header.get(signature..signature + 32)) {
-        dump.extras.set_hex("Mifare version", version);
+        dump.extras.set_hex(ULTRALIGHT_VERSION, version);
         dump.extras.set_hex("Signature", signature);
     }
     let counters = header.get(44..HEADER).unwrap_or_default().as_chunks::<4>().0;

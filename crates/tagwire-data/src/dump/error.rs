@@ -14,6 +14,7 @@ pub struct Error {
     place: Option<Place>,
     path: Option<PathBuf>,
     message: String,
+    is_ambiguous: bool,
 }
 
 /// What kind of thing went wrong.
@@ -51,8 +52,14 @@ impl Error {
         self.place
     }
 
+    /// Whether the format was only a guess, so that the file may as well be a tag's bare memory.
+    /// [`Dump::load_raw`](super::Dump::load_raw) takes it as that.
+    pub fn is_ambiguous(&self) -> bool {
+        self.is_ambiguous
+    }
+
     pub(super) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, place: None, path: None, message: message.to_string() }
+        Self { kind, place: None, path: None, message: message.to_string(), is_ambiguous: false }
     }
 
     pub(super) fn damaged(message: impl Display) -> Self {
@@ -70,6 +77,15 @@ impl Error {
     pub(super) fn at(mut self, place: Place) -> Self {
         self.place.get_or_insert(place);
         self
+    }
+
+    /// For bytes that were decoded from text, whose offsets are not those in the file.
+    pub(super) fn unplaced(self) -> Self {
+        Self { place: None, ..self }
+    }
+
+    pub(super) fn guessed(self) -> Self {
+        Self { is_ambiguous: true, ..self }
     }
 
     /// Names the field that the message is about.

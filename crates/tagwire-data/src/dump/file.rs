@@ -1,13 +1,13 @@
-//! Telling the formats apart, and getting dumps from and to the disk.
+//! Getting dumps from and to the disk.
 
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::{Dump, Error, ErrorKind, Kind, Place, binary, flipper, json, text};
+use super::{Dump, Error, ErrorKind, Kind, Place, detect, flipper};
 
-/// Several times the JSON of a Mifare Classic 4K in UTF-32.
+/// Several times the JSON of a Mifare Classic 4K in UTF-32, or the key dictionary of any known tool.
 const MAX_FILE: usize = 1 << 20;
 
 /// A format of dump file.
@@ -16,12 +16,16 @@ const MAX_FILE: usize = 1 << 20;
 pub enum Format {
     /// Flipper Zero's `.nfc`. Versions 2 to 4 are read, and version 4 is written.
     Flipper,
-    /// Proxmark3's JSON. It is only read.
+    /// Proxmark3's JSON, which Mifare Classic Tool writes too. It is only read.
     ProxmarkJson,
     /// Proxmark3's `.bin` of an ISO 15693 tag or an Ultralight, which has a header. It is only read.
     ProxmarkBinary,
     /// The memory alone: a raw image, or a Mifare Classic's `.mfd` or `.bin`.
     Image,
+    /// Mifare Classic Tool's text, or `.mct`. It is only read.
+    MifareClassicTool,
+    /// The memory in hex: an `.eml`, or a single line. It is only read.
+    Hex,
 }
 
 /// What to do about a file that is there already.
@@ -40,25 +44,8 @@ impl Dump {
     /// # Errors
     /// If it is damaged, too large, or text of another kind.
     pub fn parse(file: &[u8]) -> Result<Self, Error> {
-        if file.len() > MAX_FILE {
-            let message = "it goes on after 1 MiB, which no dump does";
-            return Err(Error::new(ErrorKind::TooLarge, message).at(Place::Offset(MAX_FILE)));
-        }
-        // Memory may hold any text, so its own structure counts for more than text further in.
-        if !text::begins_like_dump(file) {
-            if let Some(dump) = binary::parse(file) {
-                return dump;
-            }
-            if matches!(file, [0xE1 | 0xE2, 0x40..=0x4F, ..]) || !text::is_text(file) {
-                return Ok(Self::raw(file)?.read_as(Format::Image));
-            }
-        }
-        let text = text::decode(file);
-        if text.trim_start().starts_with(['{', '[']) || text.contains("\"FileType\":") {
-            Ok(json::parse(&text)?.read_as(Format::ProxmarkJson))
-        } else {
-            Ok(flipper::parse(&text)?.read_as(Format::Flipper))
-        }
+        check_size(file)?;
+        detect::parse(file)
     }
 
     /// Reads a file as [`Self::parse`] does. It blocks, and stops after 1 MiB.
@@ -69,7 +56,7 @@ impl Dump {
         load(path.as_ref(), Self::parse)
     }
 
-    /// Reads a file as a [raw](Self::raw) image, for memory that [`Self::load`] would take for text.
+    /// Reads a file as a [raw](Self::raw) image, for memory that [`Self::load`] would take for something else.
     ///
     /// # Errors
     /// Those of [`Self::raw`], and if the file cannot be read.
@@ -80,7 +67,7 @@ impl Dump {
     /// The content of a file in this format, keys included.
     ///
     /// # Errors
-    /// [`ErrorKind::Unsupported`] for a format that is only read; for a Flipper file of a raw image or of
+    /// [`ErrorKind::Unsupported`] for a format that is only read; for a Flipper file without a UID or of
     /// over 256 ISO 15693 blocks; and for an image with unknown bytes other than keys.
     pub fn encode(&self, format: Format) -> Result<Vec<u8>, Error> {
         let is_missing = |&offset: &usize| self.byte(offset).is_none() && !self.is_secret(offset);
@@ -132,11 +119,21 @@ impl fmt::Display for Format {
             Self::ProxmarkJson => "Proxmark3 JSON",
             Self::ProxmarkBinary => "Proxmark3 binary",
             Self::Image => "memory image",
+            Self::MifareClassicTool => "Mifare Classic Tool",
+            Self::Hex => "hex",
         })
     }
 }
 
-fn load(path: &Path, parse: impl Fn(&[u8]) -> Result<Dump, Error>) -> Result<Dump, Error> {
+pub(super) fn check_size(file: &[u8]) -> Result<(), Error> {
+    if file.len() <= MAX_FILE {
+        return Ok(());
+    }
+    let message = "it goes on after 1 MiB, which is the most that is read";
+    Err(Error::new(ErrorKind::TooLarge, message).at(Place::Offset(MAX_FILE)))
+}
+
+pub(super) fn load<T>(path: &Path, parse: impl Fn(&[u8]) -> Result<T, Error>) -> Result<T, Error> {
     let mut content = Vec::new();
     // A pipe or a device has no length to check first.
     File::open(path)

@@ -1,9 +1,12 @@
-//! Proxmark3's JSON.
+//! Proxmark3's JSON, which Mifare Classic Tool writes too.
 
 use serde_json::{Map, Value};
-use tagwire_proto::tag::{BlockSize, Blocks, Uid};
+use tagwire_proto::tag::mifare::Sector;
+use tagwire_proto::tag::{BlockSize, Blocks};
 
 use super::binary::little_endian;
+use super::classic::Sectors;
+use super::flipper::ULTRALIGHT_VERSION;
 use super::text::{self, byte, hex, hex_with_gaps, quoted, sized};
 use super::{Dump, Error, Place, Register};
 
@@ -21,9 +24,13 @@ pub(super) fn parse(text: &str) -> Result<Dump, Error> {
     let root = Object { members, text, start: 0, end: text.len() };
     match root.get("FileType", |name| Ok(name.trim().to_lowercase()))?.as_str() {
         "15693 v4" | "15693 v5" => tag(&root.child("Card")?, &root.child("blocks")?),
+        "mfcard" if !members.contains_key("Card") => sectors(&root.child("blocks")?),
         "mfcard" | "mfc v2" | "mfc v3" => classic(&root.child("Card")?, &root.child("blocks")?),
         "mfu" => ultralight(&root.child("Card")?, &root.child("blocks")?),
-        "14b v2" => Dump::raw(&root.child("blocks")?.blocks(4, hex)?),
+        // The older types have the memory, and nothing about the tag.
+        "15693" | "14b" => root.get("raw", |it| Dump::raw(&hex(it)?).map_err(Error::unplaced)),
+        "15693 v2" | "14b v2" => Dump::raw(&root.child("blocks")?.blocks(4, hex)?),
+        "15693 v3" => Dump::raw(&root.child("blocks")?.blocks(8, hex)?).map_err(Error::unplaced),
         other => {
             let message =
                 format!("Proxmark3 dumps of the type {} are not supported", quoted(other));
@@ -34,10 +41,8 @@ pub(super) fn parse(text: &str) -> Result<Dump, Error> {
 }
 
 fn tag(card: &Object<'_>, blocks: &Object<'_>) -> Result<Dump, Error> {
-    let uid = card.get("uid", |it| {
-        let uid: Vec<_> = sized(hex(it)?, 8)?.into_iter().rev().collect();
-        Ok(Uid::try_from(uid.as_slice())?)
-    })?;
+    let uid =
+        card.get("uid", |it| text::tag_uid(sized(hex(it)?, 8)?.into_iter().rev().collect()))?;
     let size = card.get("bytesperpage", |it| Ok(BlockSize::new(byte(it)?)?))?;
     let memory = Blocks::new(size, blocks.blocks(size.get(), hex)?)?;
     card.get("pagescount", |it| match hex(it)? {
@@ -68,9 +73,26 @@ fn classic(card: &Object<'_>, blocks: &Object<'_>) -> Result<Dump, Error> {
     Ok(dump)
 }
 
+/// Mifare Classic Tool leaves out `Card`, and the sectors that it could not read.
+fn sectors(blocks: &Object<'_>) -> Result<Dump, Error> {
+    let mut sectors = Sectors::default();
+    for name in blocks.members.keys() {
+        let block = name.parse().ok().filter(|block: &u8| block.to_string() == *name);
+        let sector = block.map(Sector::of).ok_or_else(|| {
+            Error::damaged("a block's number is from 0 to 255").at(blocks.place(name))
+        })?;
+        if !sectors.has(sector) {
+            let block = |it: u8| blocks.get(&it.to_string(), |it| sized(hex_with_gaps(it)?, 16));
+            sectors
+                .add(sector, &sector.blocks().map(block).collect::<Result<Vec<_>, _>>()?.concat());
+        }
+    }
+    sectors.into_dump()
+}
+
 fn ultralight(card: &Object<'_>, blocks: &Object<'_>) -> Result<Dump, Error> {
     let mut dump = Dump::ultralight(card.get("UID", text::card_uid)?, &blocks.blocks(4, hex)?)?;
-    for (name, key, len) in [("Version", "Mifare version", 8), ("Signature", "Signature", 32)] {
+    for (name, key, len) in [("Version", ULTRALIGHT_VERSION, 8), ("Signature", "Signature", 32)] {
         card.optional(name, len)?.inspect(|bytes| dump.extras.set_hex(key, bytes));
     }
     for index in 0..3 {

@@ -4,7 +4,8 @@ use tagwire_proto::hex::Hex;
 use tagwire_proto::tag::Chip;
 use tagwire_proto::tag::mifare::{AccessBits, PageLayout, Sector};
 
-use super::{Dump, Kind, binary};
+use super::{Dump, EV1_BLOCKS, Kind, binary, xor};
+use crate::{Content, Problem};
 
 /// What a block or page is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,15 +30,15 @@ pub enum Role {
 }
 
 impl Dump {
-    /// The chip's name, for people to read, if its UID or size tells it.
+    /// The chip's name, for people to read, if its file, UID or size tells it.
     pub fn chip(&self) -> Option<&'static str> {
         match (self.kind, self.block_count()) {
             (Kind::Iso15693, _) => self.uid.and_then(Chip::of).map(Chip::name),
             (Kind::Classic, 20) => Some("Mifare Mini"),
-            (Kind::Classic, 64) => Some("Mifare Classic 1K"),
+            (Kind::Classic, 64 | EV1_BLOCKS) => Some("Mifare Classic 1K"),
             (Kind::Classic, 128) => Some("Mifare Classic 2K"),
             (Kind::Classic, _) => Some("Mifare Classic 4K"),
-            (Kind::Ultralight, pages) => PageLayout::of(pages).name(),
+            (Kind::Ultralight, _) => self.ultralight_name(),
             (Kind::Raw, _) => None,
         }
     }
@@ -47,7 +48,9 @@ impl Dump {
         match self.kind {
             Kind::Iso15693 => self.role_in_tag(block),
             Kind::Classic if block == 0 => Role::Manufacturer,
+            Kind::Classic if block >= 64 && self.block_count() == EV1_BLOCKS => Role::Manufacturer,
             Kind::Classic if u8::try_from(block).is_ok_and(Sector::is_trailer) => Role::Trailer,
+            Kind::Ultralight if self.secret_pages().contains(&block) => Role::Password,
             Kind::Ultralight => role_of_page(PageLayout::of(self.block_count()), block),
             Kind::Classic | Kind::Raw => Role::Data,
         }
@@ -100,17 +103,44 @@ impl Dump {
 
     /// Whether the byte at this offset in the memory is part of a key or password.
     pub fn is_secret(&self, offset: usize) -> bool {
-        match self.role(offset / self.block_size) {
-            Role::Trailer => !(6..10).contains(&(offset % 16)),
-            role => role == Role::Password,
+        let block = offset / self.block_size;
+        match self.kind {
+            Kind::Classic => {
+                u8::try_from(block).is_ok_and(Sector::is_trailer)
+                    && !(6..10).contains(&(offset % 16))
+            }
+            _ => self.role(block) == Role::Password,
         }
     }
 
-    /// What no real chip could hold, in words. It is a sign of a bad read, or of editing.
+    /// Whether its memory holds neither an item nor a message, which would vouch for how it was read.
+    pub(super) fn has_no_content(&self) -> bool {
+        !matches!(
+            Content::detect(&self.data),
+            Content::Library(_) | Content::Ndef(_) | Content::Damaged(Problem::BadCrc { .. })
+        )
+    }
+
+    /// What no real chip could hold, in words. It is a sign of a bad read, or of editing. For an
+    /// [ambiguous](Self::is_ambiguous) file, it also says what else that may be.
     pub fn problems(&self) -> Vec<String> {
-        let mut problems = Vec::new();
+        let mut problems = Vec::from_iter(self.doubt.map(str::to_owned));
         let own = match (self.kind, self.uid) {
+            (Kind::Iso15693, Some(uid)) => {
+                let is_backwards =
+                    matches!(uid.as_bytes(), [first, .., 1..=0x7F, 0xE0] if *first != 0xE0);
+                if is_backwards && Chip::of(uid).is_none() {
+                    problems.push("the UID has E0 last, so it may be stored backwards".to_owned());
+                }
+                None
+            }
             (Kind::Classic, Some(uid)) => {
+                let start = self.block(0).and_then(|it| it.get(..5));
+                if uid.as_bytes().len() == 4
+                    && start.is_some_and(|it| it.starts_with(uid.as_bytes()) && xor(it) != 0)
+                {
+                    problems.push("the check byte in block 0 does not fit the UID".to_owned());
+                }
                 self.block(0).and_then(|it| it.get(..uid.as_bytes().len())).map(Vec::from)
             }
             (Kind::Ultralight, _) if self.block(2).is_some() => {
@@ -142,7 +172,6 @@ fn role_of_page(layout: PageLayout, page: usize) -> Role {
         2 => Role::Locks,
         3 => Role::OneTime,
         _ if user.contains(&page) => Role::Data,
-        _ if layout.secret_pages().contains(&page) => Role::Password,
         17.. if page == user.end && layout.name().is_some() => Role::Locks,
         _ => Role::Settings,
     }

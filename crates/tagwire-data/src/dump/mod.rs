@@ -1,12 +1,18 @@
 //! Dumps of tags and cards, and the files in which other tools keep them.
 
 mod binary;
+mod classic;
+mod detect;
 mod error;
 mod file;
 mod flipper;
+mod hex_lines;
 mod json;
+mod keys;
+mod mct;
 mod meaning;
 mod text;
+mod ultralight;
 
 use std::fmt;
 
@@ -14,10 +20,15 @@ use tagwire_proto::tag::{Afi, BlockSize, Blocks, Dsfid, Uid};
 
 pub use error::{Error, ErrorKind, Place};
 pub use file::{Existing, Format};
+pub use keys::{load_keys, parse_keys};
 pub use meaning::Role;
 
-/// The sizes of a Mifare Classic in blocks: Mini, 1K, 2K and 4K.
-const CLASSIC_BLOCKS: [usize; 4] = [20, 64, 128, 256];
+/// The sizes of a Mifare Classic in blocks: Mini, 1K, 1K EV1, 2K and 4K.
+const CLASSIC_BLOCKS: [usize; 5] = [20, 64, EV1_BLOCKS, 128, 256];
+/// Proxmark3 dumps a 1K EV1 or an FM11RF08S with two more sectors, which hold the maker's signature.
+const EV1_BLOCKS: usize = 72;
+/// The bytes of the largest chips.
+const MAX_RAW: usize = 8192;
 /// The pages of the largest NTAG, over all its sectors.
 const MAX_PAGES: usize = 510;
 
@@ -56,6 +67,8 @@ pub struct Dump {
     ic_reference: Option<u8>,
     format: Option<Format>,
     extras: flipper::Extras,
+    /// What else the file may be, in words.
+    doubt: Option<&'static str>,
 }
 
 /// What a dump is of.
@@ -93,6 +106,7 @@ impl Dump {
             ic_reference: None,
             format: None,
             extras: flipper::Extras::default(),
+            doubt: None,
         }
     }
 
@@ -112,15 +126,10 @@ impl Dump {
     /// Of a Mifare Classic, with its keys in its trailers and `None` for each byte that is not known.
     ///
     /// # Errors
-    /// Unless the UID has 4, 7 or 10 bytes, and the memory 20, 64, 128 or 256 blocks.
+    /// Unless the UID has 4, 7 or 10 bytes, and the memory 20, 64, 72, 128 or 256 blocks.
     pub fn classic(uid: Uid, memory: &[Option<u8>]) -> Result<Self, Error> {
         check_card_uid(uid)?;
-        if !CLASSIC_BLOCKS.map(|blocks| blocks * 16).contains(&memory.len()) {
-            return Err(Error::damaged(format!(
-                "a Mifare Classic has 320, 1024, 2048 or 4096 bytes, not {}",
-                memory.len()
-            )));
-        }
+        classic::check_size(memory.len())?;
         Ok(Self::new(Kind::Classic, Some(uid), 16, memory))
     }
 
@@ -144,14 +153,14 @@ impl Dump {
     /// # Errors
     /// If there are none, or more than the 8 KiB of the largest chips.
     pub fn raw(memory: &[u8]) -> Result<Self, Error> {
-        const MAX: usize = 8192;
         match memory.len() {
             0 => Err(Error::damaged("it is empty")),
-            1..=MAX => Ok(Self::new(Kind::Raw, None, 4, &all_known(memory))),
+            1..=MAX_RAW => Ok(Self::new(Kind::Raw, None, 4, &all_known(memory))),
             len => {
-                let message =
-                    format!("{len} bytes are more than any tag's memory, which has up to {MAX}");
-                Err(Error::new(ErrorKind::TooLarge, message).at(Place::Offset(MAX)))
+                let message = format!(
+                    "{len} bytes are more than any tag's memory, which has up to {MAX_RAW}"
+                );
+                Err(Error::new(ErrorKind::TooLarge, message).at(Place::Offset(MAX_RAW)))
             }
         }
     }
@@ -194,7 +203,13 @@ impl Dump {
         self.format
     }
 
-    /// The UID, which only a raw image lacks.
+    /// Whether it was read as a [raw](Kind::Raw) image, but may as well be something else, such as a file of
+    /// keys. [`Self::problems`] says what. Ask before you restore it; [`Self::load_raw`] leaves no doubt.
+    pub fn is_ambiguous(&self) -> bool {
+        self.doubt.is_some()
+    }
+
+    /// The UID. A raw image lacks it, and so does a Classic whose file has neither it nor block 0.
     pub fn uid(&self) -> Option<Uid> {
         self.uid
     }

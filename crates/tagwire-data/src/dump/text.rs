@@ -1,8 +1,8 @@
 //! Text as people save it, and telling it from memory.
 
-use tagwire_proto::tag::Uid;
+use tagwire_proto::tag::{Chip, Uid};
 
-use super::{Error, check_card_uid};
+use super::{Error, check_card_uid, hex_lines};
 
 /// Byte-order marks, with the width of a unit and whether its low byte comes first.
 const MARKS: [(&[u8], usize, bool); 5] = [
@@ -14,7 +14,8 @@ const MARKS: [(&[u8], usize, bool); 5] = [
 ];
 
 /// What gives a text dump away, however much of the rest is destroyed.
-const PHRASES: [&[u8]; 9] = [
+const PHRASES: [&[u8]; 10] = [
+    b"+Sector:",
     b"Filetype:",
     b"Flipper NFC",
     b"Device type:",
@@ -40,6 +41,7 @@ pub(super) fn begins_like_dump(file: &[u8]) -> bool {
     };
     let after_brace = text.trim_ascii_start().strip_prefix(b"{").map(<[u8]>::trim_ascii_start);
     text.trim_ascii_start().starts_with(b"Filetype:")
+        || text.trim_ascii_start().starts_with(b"+Sector:")
         || after_brace.is_some_and(|rest| rest.starts_with(b"\"Created\""))
         || [&b"Filetype:"[..], b"{\"Created\""].into_iter().any(is_cut_off)
 }
@@ -49,9 +51,20 @@ pub(super) fn is_text(file: &[u8]) -> bool {
     let (is_marked, text) = narrowed(file);
     let printable = text.iter().filter(|it| it.is_ascii_graphic() || it.is_ascii_whitespace());
     let is_printable = printable.count() * 10 >= text.len() * 9;
-    let is_unpadded = !file.ends_with(&[0; 2]) && !text.is_empty();
     let has_lines = text.contains(&b'\n') || text.contains(&b'\r');
-    let is_hex = text.iter().all(|it| it.is_ascii_hexdigit() || b" :?".contains(it));
+    let is_utf32 = has_lines && file.chunks(4).all(|unit| matches!(unit, [1..=0x7F, 0, 0, 0]));
+    let is_unpadded = (is_utf32 || !file.ends_with(&[0; 2])) && !text.is_empty();
+    let is_hex = text.iter().all(|it| it.is_ascii_hexdigit() || b" :?".contains(it))
+        || tagwire_proto::hex::parse(&String::from_utf8_lossy(&text))
+            .is_ok_and(|bytes| bytes.len() >= hex_lines::FEWEST);
+    // A tag that is filled with blanks, say. One that is filled with a hex digit cannot be told from hex.
+    if file.len() >= hex_lines::FEWEST
+        && file
+            .first()
+            .is_some_and(|first| !first.is_ascii_hexdigit() && file.iter().all(|it| it == first))
+    {
+        return false;
+    }
     PHRASES.iter().any(|phrase| text.windows(phrase.len()).any(|part| part == *phrase))
         || (is_printable
             && (is_marked || (is_unpadded && (has_lines || is_hex || text.starts_with(b"{")))))
@@ -88,14 +101,20 @@ pub(super) fn decode(file: &[u8]) -> String {
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").replace('\u{A0}', " ")
 }
 
-/// Hex in either case, with or without blanks between the bytes, and `None` for each `??`. An error does not
-/// quote it, as it may be a key.
+/// The lines that have more than a comment after `#`, trimmed and with their numbers.
+pub(super) fn uncommented_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
+}
+
+/// Hex in either case, with or without blanks between the bytes, and `None` for each `??` or `--`. An error
+/// does not quote it, as it may be a key.
 pub(super) fn hex_with_gaps(text: &str) -> Result<Vec<Option<u8>>, Error> {
     let pairs = text.split_whitespace().flat_map(|word| word.as_bytes().chunks(2));
     let digit = |digit: u8| char::from(digit).to_digit(16).and_then(|it| u8::try_from(it).ok());
     let byte = |(index, pair): (usize, &[u8])| {
         let known = match *pair {
-            [b'?', b'?'] => return Ok(None),
+            [b'?', b'?'] | [b'-', b'-'] => return Ok(None),
             [high, low] => digit(high).zip(digit(low)).map(|(high, low)| Some(high << 4 | low)),
             _ => None,
         };
@@ -108,7 +127,7 @@ pub(super) fn hex_with_gaps(text: &str) -> Result<Vec<Option<u8>>, Error> {
 pub(super) fn hex(text: &str) -> Result<Vec<u8>, Error> {
     let bytes: Option<_> = hex_with_gaps(text)?.into_iter().collect();
     bytes
-        .ok_or_else(|| Error::damaged("only the blocks of a Mifare Classic can have ?? for a byte"))
+        .ok_or_else(|| Error::damaged("only the blocks of a Mifare Classic can have unknown bytes"))
 }
 
 /// Passes bytes on if there are `len` of them.
@@ -123,6 +142,15 @@ pub(super) fn sized<T>(bytes: Vec<T>, len: usize) -> Result<Vec<T>, Error> {
 /// One byte in hex.
 pub(super) fn byte(text: &str) -> Result<u8, Error> {
     Ok(sized(hex(text)?, 1)?.first().copied().unwrap_or_default())
+}
+
+/// An ISO 15693 UID from bytes that should have `E0` first. Some tools store it backwards, so it is turned
+/// round if only then it is of a known chip.
+pub(super) fn tag_uid(mut bytes: Vec<u8>) -> Result<Uid, Error> {
+    let stored = Uid::try_from(bytes.as_slice())?;
+    bytes.reverse();
+    let turned = Uid::try_from(bytes.as_slice())?;
+    Ok(if Chip::of(stored).is_none() && Chip::of(turned).is_some() { turned } else { stored })
 }
 
 pub(super) fn card_uid(text: &str) -> Result<Uid, Error> {

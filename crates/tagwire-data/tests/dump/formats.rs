@@ -4,8 +4,8 @@ use tagwire_data::dump::{Dump, ErrorKind, Format, Kind, Role};
 use tagwire_proto::tag::{Afi, BlockSize, Blocks, Dsfid, Uid};
 
 use crate::{
-    MINI, MINI_JSON, SLIX, SLIX_JSON, TEXTS, ULTRALIGHT, ULTRALIGHT_JSON, locked, parse,
-    proxmark_tag,
+    MINI, MINI_JSON, SLIX, SLIX_JSON, TEXTS, ULTRALIGHT, ULTRALIGHT_JSON, as_people_save_it,
+    locked, parse, proxmark_tag,
 };
 
 fn flipper(dump: &Dump) -> String {
@@ -110,27 +110,7 @@ fn memory_that_only_resembles_another_format_is_a_raw_image() {
 #[test]
 fn files_as_people_save_them_read_like_clean_ones() {
     for clean in TEXTS {
-        let lower = |line: &str| match line.split_once(':') {
-            Some((key, value))
-                if value.chars().all(|it| it.is_ascii_hexdigit() || " \",".contains(it)) =>
-            {
-                format!("{key}:{} \t\r\n", value.to_lowercase())
-            }
-            _ => format!("{line}  \r\n"),
-        };
-        let untidy: String = clean.lines().map(lower).collect();
-        let marked = format!("\u{FEFF}{untidy}\r\n");
-        let files: [Vec<u8>; 8] = [
-            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-            untidy.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            marked.chars().flat_map(|it| u32::from(it).to_le_bytes()).collect(),
-            marked.into(),
-            clean.replace('\n', "\r").into(),
-            clean.trim_end().into(),
-            format!("\n\n{clean}\x1A").into(),
-        ];
-        for file in files {
+        for file in as_people_save_it(clean) {
             assert_eq!(flipper(&parse(file)), flipper(&parse(clean)));
         }
     }

@@ -4,9 +4,14 @@
 mod damage;
 mod disk;
 mod formats;
+mod guessing;
+mod keys;
+mod other_tools;
 mod properties;
 
 use tagwire_data::dump::Dump;
+use tagwire_proto::hex;
+use tagwire_proto::tag::mifare::Sector;
 
 const SLIX: &str = include_str!("files/slix.nfc");
 const SLIX_JSON: &str = include_str!("files/slix.json");
@@ -33,4 +38,39 @@ fn proxmark_tag(len: usize, count: &[u8], memory_at: usize) -> Vec<u8> {
     file.extend(0xA0..0xB4);
     file.resize(len, 0xEE);
     file
+}
+
+/// The memory of a new Mifare Classic whose block 0 starts with this hex.
+fn classic(blocks: usize, start: &str) -> Vec<u8> {
+    let trailer = hex::parse("FFFFFFFFFFFF FF078069 FFFFFFFFFFFF").unwrap();
+    let block = |number| if Sector::is_trailer(number) { trailer.clone() } else { vec![0; 16] };
+    let mut memory: Vec<_> = (0..=u8::MAX).take(blocks).flat_map(block).collect();
+    let start = hex::parse(start).unwrap();
+    memory[..start.len()].copy_from_slice(&start);
+    memory
+}
+
+/// A text in the encodings, line ends and spacing that editors give it.
+fn as_people_save_it(clean: &str) -> Vec<Vec<u8>> {
+    let lower = |line: &str| {
+        let value = line.split_once(':').map_or(line, |it| it.1);
+        if value.chars().all(|it| it.is_ascii_hexdigit() || " \",".contains(it)) {
+            format!("{}{} \t\r\n", line.strip_suffix(value).unwrap(), value.to_lowercase())
+        } else {
+            format!("{line}  \r\n")
+        }
+    };
+    let untidy: String = clean.lines().map(lower).collect();
+    let marked = format!("\u{FEFF}{untidy}\r\n");
+    vec![
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        untidy.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.chars().flat_map(|it| u32::from(it).to_le_bytes()).collect(),
+        untidy.chars().flat_map(|it| u32::from(it).to_le_bytes()).collect(),
+        marked.into(),
+        clean.replace('\n', "\r").into(),
+        clean.trim_end().into(),
+        format!("\n\n{clean}\x1A").into(),
+    ]
 }

@@ -26,7 +26,7 @@ impl<'a> Fields<'a> {
                 key.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
             });
             if fields.all.is_empty() && key.as_deref() != Some("filetype") {
-                let message = "it is text, but begins neither as a Flipper NFC file nor as Proxmark3 JSON does";
+                let message = "it is text, but no Flipper NFC file, Proxmark3 JSON, Mifare Classic Tool dump or hex";
                 return Err(Error::damaged(message).at(here));
             }
             // A damaged key must not pass as that of a field from a later version.

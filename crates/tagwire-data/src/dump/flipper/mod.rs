@@ -37,7 +37,7 @@ const SLIX: [(&str, Shape); 12] = [
 /// The fields that come before the pages of an Ultralight, in order.
 const ULTRALIGHT: [(&str, Shape); 8] = [
     ("Signature", Shape::Hex(32)),
-    ("Mifare version", Shape::Hex(8)),
+    (ULTRALIGHT_VERSION, Shape::Hex(8)),
     ("Counter 0", Shape::Number),
     ("Tearing 0", Shape::Hex(1)),
     ("Counter 1", Shape::Number),
@@ -46,10 +46,11 @@ const ULTRALIGHT: [(&str, Shape); 8] = [
     ("Tearing 2", Shape::Hex(1)),
 ];
 
-const ULTRALIGHT_TYPE: &str = "NTAG/Ultralight type";
+pub(super) const ULTRALIGHT_TYPE: &str = "NTAG/Ultralight type";
+pub(super) const ULTRALIGHT_VERSION: &str = "Mifare version";
 const FAILED_ATTEMPTS: &str = "Failed authentication attempts";
 
-/// What a file says of a chip besides its memory, as a Flipper file has it. It is only passed on.
+/// What a file says of a chip besides its memory, as a Flipper file has it.
 #[derive(Clone, Default)]
 pub(super) struct Extras(BTreeMap<String, String>);
 
@@ -67,7 +68,7 @@ impl Extras {
         self.0.keys().any(|key| key.starts_with("Password"))
     }
 
-    fn get(&self, key: &str) -> Option<&str> {
+    pub(super) fn get(&self, key: &str) -> Option<&str> {
         self.0.get(key).map(String::as_str)
     }
 }

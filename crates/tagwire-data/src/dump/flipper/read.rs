@@ -1,11 +1,11 @@
 //! Reading versions 2 to 4.
 
 use tagwire_proto::tag::mifare::Sector;
-use tagwire_proto::tag::{BlockSize, Blocks, Uid};
+use tagwire_proto::tag::{BlockSize, Blocks};
 
 use super::fields::{Fields, flag, number, words};
 use super::{FAILED_ATTEMPTS, SLIX, Shape, ULTRALIGHT, ULTRALIGHT_TYPE};
-use crate::dump::text::{byte, card_uid, hex, hex_with_gaps, quoted, sized};
+use crate::dump::text::{byte, card_uid, hex, hex_with_gaps, quoted, sized, tag_uid};
 use crate::dump::{Dump, Error, Kind, MAX_PAGES, Register};
 
 pub(in crate::dump) fn parse(text: &str) -> Result<Dump, Error> {
@@ -45,7 +45,7 @@ fn kind(name: &str) -> Result<Kind, Error> {
 }
 
 fn tag(fields: &Fields<'_>, version: usize, name: &str) -> Result<Dump, Error> {
-    let uid = fields.get("UID", |it| Ok(Uid::try_from(sized(hex(it)?, 8)?.as_slice())?))?;
+    let uid = fields.get("UID", |it| tag_uid(sized(hex(it)?, 8)?))?;
     let count = fields.get("Block Count", |it| number(it, 1..=256))?;
     let size = fields.get("Block Size", |it| Ok(BlockSize::new(byte(it)?)?))?;
     let memory = fields.get("Data Content", |it| sized(hex(it)?, count * size.get()))?;

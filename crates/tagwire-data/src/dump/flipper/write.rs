@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use super::{FAILED_ATTEMPTS, SLIX, Shape, ULTRALIGHT, ULTRALIGHT_TYPE, spaced};
+use crate::dump::ultralight::Model;
 use crate::dump::{Dump, Error, Kind};
 
 /// The firmware's names by the most pages that each has, and the size in an NTAG's version.
@@ -30,6 +31,9 @@ pub(in crate::dump) fn write(dump: &Dump) -> Result<String, Error> {
                 "a Flipper file holds up to 256 blocks, and the tag has {}; write a memory image instead",
                 dump.block_count()
             )));
+        }
+        Kind::Classic if dump.uid.is_none() => {
+            return Err(Error::unsupported("a Flipper file needs a UID, and block 0 is not known"));
         }
         Kind::Iso15693 => file.tag(),
         Kind::Classic => file.classic(),
@@ -91,7 +95,7 @@ impl File<'_> {
 
     fn classic(&mut self) {
         let dump = self.dump;
-        // The format has no 2K.
+        // The format has no 2K, and no 1K with more sectors.
         let (name, count, atqa, sak) = match dump.block_count() {
             20 => ("MINI", 20, 0x04, "09"),
             64 => ("1K", 64, 0x04, "08"),
@@ -115,14 +119,18 @@ impl File<'_> {
     fn ultralight(&mut self) {
         let (dump, total) = (self.dump, self.dump.block_count());
         let chip = ULTRALIGHTS.iter().find(|chip| total <= chip.0);
+        let stated = dump.stated_model().filter(|model| model.pages == total);
+        let name = stated.map(|model| model.name).or(chip.map(|chip| chip.1));
+        let by_size = chip.and_then(|chip| chip.2).map(|size| [0, 4, 4, 2, 1, 0, size, 3]);
+        let version = stated.map_or(by_size, Model::version);
         self.device("NTAG/Ultralight");
         self.extra("ATQA", "00 44");
         self.extra("SAK", "00");
         self.put("Data format version", 2);
-        self.extra(ULTRALIGHT_TYPE, chip.map_or("", |chip| chip.1));
+        self.extra(ULTRALIGHT_TYPE, name.unwrap_or_default());
         for (key, shape) in ULTRALIGHT {
-            let usual = match (shape, chip.and_then(|chip| chip.2)) {
-                (Shape::Hex(8), Some(size)) => spaced([0, 4, 4, 2, 1, 0, size, 3].map(Some)),
+            let usual = match (shape, version) {
+                (Shape::Hex(8), Some(version)) => spaced(version.map(Some)),
                 (Shape::Hex(len), _) => spaced(vec![Some(0); len]),
                 _ => "0".into(),
             };
