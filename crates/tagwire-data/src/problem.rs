@@ -13,8 +13,9 @@ pub enum Problem {
         /// How many bytes, from the start of the memory, it takes to get further.
         needed: usize,
     },
-    /// An ISO 28560-3 basic block fails its CRC.
-    #[error("the ISO 28560-3 CRC is {stored:04X}, but the data gives {computed:04X}")]
+    /// An ISO 28560-3 basic block fails its CRC, or has none. If the two CRCs are equal, what is wrong is the
+    /// version in its first byte.
+    #[error("{}", bad_crc(*stored, *computed))]
     #[non_exhaustive]
     BadCrc {
         /// The CRC on the tag.
@@ -23,6 +24,17 @@ pub enum Problem {
         computed: u16,
         /// What the bytes say. Any of it may be wrong.
         unverified: Box<Label>,
+    },
+    /// An item's part has a higher number than its set has parts. See [`Item::problem`](crate::library::Item::problem).
+    #[error(
+        "the tag says part {part} of {parts}, which no set has; some systems write the two numbers the other way round"
+    )]
+    #[non_exhaustive]
+    ImpossiblePart {
+        /// The number of the part.
+        part: u8,
+        /// The number of parts.
+        parts: u8,
     },
     /// The content breaks the rules of its format.
     #[error("damaged {format} at byte {offset}: {reason}")]
@@ -69,6 +81,18 @@ pub enum Problem {
     /// A value cannot be stored in this format, or text cannot be parsed.
     #[error("{0}")]
     Invalid(String),
+}
+
+fn bad_crc(stored: u16, computed: u16) -> String {
+    match stored {
+        _ if stored == computed => {
+            "byte 0 does not have the version 1 of ISO 28560-3, though the CRC is good".to_owned()
+        }
+        0 => {
+            format!("the ISO 28560-3 CRC is missing: it is 0000, but the data gives {computed:04X}")
+        }
+        _ => format!("the ISO 28560-3 CRC is {stored:04X}, but the data gives {computed:04X}"),
+    }
 }
 
 impl Problem {

@@ -1,12 +1,13 @@
 //! Writing an item over what a tag holds.
 
 use super::element::oid;
-use super::{BlockOrder, Item, Label, Model, NibbleOrder, Usage, part2, part3};
+use super::{BlockOrder, Item, Label, Model, NibbleOrder, ThreeM, Usage, part2, part3, three_m};
 use crate::memory::{is_blank, put};
 use crate::{Content, Memory, Plan, Problem};
 
-/// How an item is written. By default a library tag keeps its model, its orders and all that is not part of
-/// the [`Item`], a blank one gets ISO 28560-3, and any other is refused.
+/// How an item is written. By default an ISO 28560 tag keeps its model, its orders and all that is not part
+/// of the [`Item`], a blank one gets ISO 28560-3, and any other is refused. 3M's layout is written only if it
+/// is asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Encoding {
@@ -14,6 +15,7 @@ pub struct Encoding {
     nibble_order: Option<NibbleOrder>,
     block_order: Option<BlockOrder>,
     elements: Vec<(u8, String)>,
+    three_m: Option<ThreeM>,
     overwrite: bool,
 }
 
@@ -40,6 +42,11 @@ impl Encoding {
         self
     }
 
+    /// Writes 3M's layout with these fields. With [`Model::ThreeM`] alone, they stay as the tag has them.
+    pub fn three_m(self, fields: ThreeM) -> Self {
+        Self { three_m: Some(fields), ..self.model(Model::ThreeM) }
+    }
+
     /// Allows the write to destroy other content, and fields that the new model does not take over.
     pub fn overwrite(self) -> Self {
         Self { overwrite: true, ..self }
@@ -62,10 +69,14 @@ impl Encoding {
         if let (Some(old), None) = (old, same) {
             self.may_destroy(beyond_the_item(old))?;
         }
+        self.check_options(model)?;
         let start = match model {
             Model::Part3 => self.part3(item, same, matches!(found, Content::Library(_)), memory)?,
             Model::Part2 => self.part2(item, same, memory)?,
-            Model::ThreeM => return Err(Problem::invalid("3M's layout is read, but not written")),
+            Model::ThreeM => {
+                let fields = self.three_m.or(same.and_then(|old| old.three_m));
+                three_m::encode(item, fields.unwrap_or_default())?
+            }
         };
         // No remnant of the old item stays behind, where it might be taken for part of the new one.
         let stale = old.filter(|old| (old.model, model) != (Model::Part3, Model::Part3));
@@ -78,17 +89,32 @@ impl Encoding {
         put(&mut after, 0, &vec![0; stale]);
         put(&mut after, 0, &start);
 
-        let new = Item { usage: item.usage.and_then(Usage::told), ..item.clone() };
-        match Content::detect(Memory { bytes: &after, ..memory }).into_label() {
-            Ok(label) if label.item == new => {}
+        let usage = item.usage.and_then(Usage::told).filter(|_| model != Model::ThreeM);
+        let new = match Content::detect(Memory { bytes: &after, ..memory }).into_label() {
+            Ok(label) if label.item == (Item { usage, ..item.clone() }) => label,
             Err(cut @ Problem::Truncated { .. }) if !memory.is_whole() => return Err(cut),
             _ => {
                 return Err(Problem::invalid(format!(
                     "in {model}, this item would read as another"
                 )));
             }
+        };
+        Ok(untearable(memory, &after, &[old, Some(&new)]))
+    }
+
+    /// Fails for an option that is another model's.
+    fn check_options(&self, model: Model) -> Result<(), Problem> {
+        let has_orders =
+            self.block_order == Some(BlockOrder::Reversed) || self.nibble_order.is_some();
+        if model != Model::Part2 && !self.elements.is_empty() {
+            Err(Problem::invalid("only ISO 28560-2 has further elements"))
+        } else if model != Model::Part3 && has_orders {
+            Err(Problem::invalid("only ISO 28560-3 has a nibble order and reversed blocks"))
+        } else if model != Model::ThreeM && self.three_m.is_some() {
+            Err(Problem::invalid("only 3M's layout has a type, branch, library and custom value"))
+        } else {
+            Ok(())
         }
-        Ok(untearable(memory, &after, &[old.map(|old| &old.item), Some(&new)]))
     }
 
     /// The label that is written over, once all of it is known.
@@ -126,9 +152,6 @@ impl Encoding {
         is_sound: bool,
         memory: Memory<'_>,
     ) -> Result<Vec<u8>, Problem> {
-        if !self.elements.is_empty() {
-            return Err(Problem::invalid("only ISO 28560-2 has further elements"));
-        }
         let nibbles = self.nibble_order.or(old.and_then(|old| old.nibble_order));
         let order = self.block_order.or(old.map(|old| old.block_order));
         // With the end mark of the extension blocks.
@@ -156,11 +179,6 @@ impl Encoding {
         old: Option<&Label>,
         memory: Memory<'_>,
     ) -> Result<Vec<u8>, Problem> {
-        if self.block_order == Some(BlockOrder::Reversed) || self.nibble_order.is_some() {
-            return Err(Problem::invalid(
-                "only ISO 28560-3 has a nibble order and reversed blocks",
-            ));
-        }
         let mut bytes = part2::encode(item, &self.elements, old)?;
         // A full tag needs no end mark.
         bytes.resize(memory.clamp((bytes.len() + 1).next_multiple_of(4)).max(bytes.len()), 0);
@@ -187,7 +205,7 @@ fn beyond_the_item(label: &Label) -> Option<&'static str> {
 ///
 /// Where no checksum would show a mixture, one block is spoiled first and put right last. That is the first
 /// that changes anyway if it does the job, as block 0 may be locked.
-fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Item>]) -> Plan {
+fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Label>]) -> Plan {
     let size = memory.block_size;
     let spoiling = |block: Option<usize>| {
         let (mut plan, mut state) = (Plan::new(memory), memory.bytes.to_vec());
@@ -208,7 +226,10 @@ fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Item>]) -> Pl
                 // It depends on bytes that were not read.
                 Content::Damaged(Problem::Truncated { .. })
                 | Content::Library(Label { model: Model::Part2, rest: Some(_), .. }) => false,
-                Content::Library(label) => allowed.contains(&Some(&label.item)),
+                Content::Library(label) => allowed
+                    .iter()
+                    .flatten()
+                    .any(|it| (&it.item, it.three_m) == (&label.item, label.three_m)),
                 _ => true,
             }
         })

@@ -45,12 +45,18 @@ impl Item {
         Self { usage: Some(usage), ..self }
     }
 
+    /// What is impossible in an item that was read all the same: [`Problem::ImpossiblePart`].
+    pub fn problem(&self) -> Option<Problem> {
+        let Self { part, parts, .. } = *self;
+        (part > parts && parts != 0).then_some(Problem::ImpossiblePart { part, parts })
+    }
+
     /// Fails for what no model should be given.
     pub(super) fn check(&self) -> Result<(), Problem> {
         let Self { id, part, parts, usage, .. } = self;
         if id.is_empty() || id.contains(char::is_control) {
             Err(Problem::invalid(format!("{id:?} is no item identifier: give printable text")))
-        } else if part > parts && *parts != 0 {
+        } else if self.problem().is_some() {
             Err(Problem::invalid(format!("a set of {parts} has no part {part}")))
         } else if usage.is_some_and(|usage| usage.0 > Usage::MAX) {
             Err(Problem::invalid("a type of usage is from 0 to 15"))

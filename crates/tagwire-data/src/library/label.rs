@@ -57,7 +57,7 @@ pub enum Model {
     Part3,
     /// ISO 28560-2: a list of compacted elements.
     Part2,
-    /// 3M's own layout, which is only read.
+    /// 3M's own layout: fixed fields without a checksum, an owner or a type of usage.
     ThreeM,
 }
 

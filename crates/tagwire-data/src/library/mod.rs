@@ -1,7 +1,7 @@
 //! Library items: ISO 28560-3 (the Danish model), ISO 28560-2, and 3M's layout.
 //!
 //! [`Content::detect`](crate::Content::detect) reads any of them as a [`Label`], whose [`Item`] is the same
-//! in all. An [`Encoding`] writes the first two.
+//! in all. An [`Encoding`] writes them.
 
 mod bits;
 mod compaction;

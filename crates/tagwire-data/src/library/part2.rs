@@ -174,6 +174,11 @@ pub(super) fn plausible(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     }
 }
 
+/// Whether it is an identifier and nothing more.
+pub(super) fn is_lone_id(memory: Memory<'_>) -> bool {
+    plausible(memory).is_some_and(|label| label.is_ok_and(|it| it.elements.len() == 1))
+}
+
 fn label(item: Item, list: List, rest: Option<Problem>) -> Label {
     Label { elements: list.elements, rest, ..Label::new(item, Model::Part2, list.end) }
 }

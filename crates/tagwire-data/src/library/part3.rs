@@ -5,7 +5,9 @@ use std::ops::Range;
 use crc::{CRC_16_IBM_3740, Crc};
 
 use super::extension::List;
-use super::{BlockOrder, Item, Label, Model, NibbleOrder, Usage, is_padded_ascii, isil, unpadded};
+use super::{
+    BlockOrder, Item, Label, Model, NibbleOrder, Usage, is_padded_ascii, isil, part2, unpadded,
+};
 use crate::memory::put;
 use crate::{Memory, Problem};
 
@@ -45,10 +47,14 @@ impl Basic {
 
     /// The reading whose CRC holds. Software that writes only 8 blocks leaves old data in the ninth.
     pub(super) fn checked(memory: &[u8]) -> Option<Self> {
+        Self::with_good_crc(memory).find(|basic| basic.usage().is_some())
+    }
+
+    fn with_good_crc(memory: &[u8]) -> impl Iterator<Item = Self> {
         let readings = ORDERS.into_iter().flat_map(|order| [(order, FULL), (order, SHORT)]);
-        readings.map(|(order, most)| Self::new(memory, order, most)).find(|basic| {
-            basic.len >= SHORT && basic.stored_crc() == basic.crc() && basic.usage().is_some()
-        })
+        readings
+            .map(|(order, most)| Self::new(memory, order, most))
+            .filter(|basic| basic.len >= SHORT && basic.stored_crc() == basic.crc())
     }
 
     fn field(&self, range: Range<usize>) -> &[u8] {
@@ -87,6 +93,12 @@ impl Basic {
         self.field(PREFIX).iter().all(u8::is_ascii_uppercase)
             && self.bytes[LIBRARY.start] != 0
             && is_padded_ascii(self.field(LIBRARY.start..SHORT))
+    }
+
+    /// Whether it has a set of a usual size, whose numbers are no text, and an identifier as long as a barcode.
+    fn is_bare_barcode(&self) -> bool {
+        let [_, parts, part, ..] = self.bytes;
+        parts.max(part) < b' ' && unpadded(self.field(ID)).len() >= 4
     }
 
     /// Whether more than the CRC speaks for it, which other data passes once in 65536 times.
@@ -170,7 +182,8 @@ pub(super) fn may_be_cut_short(memory: Memory<'_>) -> Option<usize> {
     (memory.bytes.len() < needed && ORDERS.into_iter().any(could_start)).then_some(needed)
 }
 
-/// The problem of what fails its CRC, but has two of a likely header, identifier and owner.
+/// The problem of what fails its CRC, but has two of a likely header, identifier and owner; or of what
+/// passes it and lacks only the version.
 pub(super) fn damaged(memory: Memory<'_>) -> Option<Problem> {
     let score = |basic: &Basic| {
         // Unbroken text would pass for both an identifier and an owner.
@@ -182,13 +195,17 @@ pub(super) fn damaged(memory: Memory<'_>) -> Option<Problem> {
     };
     // The last of equals wins.
     let readings = ORDERS.into_iter().rev().map(|order| Basic::new(memory.bytes, order, FULL));
-    let basic = readings.max_by_key(score).filter(|basic| score(basic) >= 2)?;
+    let basic = Basic::with_good_crc(memory.bytes)
+        .find(Basic::is_tidy)
+        .or_else(|| readings.max_by_key(score).filter(|basic| score(basic) >= 2))?;
     let needed = memory.clamp(PADDED).max(SHORT);
     if memory.bytes.len() < needed {
         return Some(Problem::Truncated { needed });
     }
-    // Without a CRC or an owner it may as well be a short ISO 28560-2 identifier.
-    if basic.field(CRC.start..SHORT).iter().all(|&byte| byte == 0) {
+    // Without a CRC or an owner, it may as well be a few characters of text, or an ISO 28560-2 identifier.
+    if basic.field(CRC.start..SHORT).iter().all(|&byte| byte == 0)
+        && (!basic.is_bare_barcode() || part2::is_lone_id(memory))
+    {
         return None;
     }
     let item = basic.item(|field, _, _| Ok(String::from_utf8_lossy(field).into())).ok()?;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Item;
+use crate::Problem;
 
 /// The parts of one item that are at hand, each with a key of the caller's, such as its tag's UID.
 ///
@@ -20,7 +21,7 @@ pub struct Set<K> {
     pub id: String,
     /// Its owner.
     pub owner: Option<String>,
-    /// The number of its parts: the highest that any tag gives, and 0 if none knows.
+    /// The number of its parts: the highest that any tag gives, and 0 if none knows. See also [`Self::problem`].
     pub parts: u8,
     /// The parts at hand, by rising number.
     pub members: Vec<(K, Item)>,
@@ -32,7 +33,9 @@ impl<K> Set<K> {
     pub fn group(items: impl IntoIterator<Item = (K, Item)>) -> Vec<Self> {
         let (mut sets, mut places) = (Vec::<Self>::new(), HashMap::new());
         for (key, item) in items {
-            let (id, owner, parts) = (item.id.clone(), item.owner.clone(), item.parts);
+            let (id, owner) = (item.id.clone(), item.owner.clone());
+            // "Part 2 of 1" is of a set of at least two, whichever number is wrong.
+            let parts = if item.problem().is_some() { item.part } else { item.parts };
             let place = *places.entry((id.clone(), owner.clone())).or_insert(sets.len());
             match sets.get_mut(place).filter(|_| !id.is_empty()) {
                 Some(set) => {
@@ -50,7 +53,21 @@ impl<K> Set<K> {
 
     /// The numbers of the parts that are known to be missing.
     pub fn missing(&self) -> Vec<u8> {
-        (1..=self.parts).filter(|&part| !self.has(part) && !self.has(0)).collect()
+        let missing_by = |number: fn(&Item) -> u8| -> Vec<u8> {
+            let has = |part| self.members.iter().any(|(_, item)| number(item) == part);
+            (1..=self.parts).filter(|&part| !has(part) && !self.has(0)).collect()
+        };
+        let as_stored = missing_by(|item| item.part);
+        let swapped = self.problem().map(|_| missing_by(|item| item.parts));
+        swapped.filter(|swapped| swapped.len() <= as_stored.len()).unwrap_or(as_stored)
+    }
+
+    /// The first [problem](Item::problem) of a member, such as "part 2 of 1".
+    ///
+    /// The Lainuri self-checkout writes the part and the number of parts the other way round. So the parts of
+    /// such a set are counted with the two swapped, unless more of them would be missing then.
+    pub fn problem(&self) -> Option<Problem> {
+        self.members.iter().find_map(|(_, item)| item.problem())
     }
 
     /// Whether every part is at hand, or the one tag that stands for the whole set. A set of unknown size

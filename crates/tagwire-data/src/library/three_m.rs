@@ -1,12 +1,13 @@
 //! 3M's layout, as the Biblio-RFID project describes it. It has no checksum.
 
-use super::{Item, Label, Model, is_padded_ascii, unpadded};
+use super::{Item, Label, Model, Usage, is_padded_ascii, unpadded};
 use crate::{Memory, Problem};
 
 const LEN: usize = 28;
+const BARCODE_LEN: usize = 16;
 
-/// The fields of 3M's layout that an [`Item`] does not have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The fields of 3M's layout that an [`Item`] does not have. By default they are zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ThreeM {
     /// The kind of item, in the library's own numbering.
@@ -21,7 +22,7 @@ pub struct ThreeM {
 
 pub(super) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     let &[0x04, set, 0x00, item_type, ref rest @ ..] = memory.bytes else { return None };
-    let (barcode, rest) = rest.split_at(rest.len().min(16));
+    let (barcode, rest) = rest.split_at(rest.len().min(BARCODE_LEN));
     if barcode.first().is_none_or(|&first| first == 0) || !is_padded_ascii(barcode) {
         return None;
     }
@@ -37,4 +38,25 @@ pub(super) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
         custom: i32::from_be_bytes(*custom),
     };
     Some(Ok(Label { three_m: Some(fields), ..Label::new(item, Model::ThreeM, LEN) }))
+}
+
+pub(super) fn encode(item: &Item, fields: ThreeM) -> Result<Vec<u8>, Problem> {
+    let ThreeM { item_type, branch, library, custom } = fields;
+    let is_barcode = item.id.len() <= BARCODE_LEN && is_padded_ascii(item.id.as_bytes());
+    let limits = [
+        (is_barcode, "an identifier of up to 16 ASCII characters"),
+        (item.owner.is_none(), "no owner, but the numbers of a library and a branch"),
+        (matches!(item.usage, None | Some(Usage::CIRCULATING)), "no type of usage"),
+        (item.part.max(item.parts) <= 15, "sets of up to 15 parts"),
+        (branch <= 0xFFF, "branches from 0 to 4095"),
+        (library <= 0xF_FFFF, "libraries from 0 to 1048575"),
+    ];
+    if let Some((_, limit)) = limits.iter().find(|(is_met, _)| !is_met) {
+        return Err(Problem::invalid(format!("3M's layout has {limit}")));
+    }
+    let mut bytes = vec![0x04, item.part << 4 | item.parts, 0x00, item_type];
+    bytes.extend(item.id.bytes().chain(std::iter::repeat(0)).take(BARCODE_LEN));
+    bytes.extend((u32::from(branch) << 20 | library).to_be_bytes());
+    bytes.extend(custom.to_be_bytes());
+    Ok(bytes)
 }

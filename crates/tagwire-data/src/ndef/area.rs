@@ -23,12 +23,15 @@ pub(super) struct Area<'a> {
     /// What is still ahead, by the container's account.
     ahead: Range<usize>,
     reserved: Vec<Range<usize>>,
+    /// Whether a control TLV of the wrong length is passed over. A write stops there, as it cannot tell which
+    /// bytes are reserved.
+    is_reading: bool,
 }
 
 impl<'a> Area<'a> {
     pub(super) fn new(container: &Container, memory: Memory<'a>) -> Self {
         let (tag_type, ahead) = (container.tag_type, container.area.clone());
-        Self { memory, tag_type, ahead, reserved: Vec::new() }
+        Self { memory, tag_type, ahead, reserved: Vec::new(), is_reading: false }
     }
 
     /// The offsets of the bytes from here on.
@@ -95,6 +98,9 @@ impl<'a> Area<'a> {
             return Ok(());
         }
         let &[position, size, paging] = value else {
+            if self.is_reading {
+                return Ok(());
+            }
             return Err(malformed(self.ahead.start, "a control TLV does not have three bytes"));
         };
         let start = (usize::from(position >> 4) << (paging & 0x0F)) + usize::from(position & 0x0F);
@@ -105,6 +111,7 @@ impl<'a> Area<'a> {
     }
 
     pub(super) fn message(mut self) -> Result<Message, Problem> {
+        self.is_reading = true;
         if !self.seek()? {
             return Ok(Message::default());
         }

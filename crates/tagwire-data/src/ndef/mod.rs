@@ -15,11 +15,13 @@ mod area;
 mod container;
 mod encoding;
 mod message;
+mod poster;
 mod record;
 
 pub use container::TagType;
 pub use encoding::Encoding;
 pub use message::Message;
+pub use poster::{SmartPoster, Title};
 pub use record::{Record, Value};
 
 pub(crate) use container::{has_type2_uid, is_blank_type2};

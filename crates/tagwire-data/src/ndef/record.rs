@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::Problem;
 
-const WELL_KNOWN: u8 = 1;
+pub(super) const WELL_KNOWN: u8 = 1;
 const MIME: u8 = 2;
 const UTF16: u8 = 0x80;
 const LANGUAGE_LEN: u8 = 0x3F;
@@ -55,7 +55,7 @@ pub enum Value<'a> {
         /// The data.
         data: &'a [u8],
     },
-    /// Any other record, or one of those whose payload breaks its rules.
+    /// Any other record, such as a [smart poster](Record::smart_poster), or one of those whose payload breaks its rules.
     Other,
 }
 
@@ -147,13 +147,14 @@ impl fmt::Display for Record {
                 write!(f, "{}, {len} bytes", media_type.escape_debug())
             }
             Value::Other => {
-                write!(
-                    f,
-                    "type \"{}\" of format {}, {len} bytes",
-                    self.kind.escape_ascii(),
-                    self.tnf
-                )
+                if let Some(poster) = self.smart_poster() {
+                    write!(f, "smart poster {poster}")
+                } else {
+                    let (kind, tnf) = (self.kind.escape_ascii(), self.tnf);
+                    write!(f, "type \"{kind}\" of format {tnf}, {len} bytes")
+                }
             }
-        }
+        }?;
+        if self.id.is_empty() { Ok(()) } else { write!(f, ", id \"{}\"", self.id.escape_ascii()) }
     }
 }

@@ -142,7 +142,7 @@ fn what_a_model_cannot_hold_is_refused() {
         (&part2, Item::new("é".repeat(32)), 112, "too long"),
         (&part2.clone().element(17, "x".repeat(200)), item(), 112, "room for 112"),
         (&part2.clone().element(3, "A"), item(), 112, "6 to 127"),
-        (&part2.clone().model(Model::ThreeM), item(), 112, "not written"),
+        (&part2.clone().model(Model::ThreeM), item().with_owner("DK-1"), 112, "no owner"),
     ] {
         let refusal = encoding.plan(&item, &vec![0; size]).unwrap_err().to_string();
         assert!(refusal.contains(reason), "{refusal}");

@@ -9,6 +9,7 @@ mod detection;
 mod images;
 mod library;
 mod ndef;
+mod other_tools;
 mod properties;
 
 use serde_json::Value;
