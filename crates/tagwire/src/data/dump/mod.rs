@@ -27,7 +27,9 @@ mod ultralight;
 
 pub use options::{Backup, Phase, Restore, Step};
 pub use report::{Part, Reason, Report};
-pub use tagwire_data::dump::{Dump, Error, ErrorKind, Existing, Format, Kind, Place, Role};
+pub use tagwire_data::dump::{
+    Dump, Error, ErrorKind, Existing, Format, Kind, Place, Role, load_keys, parse_keys,
+};
 
 use crate::api::Reader;
 use crate::types::{Outcome, Result, Uid};

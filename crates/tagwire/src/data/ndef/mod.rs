@@ -19,7 +19,7 @@
 //! # Ok(()) }
 //! ```
 
-pub use tagwire_data::ndef::{Encoding, Message, Record, TagType, Value};
+pub use tagwire_data::ndef::{Encoding, Message, Record, SmartPoster, TagType, Title, Value};
 
 use crate::api::{Tag, Ultralight};
 use crate::data::content::{Medium, Reading, STEP, any_lack};
