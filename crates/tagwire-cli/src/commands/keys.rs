@@ -15,7 +15,7 @@ pub(super) fn secret(given: Option<&str>, option: &str) -> Result<Option<Secret<
         .ok_or_else(|| Usage(format!("--{option} and {variable} take 12 hex digits")))
 }
 
-pub(super) fn parse_key(text: &str) -> Option<Secret<6>> {
+fn parse_key(text: &str) -> Option<Secret<6>> {
     hex::parse(text).ok()?.try_into().ok().map(Secret::new)
 }
 

@@ -65,6 +65,21 @@ fn a_bad_crc_is_shown_and_repaired_only_on_request_and_text_is_escaped() {
 }
 
 #[test]
+fn the_3m_layout_is_written_on_request_and_keeps_what_is_not_given() {
+    let (_sim, url) = Process::sim("--tcp 127.0.0.1:0");
+    let write = |rest: &str| run(&format!("item {url} write {rest} --json"));
+    write("1300000001 --model 3m --type 6 --branch 2 --library 3 --custom -4").json();
+    write("7").fails(1, "add --model 3m");
+    write("--model 3m --owner DK-1").fails(2, "no owner");
+    write("7 --model 3m").json();
+    let library = json!({
+        "model": "3m", "item": "7", "owner": null, "part": 1, "parts": 1, "usage": null,
+        "type": 6, "branch": 9, "library": 3, "custom": -4,
+    });
+    assert_eq!(write("--branch 9").json()[0]["library"], library);
+}
+
+#[test]
 fn a_message_is_written_read_and_seen_by_a_watch() {
     let (folder, (_sim, url)) = (tempfile::tempdir().unwrap(), Process::sim("--tcp 127.0.0.1:0"));
     std::fs::write(folder.path().join("a.bin"), [1, 2]).unwrap();

@@ -1,5 +1,7 @@
 //! `show`, `dump`, `restore` and `sim --load`.
 
+mod foreign;
+
 use std::{fs, io};
 
 use serde_json::json;

@@ -1,10 +1,10 @@
 //! `item` and `items`: library tags.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
 use tagwire::content::{Content, Problem};
-use tagwire::library::{self, BlockOrder, Encoding, NibbleOrder, Set, Usage};
+use tagwire::library::{self, BlockOrder, Encoding, NibbleOrder, Set, ThreeM, Usage};
 use tagwire::{Tag, Uid};
 
 use super::{advised, print};
@@ -20,7 +20,7 @@ pub(crate) struct Item {
     /// The tag; by default the only one in the field
     #[arg(long, value_parser = parse::uid, global = true)]
     uid: Option<Uid>,
-    /// Take an item that fails its CRC as it stands
+    /// Take an item that fails its CRC, or has none, as it stands
     #[arg(long, global = true)]
     lenient: bool,
     #[command(subcommand)]
@@ -51,7 +51,7 @@ struct Write {
     /// acquisition, circulating, not-circulating, discarded, patron-card, equipment, or 0 to 15
     #[arg(long)]
     usage: Option<Usage>,
-    /// By default the tag's, and iso28560-3 on a blank one
+    /// By default the tag's if that is of ISO 28560, and iso28560-3 on a blank one
     #[arg(long)]
     model: Option<Model>,
     /// ISO 28560-2: a further element, such as 6=QA268 for the shelf; no text removes it
@@ -63,9 +63,39 @@ struct Write {
     /// ISO 28560-3: the order of the bytes in each block
     #[arg(long, value_name = "ORDER")]
     block_order: Option<Order>,
+    #[command(flatten)]
+    three_m: ThreeMFields,
     /// Destroy other content, and fields that the model does not take over
     #[arg(long)]
     overwrite: bool,
+}
+
+#[derive(Args, Default, PartialEq)]
+struct ThreeMFields {
+    /// 3M: the kind of item, in the library's own numbering
+    #[arg(long = "type", value_name = "N")]
+    item_type: Option<u8>,
+    /// 3M: the branch, from 0 to 4095
+    #[arg(long, value_name = "N")]
+    branch: Option<u16>,
+    /// 3M: the library, from 0 to 1048575
+    #[arg(long, value_name = "N")]
+    library: Option<u32>,
+    /// 3M: a number for the library's own use
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    custom: Option<i32>,
+}
+
+impl ThreeMFields {
+    /// The tag's fields with those that were given in their place, if any were.
+    fn over(&self, old: Option<ThreeM>) -> Option<ThreeM> {
+        let mut fields = old.unwrap_or_default();
+        fields.item_type = self.item_type.unwrap_or(fields.item_type);
+        fields.branch = self.branch.unwrap_or(fields.branch);
+        fields.library = self.library.unwrap_or(fields.library);
+        fields.custom = self.custom.unwrap_or(fields.custom);
+        (*self != Self::default()).then_some(fields)
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -74,6 +104,8 @@ enum Model {
     Part3,
     #[value(name = "iso28560-2")]
     Part2,
+    #[value(name = "3m")]
+    ThreeM,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -95,12 +127,14 @@ fn element(text: &str) -> Result<(u8, String), &'static str> {
 }
 
 impl Write {
-    fn encoding(&self) -> Encoding {
+    fn encoding(&self, old: Option<ThreeM>) -> Encoding {
         let elements = self.element.iter();
         let it = elements.fold(Encoding::default(), |it, (oid, text)| it.element(*oid, text));
+        let it = self.three_m.over(old).into_iter().fold(it, Encoding::three_m);
         let it = match self.model {
             Some(Model::Part3) => it.model(library::Model::Part3),
             Some(Model::Part2) => it.model(library::Model::Part2),
+            Some(Model::ThreeM) => it.model(library::Model::ThreeM),
             None => it,
         };
         let it = match self.usage_nibble {
@@ -131,17 +165,22 @@ impl Write {
 
     async fn run(&self, tag: &Tag, lenient: bool) -> Result<()> {
         let old = match tag.read_content().await? {
-            Content::Library(label) => Some(label.item),
-            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => {
-                Some(unverified.item)
-            }
+            Content::Library(label) => Some(label),
+            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => Some(*unverified),
             // A new CRC would vouch for whatever is wrong in the fields that are kept.
             Content::Damaged(problem @ Problem::BadCrc { .. }) if !self.overwrite => {
                 bail!("{problem}; add --lenient to keep its fields, or --overwrite to start afresh")
             }
             _ => None,
         };
-        tag.write_item(&self.item(old)?, self.encoding()).await.map_err(advised)
+        let three_m = old.as_ref().and_then(|old| old.three_m);
+        let item = self.item(old.map(|old| old.item))?;
+        tag.write_item(&item, self.encoding(three_m)).await.map_err(|error| match error.problem() {
+            Some(Problem::Occupied { .. }) if three_m.is_some() => {
+                anyhow!("{error}; add --model 3m to keep its layout, or --overwrite to replace it")
+            }
+            _ => advised(error),
+        })
     }
 }
 
@@ -205,10 +244,13 @@ fn print_set(set: &Set<Uid>, out: Output) -> Result<()> {
     let of =
         owner.as_ref().map(|owner| format!(" of {}", owner.escape_debug())).unwrap_or_default();
     let uids: Vec<_> = members.iter().map(|(uid, _)| uid.to_string()).collect();
-    out.result(
-        &json!({
-            "item": id, "owner": owner, "parts": parts, "complete": complete, "missing": missing, "tags": tags,
-        }),
-        format_args!("{}{of}: {state} ({})", id.escape_debug(), uids.join(", ")),
-    )
+    let mut json = json!({
+        "item": id, "owner": owner, "parts": parts, "complete": complete, "missing": missing, "tags": tags,
+    });
+    let mut line = format!("{}{of}: {state} ({})", id.escape_debug(), uids.join(", "));
+    if let Some((problem, json)) = set.problem().zip(json.as_object_mut()) {
+        json.insert("problem".into(), problem.to_string().into());
+        line = format!("{line}; {problem}");
+    }
+    out.result(&json, line)
 }

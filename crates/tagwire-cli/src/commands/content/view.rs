@@ -35,7 +35,9 @@ impl View {
     }
 
     fn problem(&mut self, problem: &Problem) {
-        self.fields.insert("problem".into(), problem.to_string().into());
+        let earlier = self.fields.get("problem").and_then(Value::as_str);
+        let all = earlier.map_or_else(|| problem.to_string(), |it| format!("{it}; {problem}"));
+        self.fields.insert("problem".into(), all.into());
         self.line("problem", problem);
         self.gist.push(problem.to_string());
     }
@@ -66,7 +68,7 @@ impl View {
         self.fields.insert("library".into(), fields.into_iter().collect());
         // Blocks that were not read are no fault of the tag.
         let damage = label.rest.iter().filter(|it| !matches!(it, Problem::Truncated { .. }));
-        damage.for_each(|problem| self.problem(problem));
+        damage.chain(&item.problem()).for_each(|problem| self.problem(problem));
     }
 
     fn beyond_the_item(&mut self, label: &Label) -> Vec<(&'static str, Value)> {
@@ -114,7 +116,7 @@ impl View {
 
 fn record(record: &Record) -> Value {
     let payload = || hex::encode(&record.payload);
-    match record.value() {
+    let mut json = match record.value() {
         ndef::Value::Uri(uri) => json!({"uri": uri}),
         ndef::Value::Text { text, language } => json!({"text": text, "language": language}),
         ndef::Value::Mime { media_type, .. } => json!({"mime": media_type, "payload": payload()}),
@@ -122,5 +124,20 @@ fn record(record: &Record) -> Value {
             let kind = String::from_utf8_lossy(&record.kind);
             json!({"tnf": record.tnf, "type": kind, "payload": payload()})
         }
+    };
+    let mut more = Vec::new();
+    if let Some(poster) = record.smart_poster() {
+        let titles =
+            poster.titles.iter().map(|it| json!({"text": it.text, "language": it.language}));
+        more.push(("uri", json!(poster.uri)));
+        more.extend(poster.titles.first().map(|first| ("title", json!(first.text))));
+        more.push(("titles", titles.collect()));
     }
+    more.extend(
+        (!record.id.is_empty()).then(|| ("id", json!(String::from_utf8_lossy(&record.id)))),
+    );
+    if let Some(json) = json.as_object_mut() {
+        json.extend(more.into_iter().map(|(name, value)| (name.to_owned(), value)));
+    }
+    json
 }

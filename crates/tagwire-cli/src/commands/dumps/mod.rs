@@ -8,7 +8,7 @@ mod subject;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::{Args, Subcommand};
 use tagwire::dump::Dump;
 
@@ -16,7 +16,7 @@ use crate::output::Output;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Explain a Flipper or Proxmark3 dump file, an .mfd or a raw memory image
+    /// Explain a dump file of Flipper, Proxmark3 or Mifare Classic Tool, or a memory image
     Show(show::Show),
     /// Save a tag or card to a Flipper .nfc file, or as a memory image
     Dump(save::Save),
@@ -32,6 +32,9 @@ pub(crate) async fn run(command: Command, out: Output) -> Result<()> {
     }
 }
 
+/// What settles an ambiguous file.
+const IF_RAW: &str = "if it is an ISO 15693 tag's bare memory, add --raw";
+
 #[derive(Args)]
 struct Source {
     /// The dump, whose format is told from its content
@@ -43,7 +46,10 @@ struct Source {
 
 impl Source {
     fn load(&self) -> Result<Dump> {
-        Ok(if self.raw { Dump::load_raw(&self.file) } else { Dump::load(&self.file) }?)
+        let dump = if self.raw { Dump::load_raw(&self.file) } else { Dump::load(&self.file) };
+        dump.map_err(
+            |error| if error.is_ambiguous() { anyhow!("{error}; {IF_RAW}") } else { error.into() },
+        )
     }
 }
 

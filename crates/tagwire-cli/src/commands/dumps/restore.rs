@@ -1,14 +1,14 @@
 //! `restore`: from a file to a tag.
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use serde_json::{Value, json};
-use tagwire::dump::{self, Part, Reason, Report, Role};
+use tagwire::dump::{self, Format, Kind, Part, Reason, Report, Role};
 use tagwire::{Permanently, Secret, Uid};
 
-use super::Source;
 use super::bar::bar;
 use super::subject::Subject;
+use super::{IF_RAW, Source, name};
 use crate::commands::consent::Consent;
 use crate::commands::host::with_reader;
 use crate::output::{Output, in_words, note};
@@ -61,13 +61,23 @@ impl Restore {
 
 pub(super) async fn run(args: &Restore, out: Output) -> Result<()> {
     let (dump, keys) = (args.source.load()?, args.subject.keys()?);
+    let file = name(&args.source.file);
+    ensure!(!dump.is_ambiguous(), "{file}: {}; {IF_RAW}", dump.problems().join("; "));
     dump.problems().iter().for_each(|problem| note(format_args!("in the dump, {problem}")));
     let ForGood { locks, one_time_bits, trailers } = args.for_good;
     let risks =
         [(locks, "locks"), (one_time_bits, "one-time bits"), (trailers, "keys and access bits")];
     let risks: Vec<_> = risks.into_iter().filter(|it| it.0).map(|it| it.1).collect();
     with_reader(&args.subject.reader, async |reader| {
-        let uid = args.subject.choose(reader, Some(dump.kind())).await?;
+        let uid = args.subject.choose(reader, Some(dump.kind())).await;
+        // An image is taken for a card's by its content alone, and a tag may hold the same.
+        let uid = match uid {
+            _ if dump.format() != Some(Format::Image) || dump.kind() == Kind::Raw => uid?,
+            Ok(uid) if uid.as_bytes().len() == 8 => {
+                bail!("{file} reads as a card's memory, and {uid} is no card; {IF_RAW}")
+            }
+            uid => uid.inspect_err(|_| note(format_args!("{file} reads as a card's memory; {IF_RAW}")))?,
+        };
         if !risks.is_empty() && !args.dry_run {
             args.consent.ask(&format!("writing {} to {uid} cannot be undone", risks.join(", "))).await?;
         }

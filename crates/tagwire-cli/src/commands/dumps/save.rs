@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 use serde_json::json;
-use tagwire::dump::{Backup, Format, Kind};
+use tagwire::dump::{Backup, Dump, Format, Kind};
+use tagwire::mifare::Sector;
 
 use super::bar::bar;
 use super::subject::Subject;
@@ -61,7 +62,13 @@ pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
         let backup = Backup::default().keys(keys).on_progress(bar());
         let backup = args.count.map(usize::from).into_iter().fold(backup, Backup::blocks);
         let dump = reader.dump(uid, backup).await?;
+        if format == Format::Image && dump.kind() == Kind::Classic {
+            check_all_read(&dump, &file)?;
+        }
         dump.save(&args.file, format, existing)?;
+        if format == Format::Image && dump.kind() == Kind::Iso15693 && !reads_as_raw(&dump) {
+            note(format_args!("this memory looks like another kind of file, so give --raw with {file}"));
+        }
 
         let (blocks, size, unknown) = (dump.block_count(), dump.block_size().get(), unknown(&dump));
         if !unknown.is_empty() {
@@ -76,4 +83,38 @@ pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
         )
     })
     .await
+}
+
+/// An image cannot say that a block is unknown, so this fails with the sectors that need a key.
+fn check_all_read(card: &Dump, file: &str) -> Result<()> {
+    let offsets = 0..card.memory().len();
+    let unread = offsets.filter(|&at| card.byte(at).is_none() && !card.is_secret(at));
+    let mut sectors: Vec<_> =
+        unread.filter_map(|at| u8::try_from(at / 16).ok()).map(Sector::of).collect();
+    sectors.dedup();
+    // The access bits can be read with any key that opens the sector.
+    let is_closed = |sector: &Sector| card.access_condition(sector.trailer()).is_none();
+    let (closed, opened): (Vec<_>, Vec<_>) = sectors.into_iter().partition(is_closed);
+    let cause = |what, sectors: Vec<Sector>| {
+        let numbers: Vec<_> = sectors.iter().map(|it| it.number().to_string()).collect();
+        let plural = if numbers.len() == 1 { "" } else { "s" };
+        (!numbers.is_empty()).then(|| format!("{what} sector{plural} {}", numbers.join(", ")))
+    };
+    let causes =
+        [cause("no key opens", closed), cause("no key that was tried may read all of", opened)];
+    let causes: Vec<_> = causes.into_iter().flatten().collect();
+    if !causes.is_empty() {
+        bail!(
+            "{file} was not written: {}; give the keys with --key or --key-file, or save what can be read as an .nfc file",
+            causes.join(", and ")
+        );
+    }
+    Ok(())
+}
+
+/// Whether the image of a tag will be taken for what it is.
+fn reads_as_raw(tag: &Dump) -> bool {
+    Dump::parse(tag.memory()).is_ok_and(|read| {
+        (read.kind(), read.format()) == (Kind::Raw, Some(Format::Image)) && !read.is_ambiguous()
+    })
 }

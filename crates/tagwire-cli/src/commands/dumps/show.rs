@@ -4,10 +4,10 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::{Map, Value, json};
 use tagwire::dump::{Dump, Format, Kind, Role};
-use tagwire_data::{Content, Memory};
+use tagwire_data::{Content, Memory, Problem};
 use tagwire_proto::hex;
 
-use super::{Source, unknown};
+use super::{IF_RAW, Source, unknown};
 use crate::commands::content::View;
 use crate::output::Output;
 use crate::table::{Cell, Row};
@@ -23,11 +23,25 @@ pub(crate) struct Show {
 
 pub(super) fn run(args: &Show, out: Output) -> Result<()> {
     let dump = args.source.load()?;
-    let View { fields, mut lines, .. } = content(&dump).as_ref().map(View::of).unwrap_or_default();
+    let mut problems = dump.problems();
+    problems.extend(dump.is_ambiguous().then(|| IF_RAW.to_owned()));
+    let view = match (content(&dump), unknown(&dump).first()) {
+        // Every such chip has data up to page 15.
+        (Some(Content::Damaged(Problem::Truncated { .. })), Some(page))
+        | (Some(Content::Blank) | None, Some(page @ ..16))
+            if dump.kind() == Kind::Ultralight =>
+        {
+            problems.push(format!(
+                "the pages from {page} on were not read, so the content is not known"
+            ));
+            None
+        }
+        (content, _) => content.as_ref().map(View::of),
+    };
+    let View { fields, mut lines, .. } = view.unwrap_or_default();
     let mut json = facts(&dump);
     json.extend(fields);
 
-    let mut problems = dump.problems();
     lines.extend(problems.iter().map(|problem| format!("{:<10}{problem}", "problem")));
     problems.extend(json.get("problem").and_then(Value::as_str).map(str::to_owned));
     if !problems.is_empty() {
@@ -52,6 +66,8 @@ fn facts(dump: &Dump) -> Map<String, Value> {
         Format::Flipper => "flipper",
         Format::ProxmarkJson => "proxmark-json",
         Format::ProxmarkBinary => "proxmark-binary",
+        Format::MifareClassicTool => "mct",
+        Format::Hex => "hex",
         _ => "image",
     });
     let kind = match dump.kind() {

@@ -1,22 +1,20 @@
 //! Which tag or card is meant, and the keys to it.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use clap::Args;
-use tagwire::dump::Kind;
+use tagwire::dump::{Kind, load_keys};
 use tagwire::{Reader, Secret, Uid};
 
 use crate::args::ReaderUrl;
 use crate::commands::host::{only, only_tag_or_card};
-use crate::commands::keys::{parse_key, secret};
-use crate::output::Usage;
+use crate::commands::keys::secret;
+use crate::output::{Usage, note};
 use crate::parse;
 
-/// Each key is tried on each sector, so this is for a site's own keys, and no dictionary.
-const MAX_KEY_FILE: u64 = 16 * 1024;
+/// Both keys of each sector of a 4K. More are a dictionary, and trying them all takes long.
+const KEYS_OF_A_CARD: usize = 80;
 
 // Keys are strings, as clap would quote a value that it cannot parse.
 #[derive(Args)]
@@ -29,7 +27,7 @@ pub(super) struct Subject {
     /// Mifare Classic: a key A or B of any sector, as 12 hex digits; may be repeated
     #[arg(long, value_name = "HEX")]
     key: Vec<String>,
-    /// Mifare Classic: a file with a key on each line
+    /// Mifare Classic: a list with a key on each line, Proxmark3's binary key file, or a dump
     #[arg(long, value_name = "FILE")]
     key_file: Option<PathBuf>,
 }
@@ -52,20 +50,14 @@ impl Subject {
         let all = given.chain([secret(None, "key"), secret(None, "key-b")]);
         let mut keys: Vec<_> = all.filter_map(Result::transpose).collect::<Result<_, Usage>>()?;
         if let Some(path) = &self.key_file {
-            keys.extend(key_file(path).with_context(|| path.display().to_string())?);
+            keys.extend(load_keys(path)?);
+        }
+        if keys.len() > KEYS_OF_A_CARD {
+            note(format_args!(
+                "each of the {} keys may be tried twice on each sector, which can take long",
+                keys.len()
+            ));
         }
         Ok(keys)
     }
-}
-
-fn key_file(path: &Path) -> Result<Vec<Secret<6>>> {
-    let mut content = Vec::new();
-    let len = File::open(path)?.take(MAX_KEY_FILE + 1).read_to_end(&mut content)?;
-    ensure!(len as u64 <= MAX_KEY_FILE, "it goes on after 16 KiB; give only the card's own keys");
-    let text = parse::text(&content);
-    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
-    let key = |(number, line)| {
-        parse_key(line).with_context(|| format!("line {number} is not 12 hex digits"))
-    };
-    (1..).zip(lines).filter(|(_, line)| !line.is_empty()).map(key).collect()
 }
