@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod cards;
+mod round_trip;
 mod tags;
 mod ultralight;
 

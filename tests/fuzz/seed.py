@@ -72,3 +72,10 @@ write("dump", PAGES)
 write("dump", bytes(11) + b"\x0f" + bytes(44) + PAGES)
 write("dump", (bytes(48) + bytes.fromhex("FFFFFFFFFFFFFF078069FFFFFFFFFFFF")) * 5)
 write("dump", bytes.fromhex("0D0C0B0A500104E000000000041C01").ljust(2235, b"\0"))
+
+for file in (HERE / "../../crates/tagwire-cli/tests/dumps/cases").iterdir():
+    write("dump", file.read_bytes())
+    write("keys", file.read_bytes())
+    write("dump_text", b"\x0f\0\0\0\x01" + file.read_bytes())
+write("keys", b"# Ours\nFFFFFFFFFFFF\na0a1a2a3a4a5 # NDEF\n000000000000,//blank\n")
+write("keys", b"Filetype: Flipper NFC keys\nVersion: 1\nKey A sector 0: A0 A1 A2 A3 A4 A5\n")

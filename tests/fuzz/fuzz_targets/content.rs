@@ -64,6 +64,10 @@ fn write_item(choice: u8, number: u8, memory: &[u8], before: &Content) {
     let encoding = match choice >> 3 & 3 {
         0 => keep.clone(),
         1 => keep.clone().block_order(BlockOrder::Reversed),
+        2 if choice & 0x20 != 0 => {
+            (item.owner, item.usage) = (None, None);
+            keep.clone().overwrite().model(Model::ThreeM)
+        }
         2 => keep.clone().overwrite().model(Model::Part2),
         _ => keep.clone().overwrite().model(Model::Part3),
     };

@@ -24,12 +24,12 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
         let _ = (dump.role(block), dump.is_locked(block), dump.block(block));
     }
     let Ok(written) = dump.encode(Format::Flipper) else {
-        assert!(dump.kind() == Kind::Raw || dump.block_count() > 256);
+        assert!(dump.uid().is_none() || dump.block_count() > 256);
         return;
     };
     let again = Dump::parse(&written).unwrap();
-    // Flipper has no 2K.
-    if (dump.kind(), dump.block_count()) != (Kind::Classic, 128) {
+    // Flipper has no 2K, and no 1K with more sectors.
+    if !matches!((dump.kind(), dump.block_count()), (Kind::Classic, 72 | 128)) {
         assert_eq!(again, dump);
     }
     assert_eq!(again.encode(Format::Flipper).unwrap(), written);
