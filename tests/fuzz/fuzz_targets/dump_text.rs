@@ -22,6 +22,7 @@ fn as_hex(memory: &[u8], width: usize) {
     assert_eq!(dump.format(), Some(Format::Hex));
     assert!(dump.kind() != Kind::Raw || dump.memory() == memory);
     if let Ok(binary) = Dump::parse(memory)
+        && !binary.is_ambiguous()
         && matches!(binary.format(), Some(Format::Image | Format::ProxmarkBinary))
     {
         assert_eq!(dump, binary);

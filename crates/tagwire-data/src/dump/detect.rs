@@ -4,6 +4,8 @@ use super::{
     Dump, Error, Format, MAX_RAW, Place, binary, flipper, hex_lines, json, keys, mct, text,
 };
 
+const JSON_TYPE: &str = "\"FileType\":";
+
 pub(super) fn parse(file: &[u8]) -> Result<Dump, Error> {
     if text::begins_like_dump(file) {
         return parse_text(&text::decode(file));
@@ -13,7 +15,15 @@ pub(super) fn parse(file: &[u8]) -> Result<Dump, Error> {
         if is_text(file) { parse_text(&text::decode(file)) } else { binary::raw(file) }
     });
     // Nothing at its start says what it is, so the format that it fails in was a guess.
-    dump.map_err(|error| if (1..=MAX_RAW).contains(&file.len()) { error.guessed() } else { error })
+    let may_be_memory = || (1..=MAX_RAW).contains(&file.len()) && !is_surely_text(file);
+    dump.map_err(|error| if may_be_memory() { error.guessed() } else { error })
+}
+
+/// Several lines of hex, or JSON with a dump's type, are no tag's memory, whatever is wrong with them.
+fn is_surely_text(file: &[u8]) -> bool {
+    let text = text::decode(file);
+    let is_hex = text::uncommented_lines(&text).all(|(_, line)| hex_lines::is_hex(line));
+    text.contains(JSON_TYPE) || (is_hex && text.trim().contains('\n'))
 }
 
 fn is_text(file: &[u8]) -> bool {
@@ -27,7 +37,7 @@ fn is_text(file: &[u8]) -> bool {
 }
 
 fn parse_text(text: &str) -> Result<Dump, Error> {
-    if text.trim_start().starts_with(['{', '[']) || text.contains("\"FileType\":") {
+    if text.trim_start().starts_with(['{', '[']) || text.contains(JSON_TYPE) {
         Ok(json::parse(text)?.read_as(Format::ProxmarkJson))
     } else if mct::is_mct(text) {
         Ok(mct::parse(text)?.read_as(Format::MifareClassicTool))

@@ -2,8 +2,9 @@
 
 use tagwire_proto::hex;
 
+use super::classic::{self, Evidence};
 use super::text::hex_with_gaps;
-use super::{Dump, Error, Kind, Place, all_known, binary, classic};
+use super::{Dump, Error, Kind, Place, all_known, binary};
 
 /// Fewer bytes are more likely a UID, a key or the last line of another file than a tag's memory.
 pub(super) const FEWEST: usize = 20;
@@ -18,9 +19,11 @@ pub(super) fn is_hex(text: &str) -> bool {
 pub(super) fn parse(text: &str) -> Result<Dump, Error> {
     let (bytes, end) = bytes(text)?;
     let dump = match bytes.iter().copied().collect::<Option<Vec<_>>>() {
-        Some(file) => binary::parse(&file).unwrap_or_else(|| binary::raw(&file)),
-        // Only a Classic's dump has gaps.
-        None => classic::from_memory(&bytes),
+        Some(file) if !is_damaged_classic(&file) => {
+            binary::parse(&file).unwrap_or_else(|| Dump::raw(&file))
+        }
+        // Only a Classic's dump has gaps, and most dumps in hex are of one.
+        _ => classic::from_memory(&bytes),
     };
     let dump = dump.map_err(|error| error.unplaced().at(end))?;
     if dump.kind == Kind::Raw && dump.has_no_content() {
@@ -36,6 +39,10 @@ pub(super) fn parse(text: &str) -> Result<Dump, Error> {
         }
     }
     Ok(dump)
+}
+
+fn is_damaged_classic(file: &[u8]) -> bool {
+    classic::evidence(file) == Evidence::Weak && binary::raw(file).is_ok_and(|it| it.is_ambiguous())
 }
 
 /// All the bytes, and the last line. Lines are equally long, but the last may lack whole blocks.

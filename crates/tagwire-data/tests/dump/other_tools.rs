@@ -166,4 +166,7 @@ fn damage_is_named_with_its_line() {
     ] {
         assert_eq!(Dump::parse(text.as_bytes()).unwrap_err().to_string(), message);
     }
+    // Taken as a raw image, hex would be written to a tag as its characters.
+    assert!(!Dump::parse(eml.replace("8069", "80").as_bytes()).unwrap_err().is_ambiguous());
+    assert!(!parse(lines(&[0xFF; 192], 4)).is_ambiguous());
 }
