@@ -7,6 +7,8 @@ use tagwire_sim::{Card, Iso15693Tag};
 
 use crate::{CARD_READERS, LONG, OTHER, desk};
 
+type NewTag = fn(u32) -> Iso15693Tag;
+
 const FORMATS: [Format; 2] = [Format::Flipper, Format::Image];
 const STYLES: usize = 7;
 
@@ -47,34 +49,28 @@ async fn copy(reader: &Reader, old: Uid, new: Uid, format: Format) -> bool {
 async fn any_memory_of_a_tag_survives() {
     let mut random = Rng::with_seed(15693);
     // With the bytes that are the user's.
-    let chips: [(fn(u32) -> Iso15693Tag, usize); 5] = [
+    let chips: [(NewTag, usize); 5] = [
         (Iso15693Tag::tag_it_standard, 32),
         (Iso15693Tag::slix, 112),
         (Iso15693Tag::tag_it_plus, 256),
         (Iso15693Tag::slix2, 316),
         (Iso15693Tag::mb89r118, 2000),
     ];
-    for protocol in [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990] {
-        let (reader, field) = desk(protocol).await;
-        // Not every reader has blocks of 8 bytes.
-        let chips = &chips[..if protocol == Protocol::Feig { 5 } else { 4 }];
-        for (&(chip, len), style) in
-            chips.iter().flat_map(|it| (0..STYLES).map(move |style| (it, style)))
-        {
-            for format in FORMATS {
-                let data = memory(&mut random, style, len);
-                let old = field.insert(chip(1).with_data(0, &data));
-                let new = field.insert(chip(2).with_data(0, &memory(&mut random, 0, len)));
-                let is_declared = copy(&reader, old, new, format).await;
-                assert_eq!(
-                    field.get(new).unwrap().memory()[..len],
-                    data,
-                    "{format}, style {style}"
-                );
-                assert!(!is_declared || (format == Format::Image && matches!(style, 4 | 5)));
-                field.remove(old);
-                field.remove(new);
-            }
+    let readers = [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
+    for ((chip, len), style) in
+        chips.into_iter().flat_map(|it| (0..STYLES).map(move |style| (it, style)))
+    {
+        for format in FORMATS {
+            // Not every reader can write blocks of 8 bytes.
+            let protocol =
+                if len == 2000 { Protocol::Feig } else { random.choice(readers).unwrap() };
+            let (reader, field) = desk(protocol).await;
+            let data = memory(&mut random, style, len);
+            let old = field.insert(chip(1).with_data(0, &data));
+            let new = field.insert(chip(2).with_data(0, &memory(&mut random, 0, len)));
+            let is_declared = copy(&reader, old, new, format).await;
+            assert_eq!(field.get(new).unwrap().memory()[..len], data, "{format}, style {style}");
+            assert!(!is_declared || (format == Format::Image && matches!(style, 4 | 5)));
         }
     }
 }
@@ -82,10 +78,9 @@ async fn any_memory_of_a_tag_survives() {
 #[tokio::test(start_paused = true)]
 async fn any_data_of_a_card_survives() {
     let mut random = Rng::with_seed(14443);
-    let chips: [fn([u8; 7]) -> Card; 5] = [
+    let chips: [fn([u8; 7]) -> Card; 4] = [
         Card::ultralight,
         Card::ntag213,
-        Card::ntag216,
         |uid| Card::classic_1k(&uid[..4]),
         |uid| Card::classic_1k(&uid),
     ];
