@@ -17,7 +17,7 @@ fn memory(random: &mut Rng, style: usize, len: usize) -> Vec<u8> {
     let mut from = |alphabet: &[u8], len| -> Vec<u8> {
         (0..len).map(|_| *random.choice(alphabet).unwrap()).collect()
     };
-    let any = Vec::from_iter(0..=u8::MAX);
+    let any: Vec<_> = (0..=u8::MAX).collect();
     let start = match style {
         0 => from(&any, len),
         // Three of any of these are valid access bits.
@@ -61,7 +61,7 @@ async fn any_memory_of_a_tag_survives() {
         chips.into_iter().flat_map(|it| (0..STYLES).map(move |style| (it, style)))
     {
         for format in FORMATS {
-            // Not every reader can write blocks of 8 bytes.
+            // The largest chip has blocks of 8 bytes, and is tried through a FEIG alone.
             let protocol =
                 if len == 2000 { Protocol::Feig } else { random.choice(readers).unwrap() };
             let (reader, field) = desk(protocol).await;

@@ -45,7 +45,7 @@ fn mct_json(first: &str, numbers: &[usize]) -> String {
 #[test]
 fn a_classic_of_each_size_is_the_same_in_every_format() {
     for (sectors, blocks) in [(5, 20), (16, 64), (18, 72), (32, 128), (40, 256)] {
-        let (card, all) = (classic(blocks, ONE_K), Vec::from_iter(0..sectors));
+        let (card, all) = (classic(blocks, ONE_K), (0..sectors).collect::<Vec<_>>());
         assert_eq!((parse(&card).kind(), parse(&card).block_count()), (Kind::Classic, blocks));
         for (text, format) in [
             (mct(ONE_K, &all), Format::MifareClassicTool),
@@ -152,7 +152,7 @@ fn damage_is_named_with_its_line() {
         (eml.replace("8069", "80"), "line 4: it has 15 bytes, and the first line 16"),
         (eml.replace("8069", "806G"), "line 4: byte 10 is not two hex digits"),
         (
-            eml[..33 * 12].into(),
+            lines(&classic(12, ONE_K), 16),
             "line 12: a Mifare Classic has 320, 1024, 1152, 2048 or 4096 bytes, not 192",
         ),
         (
