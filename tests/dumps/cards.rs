@@ -22,7 +22,7 @@ fn used() -> Card {
         .with_data(5, b"keyed")
 }
 
-fn dump_of(card: &Card) -> Dump {
+pub(crate) fn dump_of(card: &Card) -> Dump {
     let memory: Vec<_> = card.memory().iter().copied().map(Some).collect();
     Dump::classic(card.uid(), &memory)
         .or_else(|_| Dump::ultralight(card.uid(), card.memory()))

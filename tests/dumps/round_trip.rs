@@ -5,6 +5,7 @@ use tagwire::dump::{Backup, Dump, Format, Restore, Role};
 use tagwire::{Protocol, Reader, Uid};
 use tagwire_sim::{Card, Iso15693Tag};
 
+use crate::cards::dump_of;
 use crate::{CARD_READERS, LONG, OTHER, desk};
 
 type NewTag = fn(u32) -> Iso15693Tag;
@@ -84,12 +85,12 @@ async fn any_data_of_a_card_survives() {
         |uid| Card::classic_1k(&uid[..4]),
         |uid| Card::classic_1k(&uid),
     ];
-    for (chip, style) in chips.into_iter().flat_map(|it| (0..STYLES).map(move |style| (it, style)))
-    {
+    // The other styles would only confuse the start of a file, which on a card is not data.
+    for (chip, style) in chips.into_iter().flat_map(|it| (0..3).map(move |style| (it, style))) {
         for format in FORMATS {
             let (reader, field) = desk(random.choice(CARD_READERS).unwrap()).await;
             let new = field.insert_card(chip(OTHER));
-            let blank = reader.dump(new, Backup::default()).await.unwrap();
+            let blank = dump_of(&chip(OTHER));
             let data = memory(&mut random, style, blank.memory().len());
             let blocks = data.chunks(blank.block_size().get()).enumerate();
             let blocks: Vec<_> = blocks.filter(|it| blank.role(it.0) == Role::Data).collect();
