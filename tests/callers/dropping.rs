@@ -73,7 +73,7 @@ async fn a_call_that_has_not_begun_is_not_sent_and_one_under_way_stops() {
         let (uid, data) = (field.uids()[0], [7; 78 * 4]);
         let tag = reader.tag(uid);
         tag.read(..).await.unwrap();
-        let written = || field.get(uid).unwrap().memory().iter().filter(|&&it| it == 7).count();
+        let written = || field.get(uid).unwrap().memory().iter().take_while(|&&it| it == 7).count();
 
         let (mut ahead, mut waiting) = (Box::pin(tag.read(..)), Box::pin(tag.write(0, &data)));
         assert!(start(1, &mut ahead).await && start(1, &mut waiting).await);

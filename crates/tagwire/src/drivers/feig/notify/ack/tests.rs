@@ -34,7 +34,7 @@ fn check(steps: &[(u64, Step, &str)]) {
                 let mut records = readings.iter().copied().map(record).collect();
                 tracker.records_came(&mut records, &mut reader, now);
                 assert_eq!(records.len(), new, "at {millis}");
-                records.iter().for_each(|_| reader.receipt_issued());
+                (0..new).for_each(|_| reader.receipt_issued());
                 tracker.frame_delivered(now);
             }
             Step::Take => reader.receipt_signed(),
