@@ -4,6 +4,7 @@ mod ports;
 
 use std::fmt;
 use std::ops::{Bound, RangeBounds};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::Reader;
@@ -48,6 +49,10 @@ const LAST_SCANNED: Address = 254;
 /// ```
 #[derive(Clone)]
 pub struct Bus(Arc<Line>);
+
+// No panic in a caller can leave a line half changed, as all that changes it runs in its own tasks.
+impl UnwindSafe for Bus {}
+impl RefUnwindSafe for Bus {}
 
 impl Bus {
     /// Opens the port or gateway at a URL or an [`Endpoint`](crate::Endpoint), and sends nothing. If this process already
