@@ -33,13 +33,7 @@ pub(crate) async fn several_of_a_chip(case: &Case) {
     for _ in 0..2 {
         assert_lists(case.reader.inventory().await, &uids);
     }
-    // A DL990 cannot tell the family of a tag that it has made quiet for good.
-    let narrower = case.reader.inventory_by_afi(Afi(0xC2)).await;
-    if case.is(Protocol::Dl990) && !case.chip.has_command(0x26) {
-        assert!(!narrower.unwrap().is_complete());
-    } else {
-        assert_lists(narrower, &others);
-    }
+    assert_lists(case.reader.inventory_by_afi(Afi(0xC2)).await, &others);
     drop(case.field.remove(uids.remove(0)));
     assert_lists(case.reader.inventory().await, &uids);
 }

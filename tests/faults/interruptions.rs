@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use tagwire::{ErrorKind, Inventory, Outcome, Protocol, Reader, Timing, Uid};
-use tagwire_sim::{Cable, Fault, Field};
+use tagwire_sim::{Cable, Fault, Field, Loss};
 
 use crate::{caller, endpoint, line};
 
@@ -101,6 +101,8 @@ async fn a_tag_that_leaves_in_a_write_is_reported_with_the_blocks_in_doubt() {
         for value in 0..40 {
             let before = field.get(uid).unwrap().memory().to_vec();
             cable.inject(Fault::TagLeaves, 0.7);
+            // Or a second try would always find it back.
+            field.inject(Loss::Request, f64::from(value % 2) / 2.0);
             if let Err(error) = tag.write(0, &[value; 32]).await {
                 let (progress, after) = (error.progress().unwrap(), field.get(uid).unwrap());
                 let (done, untouched) = (progress.done.end * 4, progress.uncertain.end * 4);
@@ -116,6 +118,7 @@ async fn a_tag_that_leaves_in_a_write_is_reported_with_the_blocks_in_doubt() {
         }
         assert!(failures > 0, "{protocol}");
         cable.mend();
+        field.mend();
         tokio::time::sleep(Duration::from_secs(1)).await;
         tag.write_verified(0, &[0xAB; 32]).await.unwrap();
     }

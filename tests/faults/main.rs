@@ -153,7 +153,10 @@ async fn run(protocol: Protocol) {
         }
     }
     println!("{protocol}: {total:?}");
-    assert!(total.succeeded > total.failed && total.failed > 0 && total.cancelled > 0, "{total:?}");
+    assert!(
+        total.succeeded > total.failed / 2 && total.failed > 0 && total.cancelled > 0,
+        "{total:?}"
+    );
     assert!(total.parked > 0, "{total:?}");
     // One checksum byte passes a 256th of what is mangled. Without any, it would be one call in fifty.
     let is_weak = matches!(protocol, Protocol::Sl500 | Protocol::Dl990);

@@ -121,6 +121,7 @@ async fn a_decrement_whose_reply_is_lost_is_not_sent_again() {
     // The vendor library's requests, and a captured conversation.
     wire.answer("AABB05000000040105", "AABB11001112040100534C3530304C2D3036303843").await;
     wire.answer("AABB0600000008014148", "AABB0600000008010009").await;
+    wire.answer("AABB060000000C01010C", "AABB060000000C01000D").await;
     wire.answer("AABB0600000001025251", "AABB0600000001021414").await;
     wire.answer("AABB0600000001025251", "AABB08000000010200040007").await;
     wire.answer("AABB0600000002020404", "AABB0A0000000202005AEFC60477").await;

@@ -71,13 +71,15 @@ fn sl500(work: Work) -> Cost {
     match work {
         Work::Read(blocks) => chunked(blocks, 15, 11, 4),
         Work::Write(blocks) => chunked(blocks, 1, 10, 4),
-        Work::List(tags @ ..4) => cost(1, tags * 9),
-        // The field off and on, with its pauses. The tags of each full call of four are made quiet.
+        // Each tag is made quiet, until a request finds none. A quiet tag's answer to a read then shows that the
+        // reader has not restarted. Up to four are woken one by one, and more by the field, with its pauses.
         Work::List(tags) => {
-            let (calls, quiet) = (tags / 4 + 1, tags / 4 * 4);
+            let listing = cost(tags.div_ceil(4) + tags + 2, tags * (9 + 8) + 11 + 4);
+            let (exchanges, data, pause) =
+                if tags <= 4 { (tags, tags * 9, 0) } else { (3, 3, 20 + 50) };
             Cost {
-                pause: Duration::from_millis(20 + 50),
-                ..cost(2 + calls + quiet, 2 + tags * 9 + quiet * 8)
+                pause: Duration::from_millis(pause),
+                ..cost(listing.exchanges + exchanges, listing.data + data)
             }
         }
     }
@@ -87,11 +89,23 @@ fn dl990(work: Work) -> Cost {
     match work {
         Work::Read(blocks) => chunked(blocks, 19, 11 + 1, 4),
         Work::Write(blocks) => chunked(blocks, 1, 11 + 1, 4),
-        // The tags of each full call of three are made quiet, and woken one by one. A reply has a count, and
-        // lacks its last byte.
-        Work::List(tags) => {
-            let (calls, quiet) = (tags / 3 + 1, tags / 3 * 3);
-            cost(calls + 2 * quiet, calls * 3 + tags * 10 + 2 * quiet * (9 + 1))
-        }
+        Work::List(tags) => by_mask(&(0..tags).collect::<Vec<_>>(), 0, &mut Vec::new()),
     }
+}
+
+/// Listing the tags with these serial numbers, which agree in their lowest `bits`. A reply has three tags at most,
+/// and only one with a single tag shows that there is no other. It has a count, and lacks its last byte.
+fn by_mask(tags: &[u32], bits: u32, known: &mut Vec<u32>) -> Cost {
+    let mut all = Cost::default();
+    if tags.iter().filter(|tag| known.contains(tag)).count() < 2 {
+        let reply = tags.iter().take(3);
+        all = cost(1, 3 + bits.div_ceil(8) + reply.clone().map(|_| 10).sum::<u32>());
+        known.extend(reply);
+    }
+    for bit in (0..2).filter(|_| tags.len() > 1) {
+        let half: Vec<_> = tags.iter().copied().filter(|tag| tag >> bits & 1 == bit).collect();
+        let part = by_mask(&half, bits + 1, known);
+        all = cost(all.exchanges + part.exchanges, all.data + part.data);
+    }
+    all
 }

@@ -34,6 +34,9 @@ pub(crate) struct Watch {
     /// The polls in a row that must miss a tag before it has departed; 2 by default
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     debounce: Option<u32>,
+    /// For how long a tag must also have been missing before it has departed, such as 2 or 500ms
+    #[arg(long, value_name = "TIME", value_parser = parse::seconds)]
+    debounce_time: Option<Duration>,
     /// Only the tags of this application family, such as C2
     #[arg(long, value_name = "HEX", value_parser = parse::byte)]
     afi: Option<u8>,
@@ -61,6 +64,9 @@ impl Watch {
         }
         if let Some(polls) = self.debounce {
             watch = watch.debounce(polls);
+        }
+        if let Some(time) = self.debounce_time {
+            watch = watch.debounce_time(time);
         }
         if let Some(afi) = self.afi {
             watch = watch.afi(Afi(afi));

@@ -158,8 +158,8 @@ fn it_goes_on_after_a_failed_step_and_records_unasked_bytes() {
     let Checked { ended, transcript, .. } = check("sl500", reader, b"hello", "--tags 2");
     let lines = ended.lines();
     assert_eq!((ended.status, steps(&lines, "failed")), (Some(1), vec!["inventory"]));
-    assert_eq!(steps(&lines, "passed").last(), Some(&"beep"));
-    assert!(ended.err.contains("1 of 14 steps failed"), "{}", ended.err);
+    assert_eq!(steps(&lines, "passed").last(), Some(&"lost-answers"));
+    assert!(ended.err.contains("1 of 17 steps failed"), "{}", ended.err);
     for wanted in
         [" < 68656C6C6F\n", "\nreader sl500+tcp baud=115200\n", "\n# it found 1 of 2 tags\n"]
     {

@@ -7,8 +7,8 @@ use bytes::Bytes;
 
 use super::{
     AfterFinding, BaudRate, BlockAccess, CardBlocks, CardValue, Counted, Crc, Dl990, Done, Filter,
-    FoundA, FoundB, MAX_DATA, OneTypeB, Pulses, Request, ResetPupi, SectorAccess, SerialNumber,
-    Tags, iso,
+    FoundA, FoundB, MAX_DATA, Mask, OneTypeB, Pulses, Request, ResetPupi, SectorAccess,
+    SerialNumber, Tags, iso,
 };
 use crate::table::{commands, explain_call};
 use crate::tag::{Atqa, Pupi, Uid, Wake};
@@ -116,6 +116,17 @@ impl Request {
         out.value("delimiters", &self.delimiters.bytes())
             .field("address", self.address)
             .value("command", &[self.command]);
+        if let Some((mask, plain)) = Mask::take(&self.data)
+            .filter(|_| out.name == <Inventory as crate::Command<Dl990>>::NAME)
+        {
+            out.field("mask", mask);
+            return explain_call(
+                out,
+                Call::parse(self.command, &plain.to_vec().into()),
+                Call::explain,
+                &self.data,
+            );
+        }
         explain_call(out, Call::try_from(self), Call::explain, &self.data)
     }
 }

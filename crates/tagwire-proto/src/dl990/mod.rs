@@ -8,6 +8,7 @@ mod commands;
 mod explain;
 mod frame;
 mod iso;
+mod masked;
 mod results;
 mod status;
 mod values;
@@ -18,6 +19,8 @@ pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
 pub use commands::*;
 pub use frame::{ANY_READER, Delimiters, Reply, Request};
 pub use iso::{BLOCKS_PER_SECURITY_STATUS, blocks_per_read};
+#[doc(hidden)]
+pub use masked::{Mask, MaskedInventory};
 pub use results::{
     CardBlocks, CardValue, Done, FoundA, FoundB, OneTypeB, ResetPupi, SerialNumber, Tags,
 };

@@ -35,6 +35,7 @@ impl<const MIN_LEN: u8> Format for Frames<MIN_LEN> {
             [MARK, 0xBB, len, 0, ..] if len >= MIN_LEN && len != MARK => (len, 4),
             _ => return Header::None,
         };
+        let len = if MIN_LEN == 6 && len == 0x0A && has_long_uid(bytes) { 0x0D } else { len };
         // Where the checksum is, for all that is known so far.
         let mut last = at + usize::from(len) - 1;
         while let Some(mark) = next_mark(bytes, at..last.min(bytes.len())) {
@@ -60,12 +61,22 @@ fn next_mark(bytes: &[u8], range: Range<usize>) -> Option<usize> {
     Some(range.start + memchr(MARK, bytes.get(range)?)?)
 }
 
+/// A reply's bytes from its command on, without their stuffing.
+fn from_command(frame: &[u8]) -> impl Iterator<Item = u8> {
+    let pairs = frame.iter().skip(1).zip(frame.iter().skip(2));
+    pairs.filter(|&(&before, _)| before != MARK).map(|(_, &byte)| byte).skip(4)
+}
+
+/// Whether a reply is a successful `ul_select`. The YHY632 gives that the length of a UID of 4 bytes, and sends 7.
+fn has_long_uid(frame: &[u8]) -> bool {
+    from_command(frame).take(3).eq([0x12, 0x02, 0x00])
+}
+
 /// The XOR of a reply's command, if it has failed.
 fn failed_command_sum(frame: &[u8]) -> Option<u8> {
-    let pairs = frame.iter().skip(1).zip(frame.iter().skip(2));
-    let mut fields = pairs.filter(|&(&before, _)| before != MARK).map(|(_, byte)| byte).skip(4);
+    let mut fields = from_command(frame);
     let sum = fields.next()? ^ fields.next()?;
-    (*fields.next()? != 0).then_some(sum)
+    (fields.next()? != 0).then_some(sum)
 }
 
 /// Takes the stuffing out of a checked frame, in place, and returns the length that is left.

@@ -350,3 +350,26 @@ fn values_out_of_range_are_refused() {
         pulses: Pulses { on: Duration::from_secs(1).try_into().unwrap(), count: 1 }
     }));
 }
+
+/// 9.1.1: flags, AFI, the mask's length in bits, and the mask, whose bytes go in the order of a UID's.
+#[test]
+fn an_inventory_with_a_mask() {
+    // The manual's tag E007000011E9804A ends in the bits 0000 0100 1010.
+    let half = |mask: Mask, bit: usize| mask.halves().unwrap()[bit];
+    let masks = [0, 1, 0, 1, 0, 0, 1, 0, 0].into_iter().scan(Mask::default(), |mask, bit| {
+        *mask = half(*mask, bit);
+        Some(*mask)
+    });
+    let masks: Vec<_> = masks.collect();
+    for (mask, data) in
+        [(Mask::default(), "06 00 00"), (masks[3], "06 00 04 0A"), (masks[8], "06 00 09 4A00")]
+    {
+        let request = MaskedInventory(Filter(None), mask).request().unwrap();
+        assert_eq!((request.command, &request.data[..]), (0x10, &bytes(data)[..]));
+        assert!(mask.matches(uid("E007000011E9804A")));
+        assert_eq!(mask.matches(uid("E007000011E9803B")), mask == Mask::default());
+    }
+    let explained = MaskedInventory(Filter(None), masks[3]).request().unwrap().explain();
+    assert!(format!("{explained:?}").contains("UIDs that end in the bits 1010"));
+    assert!(!format!("{explained:?}").contains("problem"));
+}

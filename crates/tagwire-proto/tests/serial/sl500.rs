@@ -367,3 +367,15 @@ fn keys_stay_out_of_debug_and_explanations() {
             && !WriteBlock { block: 6, ..trailer }.profile().secret
     );
 }
+
+/// One client reports this of the YHY632: the length is `0A`, and `0D` bytes follow.
+#[test]
+fn a_reply_to_ul_select_may_state_too_short_a_length() {
+    for len in ["0A", "0D"] {
+        let frame = bytes(&format!("AABB {len}00 0000 1202 00 04112233445566 63"));
+        for size in [1, frame.len()] {
+            let replies = frames(decode(ReplyDecoder::new(), frame.chunks(size)));
+            assert_eq!(SelectUltralight {}.parse(&replies[0]).unwrap(), uid("04112233445566"));
+        }
+    }
+}

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use tagwire_proto::iso15693::Answer;
 
 use super::driver::Driver;
-use super::tags::{Access, air};
+use super::tags::{Access, TRIES, air};
 use crate::types::{Afi, ErrorKind, Inventory, Outcome, ReaderId, Result, Seen, TagKind, Uid};
 
 /// Far more than any field holds. It stops a reader that makes up UIDs.
@@ -50,6 +50,8 @@ pub(crate) enum Rest {
     None,
     /// It has found more than fit its reply.
     More,
+    /// The next request asks another part of the field.
+    Elsewhere,
     /// It does not say, or was disturbed.
     #[default]
     Unknown,
@@ -97,6 +99,7 @@ pub(crate) async fn collect(search: &mut dyn Search, found: &mut Found) -> Resul
         match rest {
             Rest::None => return Ok(true),
             Rest::More => pages += 1,
+            Rest::Elsewhere => fruitless = 0,
             Rest::Unknown => fruitless = if this_time.len() > before { 0 } else { fruitless + 1 },
         }
     }
@@ -140,11 +143,16 @@ async fn ask_each(
         reader.reset_field().await?;
     }
     for seen in untold {
-        match reader.send_inventory(air::inventory_of_one(seen.uid, family)).await {
-            Ok(()) => found.add([seen]),
-            Err(error) if error.outcome() != Outcome::Answered => return Err(error),
-            // Some readers report silence as a refusal.
-            Err(error) => is_sure &= matches!(error.kind(), ErrorKind::NoTag | ErrorKind::Tag),
+        for _ in 0..TRIES {
+            match reader.send_inventory(air::inventory_of_one(seen.uid, family)).await {
+                Ok(()) => {
+                    found.add([seen]);
+                    break;
+                }
+                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
+                // Some readers report silence as a refusal.
+                Err(error) => is_sure &= matches!(error.kind(), ErrorKind::NoTag | ErrorKind::Tag),
+            }
         }
     }
     Ok(is_sure)
@@ -160,6 +168,8 @@ pub(crate) fn includes(Afi(family): Afi, Afi(afi): Afi) -> bool {
 pub(crate) struct Found {
     tags: Vec<Seen>,
     uids: HashSet<Uid>,
+    /// Why it cannot be complete, if that is known to be more than a disturbance.
+    pub(crate) doubt: Option<&'static str>,
 }
 
 impl Found {
@@ -179,6 +189,7 @@ impl Found {
                 false
             }
         };
-        Ok(Inventory { reader: reader.clone(), tags: self.tags, complete })
+        let doubt = self.doubt.or((!complete).then_some(Inventory::DISTURBED));
+        Ok(Inventory { reader: reader.clone(), tags: self.tags, doubt })
     }
 }

@@ -25,7 +25,8 @@ use super::{Dsfid, Error, ErrorKind, Outcome, Pupi, ReaderId, Result, Uid};
 pub struct Inventory {
     pub(crate) reader: ReaderId,
     pub(crate) tags: Vec<Seen>,
-    pub(crate) complete: bool,
+    /// Why it is not complete.
+    pub(crate) doubt: Option<&'static str>,
 }
 
 /// One tag of an [`Inventory`].
@@ -57,10 +58,23 @@ pub enum TagKind {
 }
 
 impl Inventory {
-    /// Whether these are all the tags. If not, the reader kept breaking off: the tags listed are there,
-    /// but one that is missing may be there too.
+    pub(crate) const DISTURBED: &str = "the reader kept breaking off";
+
+    /// Whether the search came to its end. The list then has every tag that answered throughout. One that missed a
+    /// request, as a tag at the edge of the field does, can still be lacking.
+    ///
+    /// If not, the tags listed are there, but any that is missing may be there too.
     pub fn is_complete(&self) -> bool {
-        self.complete
+        self.doubt.is_none()
+    }
+
+    /// Why it is not [complete](Self::is_complete), in words for the user.
+    pub fn why_incomplete(&self) -> Option<&str> {
+        self.doubt
+    }
+
+    pub(crate) fn doubt(&mut self, cause: &'static str) {
+        self.doubt.get_or_insert(cause);
     }
 
     /// The only tag in the field.
@@ -69,18 +83,22 @@ impl Inventory {
     /// [`ErrorKind::NoTag`], [`ErrorKind::SeveralTags`] with their UIDs in the message, or
     /// [`ErrorKind::Radio`] if the inventory is incomplete.
     pub fn only(&self) -> Result<Seen> {
-        let (kind, message) = match (self.tags.as_slice(), self.complete) {
-            ([only], true) => return Ok(*only),
-            ([], true) => (ErrorKind::NoTag, "there is no tag in the field".to_owned()),
-            ([] | [_], false) => (
-                ErrorKind::Radio,
-                "the inventory was disturbed, so other tags may be in the field".to_owned(),
-            ),
-            (tags, _) => {
-                let uids: Vec<_> = tags.iter().map(|seen| seen.uid.to_string()).collect();
-                let list = uids.join(", ");
-                (ErrorKind::SeveralTags, format!("{} tags are in the field: {list}", tags.len()))
+        let list =
+            || self.tags.iter().map(|seen| seen.uid.to_string()).collect::<Vec<_>>().join(", ");
+        let (kind, message) = match (self.tags.as_slice(), self.doubt) {
+            ([only], None) => return Ok(*only),
+            ([], None) => (ErrorKind::NoTag, "there is no tag in the field".to_owned()),
+            ([] | [_], Some(cause)) => {
+                (ErrorKind::Radio, format!("{cause}, so other tags may be in the field"))
             }
+            (tags, None) => (
+                ErrorKind::SeveralTags,
+                format!("{} tags are in the field: {}", tags.len(), list()),
+            ),
+            (tags, Some(cause)) => (
+                ErrorKind::SeveralTags,
+                format!("at least {} tags are in the field: {} ({cause})", tags.len(), list()),
+            ),
         };
         Err(Error::new(kind, Outcome::Answered, message).at(&self.reader))
     }

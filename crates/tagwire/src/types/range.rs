@@ -10,7 +10,7 @@ const BLOCKS: usize = 0x1_0000;
 /// A range whose end may be left to the size of the tag.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BlockRange {
-    start: usize,
+    pub(crate) start: usize,
     pub(crate) end: Option<usize>,
 }
 
@@ -27,10 +27,6 @@ impl BlockRange {
             Bound::Unbounded => None,
         };
         Self { start, end }
-    }
-
-    pub(crate) fn bounds(self) -> impl RangeBounds<usize> {
-        (Bound::Included(self.start), self.end.map_or(Bound::Unbounded, Bound::Excluded))
     }
 
     /// The range up to `end`, if it holds a block and can be addressed.

@@ -30,18 +30,15 @@ pub(crate) async fn only_tag_or_card(reader: &Reader) -> Result<Uid> {
         inventories.push(reader.cards().await?);
     }
     let uids: Vec<_> = inventories.iter().flatten().map(|seen| seen.uid).collect();
-    let is_complete = inventories.iter().all(tagwire::Inventory::is_complete);
-    match uids[..] {
-        [] | [_] if !is_complete => bail!("the inventory was disturbed; choose a tag with --uid"),
-        [] => bail!("there is no tag in the field"),
-        [uid] => Ok(uid),
-        _ => {
-            let list: Vec<_> = uids.iter().map(Uid::to_string).collect();
-            bail!(
-                "{} tags are in the field: {}; choose one with --uid",
-                uids.len(),
-                list.join(", ")
-            )
-        }
+    let list = uids.iter().map(Uid::to_string).collect::<Vec<_>>().join(", ");
+    match (&uids[..], inventories.iter().find_map(tagwire::Inventory::why_incomplete)) {
+        ([], None) => bail!("there is no tag in the field"),
+        ([uid], None) => Ok(*uid),
+        ([] | [_], Some(cause)) => bail!("{cause}; choose a tag with --uid"),
+        (_, None) => bail!("{} tags are in the field: {list}; choose one with --uid", uids.len()),
+        (_, Some(cause)) => bail!(
+            "at least {} tags are in the field: {list} ({cause}); choose one with --uid",
+            uids.len()
+        ),
     }
 }

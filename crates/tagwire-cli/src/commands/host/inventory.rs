@@ -1,6 +1,6 @@
 //! `inventory`: the tags or cards in the field.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use clap::Args;
 use serde_json::json;
 use tagwire::{Afi, TagKind};
@@ -40,10 +40,9 @@ pub(crate) async fn run(args: &Inventory, out: Output) -> Result<()> {
             let dsfid = seen.dsfid.map(|dsfid| dsfid.to_string());
             out.result(&json!({"uid": seen.uid, "kind": kind, "dsfid": dsfid}), seen.uid)?;
         }
-        ensure!(
-            inventory.is_complete(),
-            "the reader kept breaking off, so more tags may be in the field"
-        );
+        if let Some(cause) = inventory.why_incomplete() {
+            bail!("{cause}, so more tags may be in the field");
+        }
         if inventory.is_empty() {
             let sought = match args.afi {
                 Some(_) => "tag of that family",

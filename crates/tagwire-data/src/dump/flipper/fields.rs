@@ -14,11 +14,12 @@ pub(super) struct Fields<'a> {
     /// By key in lower case: the line, and the value.
     all: HashMap<String, (usize, &'a str)>,
     last_line: usize,
+    text: &'a str,
 }
 
 impl<'a> Fields<'a> {
     pub(super) fn new(text: &'a str) -> Result<Self, Error> {
-        let mut fields = Self { all: HashMap::new(), last_line: 1 };
+        let mut fields = Self { all: HashMap::new(), last_line: 1, text };
         let lines = (1..).zip(text.lines().map(str::trim));
         for (number, line) in lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#')) {
             let (here, pair) = (Place::Line(number), line.split_once(':'));
@@ -46,6 +47,10 @@ impl<'a> Fields<'a> {
             fields.last_line = number;
         }
         Ok(fields)
+    }
+
+    pub(super) fn has_comment(&self, comment: &str) -> bool {
+        self.text.lines().any(|line| line.trim().eq_ignore_ascii_case(comment))
     }
 
     pub(super) fn optional<T>(

@@ -77,3 +77,8 @@ fn spaced(bytes: impl IntoIterator<Item = Option<u8>>) -> String {
     let word = |byte: Option<u8>| byte.map_or_else(|| "??".into(), |byte| format!("{byte:02X}"));
     bytes.into_iter().map(word).collect::<Vec<_>>().join(" ")
 }
+
+/// The comment which says that a register's zero is no value that was read. Restoring it would clear a book's alarm.
+fn unknown_mark(register: &str) -> String {
+    format!("# The {register} is not known")
+}

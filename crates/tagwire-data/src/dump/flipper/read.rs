@@ -65,7 +65,9 @@ fn tag(fields: &Fields<'_>, version: usize, name: &str) -> Result<Dump, Error> {
             4 => fields.get(&lock, flag)?,
             _ => fields.optional(&lock, flag)?.unwrap_or(registers & bit != 0),
         };
-        Ok::<_, Error>(Register::new(fields.get(name, byte)?, locked))
+        let value = fields.get(name, byte)?;
+        let is_unknown = value == 0 && fields.has_comment(&super::unknown_mark(name));
+        Ok::<_, Error>(Register { value: (!is_unknown).then_some(value), locked })
     };
     let mut dump = Dump::iso15693(uid, &Blocks::new(size, memory)?)?;
     (dump.dsfid, dump.afi) = (register("DSFID", 1)?, register("AFI", 2)?);

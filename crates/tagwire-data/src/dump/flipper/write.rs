@@ -80,6 +80,10 @@ impl File<'_> {
             ("AFI", dump.afi.value),
             ("IC Reference", dump.ic_reference),
         ] {
+            // A Flipper needs the field, and skips the comment.
+            if value.is_none() && key != "IC Reference" {
+                self.lines.push(format!("{}\n", super::unknown_mark(key)));
+            }
             self.hex(key, &[value.unwrap_or(0)]);
         }
         self.put("Lock DSFID", dump.dsfid.locked);

@@ -109,7 +109,8 @@ impl Classic {
         set.await.map_err(|error| stopped_at(error, value_block(sector), 2))
     }
 
-    /// Raises a sector's value, and returns the new one. One that would overflow is refused.
+    /// Raises a sector's value, and returns the new one. One that would overflow is refused, and so is a
+    /// sector whose third block is no copy of the value, as that block would be overwritten.
     ///
     /// It is never repeated. After an error whose [outcome](Error::outcome) is not [`Outcome::NotSent`](crate::Outcome::NotSent),
     /// read the value to find out whether it has changed.

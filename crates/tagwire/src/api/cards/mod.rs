@@ -22,6 +22,8 @@ impl Reader {
     /// missing card for gone: neither reader can tell several type B cards apart, and a DL990 finds only
     /// two of the type A cards that another program has halted.
     ///
+    /// A card that draws a new UID whenever it gets power, such as a phone, keeps the first while it stays.
+    ///
     /// # Errors
     /// [`Unsupported`](crate::ErrorKind::Unsupported) on a reader without commands for cards. One
     /// [of the link](crate::ErrorKind::is_link), if no card had been found by then.
@@ -52,10 +54,13 @@ async fn call<T: Send + 'static>(
         Box::pin(async move {
             let cards = cards_of(driver)?;
             check_uid(uid)?;
-            match procedure(cards).await {
+            let result = match procedure(cards).await {
                 Ok(output) => Ok(output),
+                Err(error) if error.kind().is_link() => return Err(error),
                 Err(error) => Err(cards.explain(uid, error).await),
-            }
+            };
+            cards.release().await;
+            result
         })
     });
     reader.check(operation, result.await)

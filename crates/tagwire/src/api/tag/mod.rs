@@ -40,7 +40,8 @@ use crate::types::{
 ///
 /// Besides those [of the link](ErrorKind::is_link): [`NoTag`](ErrorKind::NoTag) if the tag
 /// does not answer, [`Tag`](ErrorKind::Tag) if it refuses, and [`Radio`](ErrorKind::Radio)
-/// if its answer is disturbed. Not every reader has every [`Feature`](crate::Feature); the RR9036
+/// if its answer is disturbed. A tag that is silent is asked three times, unless the command is a lock.
+/// Not every reader has every [`Feature`](crate::Feature); the RR9036
 /// takes [`Target::Any`] only for [`Self::reset_to_ready`].
 ///
 /// What the reader cannot do with this chip, or a known chip does not have, is
@@ -196,6 +197,18 @@ impl Tag {
     #[cfg(feature = "data")]
     pub(crate) async fn size(&self) -> Result<(Option<usize>, BlockSize)> {
         self.run(|tag| tag.size().boxed()).await
+    }
+
+    /// Like [`Self::read`], with the range cut to the tag.
+    pub(super) async fn read_up_to_end(&self, blocks: BlockRange) -> Result<Blocks> {
+        self.call("read", move |tag| tag.read_up_to_end(blocks).boxed()).await
+    }
+
+    /// Whether a failure shows that the chip lacks a command, and is not just a lost answer.
+    #[cfg(feature = "data")]
+    pub(crate) fn lacks_command(&self, error: &Error) -> bool {
+        error.kind() == ErrorKind::Unsupported
+            || error.kind() == ErrorKind::Tag && Known::of(self.target).believes(error)
     }
 
     async fn modify(&self, ability: Ability, change: Change) -> Result<()> {

@@ -14,6 +14,7 @@ use tokio::sync::mpsc;
 
 use super::Reader;
 use crate::types::{Afi, BlockRange, TagEvent};
+use presence::Debounce;
 use task::Task;
 
 /// Events that may wait for the consumer. Beyond that, polling pauses.
@@ -43,7 +44,7 @@ const QUEUE: usize = 1024;
 #[must_use]
 pub struct Watch {
     interval: Duration,
-    debounce: u32,
+    debounce: Debounce,
     subject: Subject,
     blocks: Option<BlockRange>,
 }
@@ -54,11 +55,13 @@ enum Subject {
     Cards,
 }
 
-/// Every ISO 15693 tag, ten times a second; one that two polls in a row miss has departed.
+/// Every ISO 15693 tag, ten times a second; one that two polls in a row miss, and that does not answer to its
+/// UID, has departed.
 impl Default for Watch {
     fn default() -> Self {
-        let subject = Subject::Tags(Afi(0));
-        Self { interval: Duration::from_millis(100), debounce: 2, subject, blocks: None }
+        let (subject, debounce) =
+            (Subject::Tags(Afi(0)), Debounce { polls: 2, time: Duration::ZERO });
+        Self { interval: Duration::from_millis(100), debounce, subject, blocks: None }
     }
 }
 
@@ -72,7 +75,13 @@ impl Watch {
 
     /// How many complete polls in a row must miss a tag for it to have departed: 1 at least.
     pub fn debounce(mut self, polls: u32) -> Self {
-        self.debounce = polls.max(1);
+        self.debounce.polls = polls.max(1);
+        self
+    }
+
+    /// For how long a tag must also have been missing, up to 1 day. By default only the polls count.
+    pub fn debounce_time(mut self, time: Duration) -> Self {
+        self.debounce.time = time.min(Duration::from_secs(86_400));
         self
     }
 
@@ -89,8 +98,10 @@ impl Watch {
         self
     }
 
-    /// Reads these blocks of each tag that arrives, `..` for all, into its event. If that fails twice, the
-    /// arrival has no data, and a [`Warning::Failed`](crate::Warning::Failed) follows it.
+    /// Reads these blocks of each tag that arrives, `..` for all, into its event. The range is cut to the tag.
+    ///
+    /// If that fails, the arrival has no data, and a [`Warning::Failed`](crate::Warning::Failed) follows it. The watch
+    /// keeps trying while the tag is there, and gives the data in a [`Read`](crate::EventKind::Read) event.
     pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
         self.blocks = Some(BlockRange::new(&blocks));
         self

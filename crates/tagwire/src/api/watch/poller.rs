@@ -1,28 +1,35 @@
 //! The task behind a watch.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
+use futures::FutureExt;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 
 use super::presence::Presence;
 use super::{Subject, Watch};
 use crate::api::Reader;
+use crate::ops::{Needs, is_present};
 use crate::types::{
-    BlockRange, Blocks, Error, ErrorKind, EventKind, Inventory, Loss, Result, Sighting, TagEvent,
-    Uid, Warning,
+    Afi, Blocks, Error, ErrorKind, EventKind, Inventory, Loss, Outcome, Result, Seen, Sighting,
+    TagError, TagEvent, Uid, Warning,
 };
 
 /// The least time between polls while they fail.
 const AFTER_FAILURE: Duration = Duration::from_millis(100);
 /// So many incomplete polls in a row are worth a warning. A tag that moves disturbs one or two.
 const INCOMPLETE_POLLS: u32 = 5;
+/// The longest pause between tries to read a tag that has been unreadable for long.
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 struct Poller {
     reader: Reader,
     watch: Watch,
     events: mpsc::Sender<TagEvent>,
     presence: Presence,
+    /// The tags whose data is still owed: when each arrived, and when to try next.
+    unread: HashMap<Uid, (Instant, Instant)>,
     online: Option<bool>,
     /// What the last poll failed with, if the reader answered.
     failing: Option<ErrorKind>,
@@ -38,13 +45,14 @@ pub(super) async fn run(
     watch: Watch,
     events: mpsc::Sender<TagEvent>,
 ) -> Option<()> {
-    let presence = Presence::new(watch.debounce);
-    let (online, failing, incomplete, overflowing, stalled) = Default::default();
+    let presence = Presence::new(watch.debounce, watch.interval);
+    let (unread, online, failing, incomplete, overflowing, stalled) = Default::default();
     let mut poller = Poller {
         reader,
         watch,
         events,
         presence,
+        unread,
         online,
         failing,
         incomplete,
@@ -54,7 +62,7 @@ pub(super) async fn run(
     loop {
         let (started, mut interval) = (Instant::now(), poller.watch.interval);
         match poller.list().await {
-            Ok(inventory) => poller.listed(&inventory).await?,
+            Ok(inventory) => poller.listed(&inventory, started).await?,
             Err(error) => {
                 interval = interval.max(AFTER_FAILURE);
                 poller.failed(&error).await?;
@@ -76,16 +84,20 @@ impl Poller {
         }
     }
 
-    async fn listed(&mut self, inventory: &Inventory) -> Option<()> {
+    async fn listed(&mut self, inventory: &Inventory, now: Instant) -> Option<()> {
         self.failing = None;
         self.set_online(true).await?;
-        let uids: Vec<_> = inventory.iter().map(|seen| seen.uid).collect();
-        let changes = self.presence.update(&uids, inventory.is_complete());
-        for uid in changes.departed {
-            self.emit(EventKind::Departed(sighting(uid, None))).await?;
+        let changes = self.presence.update(inventory, inventory.is_complete(), now);
+        for (seen, tries) in changes.missing {
+            self.ask_for(seen, tries, now).await?;
         }
         for uid in changes.arrived {
             self.announce(uid).await?;
+        }
+        for seen in inventory {
+            if self.unread.get(&seen.uid).is_some_and(|&(_, due)| due <= now) {
+                self.read_again(seen.uid).await?;
+            }
         }
         if !std::mem::replace(&mut self.overflowing, changes.overflowed) && changes.overflowed {
             self.emit(EventKind::Lost(Loss::Overrun)).await?;
@@ -98,26 +110,60 @@ impl Poller {
         Some(())
     }
 
-    async fn announce(&mut self, uid: Uid) -> Option<()> {
-        let read = match (self.watch.subject, self.watch.blocks) {
-            (Subject::Tags(_), Some(blocks)) => self.read(uid, blocks).await.map(Some),
-            _ => Ok(None),
+    /// Asks for a tag that the list lacks, and reports its departure if that is due.
+    async fn ask_for(&mut self, seen: Seen, tries: u32, now: Instant) -> Option<()> {
+        let family = match self.watch.subject {
+            Subject::Tags(afi) => afi,
+            Subject::Cards => Afi(0),
         };
-        let (data, error) = read.map_or_else(|error| (None, Some(error)), |data| (data, None));
+        let answer = self
+            .reader
+            .handle
+            .call(Needs::Antenna, move |driver| is_present(driver, seen, family, tries).boxed());
+        match answer.await {
+            Ok(has_answered) if self.presence.asked(seen.uid, has_answered, now) => {
+                self.unread.remove(&seen.uid);
+                self.emit(EventKind::Departed(sighting(seen.uid, None))).await?;
+            }
+            Ok(_) => {}
+            // The next poll will say what is wrong.
+            Err(_) => self.presence.not_asked(seen.uid),
+        }
+        Some(())
+    }
+
+    async fn announce(&mut self, uid: Uid) -> Option<()> {
+        let (data, error) =
+            self.read(uid).await.map_or_else(|error| (None, Some(error)), |data| (data, None));
         self.emit(EventKind::Arrived(sighting(uid, data))).await?;
         match error {
-            Some(error) => self.warn(&error.with_note(format!("the tag is {uid}"))).await,
+            Some(error) => {
+                self.warn(&error.with_note(format!("the tag is {uid}")), Some(uid)).await
+            }
             None => Some(()),
         }
     }
 
-    /// A tag that has just come into the field is often still at its edge.
-    async fn read(&self, uid: Uid, blocks: BlockRange) -> Result<Blocks> {
-        let tag = self.reader.tag(uid);
-        match tag.read(blocks.bounds()).await {
-            Err(error) if !error.kind().is_link() => tag.read(blocks.bounds()).await,
-            result => result,
+    async fn read_again(&mut self, uid: Uid) -> Option<()> {
+        match self.read(uid).await {
+            Ok(data) => self.emit(EventKind::Read(sighting(uid, data))).await,
+            Err(_) => Some(()),
         }
+    }
+
+    /// A tag that has just come into the field is often still at its edge. So after a failure it is tried again, at
+    /// first in each poll, and less often the longer it has been unreadable.
+    async fn read(&mut self, uid: Uid) -> Result<Option<Blocks>> {
+        let (Subject::Tags(_), Some(blocks)) = (self.watch.subject, self.watch.blocks) else {
+            return Ok(None);
+        };
+        let result = self.reader.tag(uid).read_up_to_end(blocks).await;
+        let (now, earlier) = (Instant::now(), self.unread.remove(&uid));
+        if result.as_ref().is_err_and(|error| !is_final(error)) {
+            let arrived = earlier.map_or(now, |(arrived, _)| arrived);
+            self.unread.insert(uid, (arrived, now + ((now - arrived) / 8).min(LONGEST_PAUSE)));
+        }
+        result.map(Some)
     }
 
     async fn failed(&mut self, error: &Error) -> Option<()> {
@@ -133,7 +179,7 @@ impl Poller {
         if has_never_opened
             || is_news && !matches!(kind, ErrorKind::Timeout | ErrorKind::Disconnected)
         {
-            self.warn(error).await?;
+            self.warn(error, None).await?;
         }
         Some(())
     }
@@ -145,9 +191,12 @@ impl Poller {
         self.emit(if online { EventKind::Online } else { EventKind::Offline }).await
     }
 
-    async fn warn(&mut self, error: &Error) -> Option<()> {
-        let warning =
-            Warning::Failed { kind: error.kind(), message: error.without_reader().to_string() };
+    async fn warn(&mut self, error: &Error, uid: Option<Uid>) -> Option<()> {
+        let warning = Warning::Failed {
+            kind: error.kind(),
+            message: error.without_reader().to_string(),
+            uid,
+        };
         self.emit(EventKind::Warning(warning)).await
     }
 
@@ -159,6 +208,13 @@ impl Poller {
         }
         Some(())
     }
+}
+
+/// Whether reading the same tag again cannot give anything else.
+fn is_final(error: &Error) -> bool {
+    error.kind() == ErrorKind::InvalidInput
+        || error.kind() == ErrorKind::Unsupported && error.outcome() == Outcome::NotSent
+        || error.tag_error() == Some(TagError::BlockUnavailable)
 }
 
 fn sighting(uid: Uid, data: Option<Blocks>) -> Sighting {

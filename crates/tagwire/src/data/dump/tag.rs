@@ -23,15 +23,11 @@ pub(super) async fn dump(tag: &Tag, uid: Uid, backup: &Backup) -> Result<Dump> {
 /// `None` for a chip without the command.
 async fn system_info(tag: &Tag, uid: Uid) -> Result<Option<SystemInfo>> {
     match tag.system_info().await {
-        Err(error) if is_lacking(&error) => Ok(None),
+        Err(error) if tag.lacks_command(&error) => Ok(None),
         // An unknown chip may not answer what it lacks. If it has left, the next command will tell.
         Err(error) if error.kind() == ErrorKind::NoTag && Chip::of(uid).is_none() => Ok(None),
         info => info.map(Some),
     }
-}
-
-fn is_lacking(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Tag)
 }
 
 fn size(uid: Uid, info: Option<SystemInfo>) -> Option<usize> {
@@ -54,7 +50,7 @@ async fn read(
         memory.extend(tag.read(start..count.min(start + STRIDE)).await?.as_bytes());
     }
     let status = match tag.security_status(0..count).await {
-        Err(error) if is_lacking(&error) => Vec::new(),
+        Err(error) if tag.lacks_command(&error) => Vec::new(),
         status => status?,
     };
     common.tell(Phase::Reading, count, count);
@@ -63,6 +59,8 @@ async fn read(
     let dump =
         Dump::iso15693(uid, &Blocks::new(first.block_size(), memory)?).map_err(implausible)?;
     let (mut dump, chip) = (dump.with_locked(locked.map(|it| it.0)), Handling::of(uid));
+    // The tag may have been out of reach at first. Now it has shown that it is not.
+    let info = if info.is_some() { info } else { system_info(tag, uid).await? };
     let Some(info) = info else { return Ok(dump) };
     // A FEIG reader gives zero for a register that the chip lacks.
     if let Some(afi) = info.afi.filter(|_| !chip.lacks(Ability::Afi)) {
@@ -183,7 +181,7 @@ async fn change(tag: &Tag, dump: &Dump, part: Part) -> Result<()> {
         Part::Lock(block) => {
             unless_locked(tag.lock(block..=block, Permanently).await)?;
             match tag.security_status(block..=block).await {
-                Err(error) if is_lacking(&error) => true,
+                Err(error) if tag.lacks_command(&error) => true,
                 status => status? == [BlockSecurity::Locked],
             }
         }

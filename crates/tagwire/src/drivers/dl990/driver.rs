@@ -8,7 +8,7 @@ use super::cards::{Halted, IsoDep};
 use super::quiet::QuietTags;
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
-use crate::link::Station;
+use crate::link::{ConnectionId, Station};
 use crate::ops::cards::Cards;
 use crate::ops::{AnyStation, Driver, Vendor};
 use crate::types::{Feature, Identity, Protocol, Result};
@@ -16,6 +16,10 @@ use crate::types::{Feature, Identity, Protocol, Result};
 pub(crate) struct Dl990 {
     pub(super) station: Station<Wire>,
     pub(super) tags: QuietTags,
+    /// The connection on which the reader has been seen not to honour an inventory's mask.
+    pub(super) ignores_masks_on: Option<ConnectionId>,
+    /// Whether a tag has ever answered an inventory with a mask.
+    pub(super) has_masked_answer: bool,
     pub(super) halted: Halted,
     /// The processor card that was opened last.
     pub(super) processor: IsoDep,
@@ -34,8 +38,8 @@ impl Vendor for Dl990 {
 
     async fn greet(mut station: Station<Wire>) -> Result<Self> {
         station.send(GetVersion {}).await?;
-        let (tags, halted, processor) = Default::default();
-        Ok(Self { station, tags, halted, processor })
+        let (tags, ignores_masks_on, has_masked_answer, halted, processor) = Default::default();
+        Ok(Self { station, tags, ignores_masks_on, has_masked_answer, halted, processor })
     }
 }
 

@@ -1,25 +1,26 @@
 //! The tags that we have made quiet.
 //!
 //! This reader cannot switch its field off, and a quiet tag hears only what is addressed to it. So each
-//! tag that an inventory makes quiet is remembered, and woken by its UID.
+//! tag that we make quiet is remembered, and woken by its UID.
 
 use std::collections::HashSet;
 
 use tagwire_proto::iso15693::ResetToReady;
-use tagwire_proto::{Command, dl990 as proto};
 
-use super::{Dl990, Status};
+use super::Dl990;
 use crate::ops::inventory::includes;
-use crate::ops::tags::first_block;
-use crate::types::{Afi, Inventory, Outcome, Result, Seen, Uid};
+use crate::ops::tags::{StandardCommands, TRIES, lacks_reset};
+use crate::types::{Afi, Inventory, Outcome, Result, Seen};
 
 /// The most quiet tags that are remembered. Beyond it the oldest, long gone, is forgotten.
 const MAX_QUIET: usize = 4096;
+/// A quiet tag that is silent in so many rounds of waking has left, and so has lost its power.
+const MAX_SILENCES: u32 = 6;
 
 /// The tags that may need waking.
 #[derive(Default)]
 pub(super) struct QuietTags {
-    pub(super) quiet: Vec<Quiet>,
+    quiet: Vec<Quiet>,
     /// Those that have answered the call to wake since the last inventory.
     woken: Vec<Quiet>,
 }
@@ -30,6 +31,8 @@ pub(super) struct Quiet {
     pub(super) seen: Seen,
     /// The family of the inventory that found it.
     found_in: Afi,
+    /// The rounds of waking in a row that it has not answered.
+    silences: u32,
 }
 
 impl Quiet {
@@ -41,27 +44,38 @@ impl Quiet {
 }
 
 impl QuietTags {
+    /// The tags that are there, and have not been woken.
+    pub(super) fn stuck(&self) -> impl Iterator<Item = &Quiet> + Clone {
+        self.quiet.iter().filter(|it| it.silences == 0)
+    }
+
     pub(super) fn remember(&mut self, seen: Seen, found_in: Afi) {
         self.quiet.retain(|it| it.seen.uid != seen.uid);
         if self.quiet.len() == MAX_QUIET {
             self.quiet.remove(0);
         }
-        self.quiet.push(Quiet { seen, found_in });
+        self.quiet.push(Quiet { seen, found_in, silences: 0 });
     }
 }
 
 impl Dl990 {
-    /// Wakes the quiet tags and forgets them, but for those whose chip has no Reset to Ready.
+    /// Wakes the quiet tags, and forgets them. Those that do not answer are kept for a few more rounds, and those
+    /// that answer and cannot be woken for as long as they are there.
     pub(super) async fn wake_quiet(&mut self) -> Result<()> {
-        for tag in self.tags.quiet.clone() {
-            let uid = tag.seen.uid;
-            let woken = answered(self.send_iso15693(ResetToReady(uid.into())).await)?;
-            if woken && self.tags.woken.len() < MAX_QUIET {
+        for mut tag in self.tags.quiet.clone() {
+            let (uid, mut is_woken) = (tag.seen.uid, false);
+            for _ in (0..TRIES).take_while(|_| !lacks_reset(uid)) {
+                is_woken = answered(self.send_iso15693(ResetToReady(uid.into())).await)?;
+                if is_woken {
+                    break;
+                }
+            }
+            if is_woken && self.tags.woken.len() < MAX_QUIET {
                 self.tags.woken.push(tag);
             }
-            if woken || !self.is_there(uid).await? {
-                self.tags.quiet.retain(|it| it.seen.uid != uid);
-            }
+            tag.silences = if is_woken || self.is_there(uid).await? { 0 } else { tag.silences + 1 };
+            self.tags.quiet.retain(|it| it.seen.uid != uid);
+            self.tags.quiet.extend((!is_woken && tag.silences < MAX_SILENCES).then_some(tag));
         }
         Ok(())
     }
@@ -86,13 +100,6 @@ impl Dl990 {
             self.tags.woken.pop();
         }
         Ok(is_any)
-    }
-
-    /// As a raw command, so that blocks of any size will do.
-    async fn is_there(&mut self, uid: Uid) -> Result<bool> {
-        let read = first_block(uid.into());
-        Ok(self.station.send(Command::<proto::Dl990>::request(&read)?).await?.code()
-            != Status::NoTag)
     }
 }
 

@@ -171,8 +171,10 @@ impl Reader {
 impl Reader {
     /// Lists every ISO 15693 tag in the field, each once.
     ///
-    /// The reader finds three to six, so this makes them quiet, asks again, and wakes them at the end, also if the
-    /// call is dropped. It cannot wake a tag that *another* program has left quiet. After a fault of the link it
+    /// The reader finds only a few at a time, so this asks the parts of the field in turn, by mask. Only on a reader
+    /// that ignores masks does it make tags quiet, and it then wakes them at the end, also if the call is dropped.
+    ///
+    /// It cannot wake a tag that *another* program has left quiet. After a fault of the link it
     /// starts again, once. Check [`Inventory::is_complete`] before you take a missing tag for gone.
     pub async fn inventory(&self) -> Result<Inventory> {
         self.0.call(Needs::Antenna, |reader| reader.inventory()).await

@@ -6,7 +6,7 @@ use tagwire_proto::Command;
 use tagwire_proto::dl990::{self as proto, Counted, Transfer15693};
 
 use super::{Dl990, Status};
-use crate::ops::tags::{StandardCommands, Work};
+use crate::ops::tags::{StandardCommands, Work, first_block};
 use crate::types::{Afi, BlockSize, ErrorKind, Result, Seen, Target, Uid};
 
 #[async_trait]
@@ -27,6 +27,12 @@ impl StandardCommands for Dl990 {
         command: C,
     ) -> Result<C::Output> {
         self.send_iso15693(command).await
+    }
+
+    async fn is_there(&mut self, uid: Uid) -> Result<bool> {
+        // As a raw command, so that blocks of any size will do.
+        let read = Command::<proto::Dl990>::request(&first_block(uid.into()))?;
+        Ok(self.station.send(read).await?.code() != Status::NoTag)
     }
 
     async fn send_frame(&mut self, _: Target, frame: Bytes) -> Result<Bytes> {

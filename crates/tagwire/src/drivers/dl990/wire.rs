@@ -11,6 +11,8 @@ use tagwire_proto::dl990::{
 use crate::link::{self, Pacing, Query, encoded};
 use crate::types::{Address, Result};
 
+const INVENTORY: u8 = 0x10;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Wire {
     pub(super) delimiters: Delimiters,
@@ -50,6 +52,6 @@ impl link::Wire for Wire {
     /// A UID, user data or a card's response can be text. The replies about ISO 15693 tags begin with a
     /// flag or a small count.
     fn mimics_probe(request: &Request) -> bool {
-        !matches!(Call::try_from(request), Ok(Call::Iso15693(_) | Call::Inventory(_)))
+        request.command != INVENTORY && !matches!(Call::try_from(request), Ok(Call::Iso15693(_)))
     }
 }

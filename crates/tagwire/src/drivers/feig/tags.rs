@@ -16,7 +16,7 @@ use super::Feig;
 use super::driver::has_status;
 use crate::ops::tags::{Edit, Span, Tags, Work, air};
 use crate::types::{
-    BlockSecurity, BlockSize, Blocks, Error, MemorySize, Result, SystemInfo, Target, Uid,
+    BlockSecurity, BlockSize, Blocks, Error, MemorySize, Outcome, Result, SystemInfo, Target, Uid,
     WriteStyle,
 };
 
@@ -61,6 +61,13 @@ impl Tags for Feig {
 
     fn size_by_refusal(&self, refusal: &Error) -> Option<MemorySize> {
         has_status(refusal, Status::WrongTagType).then_some(I_CODE_1)
+    }
+
+    async fn answers(&mut self, uid: Uid) -> Result<bool> {
+        match self.read(uid.into(), Span { first: 0, count: 1 }, None).await {
+            Err(error) if error.outcome() != Outcome::Answered => Err(error),
+            result => Ok(result.map_or_else(|error| error.tag_error().is_some(), |_| true)),
+        }
     }
 
     async fn system_info(&mut self, target: Target) -> Result<SystemInfo> {

@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use tagwire_proto::iso15693::{Answer, ResetToReady};
+use tagwire_proto::iso15693::Answer;
 use tagwire_proto::rr9036::{self as proto, InventoryByAfi};
 
 use super::Rr9036;
 use crate::link::{ConnectionId, Fault};
 use crate::ops::inventory::{self, Batch, Inventories, list};
-use crate::ops::tags::lacks_reset;
+use crate::ops::tags::{StandardCommands, lacks_reset};
 use crate::types::{Afi, ErrorKind, Inventory, Outcome, Result, Seen, Target, Uid};
 
 /// 7.2.5: a search may overrun the scan time by this.
@@ -32,15 +32,19 @@ impl Rr9036 {
     pub(super) async fn next_tag(&mut self, afi: Option<Afi>) -> Result<Answer> {
         let time = self.scan_time + OVERRUN;
         match afi {
-            None => self.station.send_within(proto::Inventory {}, time).await,
-            Some(afi) => self.station.send_within(InventoryByAfi { afi }, time).await,
+            None => self.send_on_air(proto::Inventory {}, time).await,
+            Some(afi) => self.send_on_air(InventoryByAfi { afi }, time).await,
         }
     }
 
     async fn list(&mut self, afi: Option<Afi>) -> Result<Inventory> {
         let (id, connection) = (self.station.id().clone(), self.station.connection());
         let quiet = self.listed.take().filter(|it| (it.connection, it.afi) == (connection, afi));
-        let wake = if quiet.is_some() { Wake::Reset } else { Wake::Cycle };
+        let wake = match &quiet {
+            Some(quiet) if quiet.uids.is_empty() => Wake::Nobody,
+            Some(_) => Wake::Reset,
+            None => Wake::Cycle,
+        };
         let mut search =
             Search { reader: self, afi, wake, woke: wake, last: None, is_undisturbed: true };
         let mut inventory = list(&id, &mut search).await?;
@@ -73,6 +77,8 @@ pub(super) struct Listed {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Wake {
+    /// No tag is quiet.
+    Nobody,
     Reset,
     Cycle,
 }
@@ -93,19 +99,21 @@ struct Search<'a> {
 impl inventory::Search for Search<'_> {
     async fn restart(&mut self) -> Result<Vec<Seen>> {
         self.last = None;
-        if std::mem::replace(&mut self.wake, Wake::Cycle) == Wake::Reset {
-            match self.reader.station.send(ResetToReady(Target::Any)).await {
-                Err(error) if error.outcome() == Outcome::Answered => {}
-                result => return result.map(|()| Vec::new()),
-            }
+        self.woke = std::mem::replace(&mut self.wake, Wake::Cycle);
+        match self.woke {
+            Wake::Nobody => {}
+            // The tags may be silent and obey all the same. Whether they have is seen by the list.
+            Wake::Reset => match self.reader.reset(Target::Any).await {
+                Err(error) if error.outcome() != Outcome::Answered => return Err(error),
+                _ => {}
+            },
+            Wake::Cycle => self.reader.cycle_field().await?,
         }
-        self.woke = Wake::Cycle;
-        self.reader.cycle_field().await.map(|()| Vec::new())
+        Ok(Vec::new())
     }
 
     async fn next(&mut self) -> Result<Batch> {
         let answer = self.reader.next_tag(self.afi).await;
-        self.reader.note_field(&answer);
         match &answer {
             // This may be a duplicate in place of a lost reply, whose tag is quiet by now.
             Ok(answer) if self.last.replace(answer.uid) == Some(answer.uid) => {

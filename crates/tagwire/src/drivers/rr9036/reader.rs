@@ -107,10 +107,11 @@ impl Reader {
         self.0.call(Needs::Reader, |reader| reader.info().boxed()).await
     }
 
-    /// Switches the field on or off. While it is off, the reader refuses commands to tags.
+    /// Switches the field on or off. While you have it off, the reader refuses commands to tags. A field that
+    /// anything else has switched off is switched on when a command needs it.
     pub async fn set_rf(&self, rf: Rf) -> Result<()> {
         let switch = self.0.call(Needs::Reader, move |reader| {
-            reader.left_off = false;
+            reader.wanted_field = rf;
             match rf {
                 Rf::Off => reader.station.send(CloseRf {}).boxed(),
                 Rf::On => reader.station.send(OpenRf {}).boxed(),

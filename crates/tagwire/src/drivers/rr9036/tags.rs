@@ -5,8 +5,8 @@ use bytes::Bytes;
 use tagwire_proto::iso15693::{GetSecurityStatus, ReadBlocks, ResetToReady};
 use tagwire_proto::{Command, rr9036 as proto};
 
-use super::Rr9036;
-use crate::ops::tags::{StandardCommands, Work};
+use super::{Rr9036, Status};
+use crate::ops::tags::{StandardCommands, Work, first_block};
 use crate::types::{BlockSecurity, BlockSize, Error, Result, Target, Uid};
 
 #[async_trait]
@@ -33,7 +33,15 @@ impl StandardCommands for Rr9036 {
         if target == Target::Any {
             return Err(Error::unsupported("the RR9036 needs a tag's UID, or a selected tag"));
         }
-        self.station.send(command).await
+        let time = command.profile().reader_time;
+        self.send_on_air(command, time).await
+    }
+
+    async fn is_there(&mut self, uid: Uid) -> Result<bool> {
+        // As a raw command, so that blocks of any size will do.
+        let read = Command::<proto::Rr9036>::request(&first_block(uid.into()))?;
+        let status = self.station.send(read).await?.status;
+        Ok(matches!(status, Status::Ok | Status::TagRefused | Status::NotIso))
     }
 
     async fn send_frame(&mut self, _: Target, frame: Bytes) -> Result<Bytes> {
@@ -52,7 +60,8 @@ impl StandardCommands for Rr9036 {
         if target == Target::Selected {
             return Err(Error::unsupported("the RR9036 resets a tag by its UID, or all tags"));
         }
-        self.station.send(ResetToReady(target)).await
+        let time = Command::<proto::Rr9036>::profile(&ResetToReady(target)).reader_time;
+        self.send_on_air(ResetToReady(target), time).await
     }
 
     /// Every read of this reader brings the status along.

@@ -1,51 +1,67 @@
-//! Cards. Each procedure begins by switching the field off, which makes every card idle.
+//! Cards. Each procedure begins and ends with the field switched off, which makes every card idle.
 
-use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use tagwire_proto::sl500::{
-    self as proto, Anticollision, Apdu, Authenticate, Decrement, Halt, Increment, InitValue,
-    KeyedBlock, Mode, ReadBlock, RequestA, RequestB, ResetDesfire, ResetProX, Restore, SelectA,
-    SelectUltralight, Transfer, WakeB, WriteBlock, WritePage,
+    self as proto, Anticollision, Apdu, Halt, Mode, ReadBlock, RequestA, RequestB, ResetDesfire,
+    ResetProX, SelectA, SelectUltralight, WakeB, WritePage,
 };
-use tagwire_proto::tag::mifare::{Key, Sector, Trailer};
+use tagwire_proto::tag::mifare::Key;
 use tagwire_proto::{Command, Once};
+use tokio::time::Instant;
 
+use super::classic::Classic;
 use super::model::Family;
+use super::random_uid::is_random;
 use super::{CardA, Sl500};
-use crate::ops::cards::classic::{self, Change};
-use crate::ops::cards::mifare::value_block;
 use crate::ops::cards::walk::{End, Walker, walk};
 use crate::ops::cards::{
-    Cards, absent, broken_off, disturbed, heard, in_the_way, is_of_card, obeyed,
+    Cards, absent, broken_off, classic, disturbed, heard, in_the_way, is_of_card, obeyed,
 };
 use crate::ops::inventory::Found;
-use crate::types::{Atqa, Atqb, Error, ErrorKind, Outcome, Progress, Result, Seen, Uid, Wake};
+use crate::types::{Atqa, Atqb, Error, ErrorKind, Outcome, Result, Seen, Uid, Wake};
 
 /// The first byte of a part of a UID that goes on.
 const CASCADE: u8 = 0x88;
+/// A processor card that has answered so recently is taken to be still there.
+const JUST_NOW: Duration = Duration::from_secs(1);
 
 #[async_trait]
 impl Cards for Sl500 {
     async fn find_all(&mut self, found: &mut Found) -> Result<bool> {
-        self.drop_field(Family::Mifare, RequestA::NAME).await?;
-        let note = |uid| {
-            found.add([Seen::type_a(uid)]);
-            false
-        };
-        let all_a = walk(self, note).await? == End::Exhausted;
-        match self.find_all_b(found).await {
-            Err(error) if error.kind() == ErrorKind::Unsupported => Ok(all_a),
-            Err(error) if is_of_card(&error) => Ok(false),
-            all_b => Ok(all_b? && all_a),
+        self.require(Family::Mifare, RequestA::NAME)?;
+        self.find_open_card_again().await;
+        for uid in self.random_cards.present_uids() {
+            if !self.select_by_uid(uid).await? {
+                self.random_cards.forget(uid);
+            }
         }
+        // Type A comes last, as a change of mode takes the power from its cards.
+        let all_b = match self.find_all_b().await {
+            Err(error) if error.kind() == ErrorKind::Unsupported => Ok((Vec::new(), true)),
+            Err(error) if is_of_card(&error) => Ok((Vec::new(), false)),
+            result => result,
+        }?;
+        let all_a = self.find_all_a(found).await;
+        found.add(all_b.0);
+        Ok(all_a? && all_b.1)
     }
 
     /// The reader can select a card with a long UID only when it wins the anticollision, so those that come
-    /// before it are halted.
+    /// before it are halted. A card with a random UID must keep its power, and has a short one.
     async fn select_card(&mut self, uid: Uid) -> Result<()> {
-        self.drop_field(Family::Mifare, RequestA::NAME).await?;
+        self.find_open_card_again().await;
+        if is_random(uid) && !self.is_field_off {
+            let present = self.present_uid(uid)?;
+            if self.select_by_uid(present).await? {
+                return Ok(());
+            } else if !self.random_cards.is_empty() {
+                return Err(absent(uid));
+            }
+        }
+        self.reset_cards(Family::Mifare, RequestA::NAME).await?;
         match walk(self, |other| other == uid).await? {
             End::Selected => Ok(()),
             End::Exhausted => Err(absent(uid)),
@@ -54,7 +70,7 @@ impl Cards for Sl500 {
     }
 
     fn classic(&mut self, uid: Uid, key: Key) -> Box<dyn classic::Classic + '_> {
-        Box::new(Classic { reader: self, uid, key, open: None })
+        Box::new(Classic::new(self, uid, key))
     }
 
     async fn read_pages(&mut self, first: u8) -> Result<[u8; 16]> {
@@ -78,7 +94,23 @@ impl Cards for Sl500 {
 
     /// The command is the same for both types, and the reader is still in the mode of the open card.
     async fn exchange_apdu(&mut self, command: &[u8]) -> Result<Bytes> {
-        self.send(Apdu { apdu: Bytes::copy_from_slice(command) }).await
+        let response = self.send(Apdu { apdu: Bytes::copy_from_slice(command) }).await?;
+        self.processor.iter_mut().for_each(|card| card.1 = Instant::now());
+        Ok(response)
+    }
+
+    async fn close_processor(&mut self) {
+        self.find_open_card_again().await;
+        self.release().await;
+    }
+
+    /// If this fails, the next procedure does it. A card with a random UID keeps its power, and is halted.
+    async fn release(&mut self) {
+        if self.random_cards.is_empty() {
+            drop(self.reset_cards(Family::Mifare, RequestA::NAME).await);
+        } else {
+            drop(self.send_a(Halt {}).await);
+        }
     }
 }
 
@@ -105,9 +137,13 @@ impl Sl500 {
     /// A card that was still selected takes the first request only as a reason to fall back.
     pub(super) async fn request_twice(&mut self, wake: Wake) -> Result<Atqa> {
         match self.send_a(RequestA { wake }).await {
-            Err(error) if error.kind() == ErrorKind::NoTag => self.send_a(RequestA { wake }).await,
-            result => result,
+            Err(error) if error.kind() == ErrorKind::NoTag => {}
+            result => return result,
         }
+        if !self.is_mode_fresh {
+            self.power_up().await?;
+        }
+        self.send_a(RequestA { wake }).await
     }
 
     pub(super) async fn select_woken(&mut self, atqa: Atqa) -> Result<CardA> {
@@ -126,30 +162,82 @@ impl Sl500 {
 
     /// The reader has no anticollision for type B. The card that it finds is active and ignores the next
     /// request, so an answer to that shows that there are several, but not how many.
-    async fn find_all_b(&mut self, found: &mut Found) -> Result<bool> {
-        self.drop_field(Family::TypeB, RequestB::NAME).await?;
-        let Some(first) = self.request_b().await? else { return Ok(true) };
-        found.add([Seen::type_b(first.pupi)?]);
-        let Some(second) = self.request_b().await? else { return Ok(true) };
-        found.add([Seen::type_b(second.pupi)?]);
-        Ok(second.pupi == first.pupi)
+    async fn find_all_b(&mut self) -> Result<(Vec<Seen>, bool)> {
+        self.reset_cards(Family::TypeB, RequestB::NAME).await?;
+        let Some(first) = self.request_b().await? else { return Ok((Vec::new(), true)) };
+        let second = self.request_b().await?.map_or(first.pupi, |card| card.pupi);
+        Ok((vec![Seen::type_b(first.pupi)?, Seen::type_b(second)?], second == first.pupi))
     }
 
-    async fn open_processor_a(&mut self, uid: Uid) -> Result<()> {
+    async fn find_all_a(&mut self, found: &mut Found) -> Result<bool> {
+        self.reset_cards(Family::Mifare, RequestA::NAME).await?;
+        let mut random = Vec::new();
+        let note = |uid| {
+            if !is_random(uid) {
+                found.add([Seen::type_a(uid)]);
+            } else if !random.contains(&uid) {
+                random.push(uid);
+            }
+            false
+        };
+        let end = walk(self, note).await;
+        found.add(self.random_cards.rename(&random).into_iter().map(Seen::type_a));
+        Ok(end? == End::Exhausted)
+    }
+
+    /// A card that is open for APDUs hears no request until it has lost power. If its UID is random, it has another then.
+    async fn find_open_card_again(&mut self) {
+        if let Some((uid, answered)) = self.processor.take().filter(|card| is_random(card.0)) {
+            if answered.elapsed() > JUST_NOW {
+                self.random_cards.forget(uid);
+            }
+            drop(self.find_all_a(&mut Found::default()).await);
+        }
+    }
+
+    /// Makes every card idle, unless the field is still off from the last procedure.
+    async fn reset_cards(&mut self, family: Family, operation: &'static str) -> Result<()> {
+        self.require(family, operation)?;
+        if self.is_field_off { Ok(()) } else { self.drop_field(family, operation).await }
+    }
+
+    fn present_uid(&self, name: Uid) -> Result<Uid> {
+        self.random_cards.present_uid(name).ok_or_else(|| {
+            let message = "several cards with random UIDs are in the field; remove the others";
+            Error::new(ErrorKind::SeveralTags, Outcome::Answered, message)
+        })
+    }
+
+    /// Selects a card with a short UID, halted or not, and returns whether it has answered.
+    async fn select_by_uid(&mut self, uid: Uid) -> Result<bool> {
+        // Each request that finds cards in another state only makes them fall back, so it can take a few.
+        for _ in 0..4 {
+            if obeyed(self.send_a(RequestA { wake: Wake::All }).await)?.is_some()
+                && obeyed(self.send_a(SelectA { uid }).await)?.is_some()
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn open_processor_a(&mut self, name: Uid) -> Result<()> {
         self.require(Family::ProcessorA, Apdu::NAME)?;
-        self.select_card(uid).await?;
-        // The reset begins with a request of its own. This one makes the selected card idle again.
-        let wake = Wake::Idle;
+        self.select_card(name).await?;
+        let (uid, wake) =
+            (self.present_uid(name)?, if is_random(name) { Wake::All } else { Wake::Idle });
+        // The reset begins with a request of its own. This one makes the selected card fall back.
         obeyed(self.send_a(RequestA { wake }).await)?;
         let card = match uid.as_bytes().len() {
             4 => self.send_a(ResetProX { wake }).await?.0,
             _ => self.send_a(ResetDesfire { wake }).await?.0,
         };
-        if card.uid == uid { Ok(()) } else { Err(in_the_way(card.uid, uid)) }
+        self.processor = Some((card.uid, Instant::now()));
+        if card.uid == uid { Ok(()) } else { Err(in_the_way(card.uid, name)) }
     }
 
     async fn open_processor_b(&mut self, uid: Uid) -> Result<()> {
-        self.drop_field(Family::TypeB, RequestB::NAME).await?;
+        self.reset_cards(Family::TypeB, RequestB::NAME).await?;
         match self.request_b().await? {
             Some(card) if card.pupi.0 == uid.as_bytes() => Ok(()),
             Some(card) => Err(absent(uid)
@@ -157,77 +245,4 @@ impl Sl500 {
             None => Err(absent(uid)),
         }
     }
-}
-
-struct Classic<'a> {
-    reader: &'a mut Sl500,
-    uid: Uid,
-    key: Key,
-    open: Option<Sector>,
-}
-
-impl Classic<'_> {
-    /// Opens the sector that holds `block`.
-    async fn open(&mut self, block: u8) -> Result<&mut Sl500> {
-        if self.open.is_none() {
-            self.reader.select_card(self.uid).await.map_err(Error::before_sending)?;
-        }
-        if self.open != Some(Sector::of(block)) {
-            let with = KeyedBlock { block, key: self.key.clone() };
-            self.reader.send_a(Authenticate { with }).await.map_err(Error::before_sending)?;
-            self.open = Some(Sector::of(block));
-        }
-        Ok(self.reader)
-    }
-}
-
-#[async_trait]
-impl classic::Classic for Classic<'_> {
-    async fn read_some(&mut self, blocks: RangeInclusive<u8>) -> Result<Vec<[u8; 16]>> {
-        let block = *blocks.start();
-        Ok(vec![self.open(block).await?.send_a(ReadBlock { block }).await?])
-    }
-
-    async fn write_block(&mut self, block: u8, data: [u8; 16]) -> Result<()> {
-        self.open(block).await?.send_a(WriteBlock { block, data }).await
-    }
-
-    async fn write_trailer(&mut self, sector: Sector, trailer: &Trailer) -> Result<()> {
-        let (block, data) = (sector.trailer(), trailer.expose());
-        self.open(block).await?.send_a(Once(WriteBlock { block, data })).await
-    }
-
-    async fn set_value(&mut self, sector: Sector, value: i32) -> Result<()> {
-        let block = value_block(sector);
-        let reader = self.open(block).await?;
-        reader.station.finish_once_sent();
-        reader.send_a(InitValue { block, value }).await?;
-        let copied = reader.send_a(InitValue { block: block + 1, value }).await;
-        copied.map_err(|error| not_copied(error, block))
-    }
-
-    async fn change_value(&mut self, sector: Sector, change: Change) -> Result<Option<i32>> {
-        let block = value_block(sector);
-        let reader = self.open(block).await?;
-        reader.station.finish_once_sent();
-        match change {
-            Change::Up(amount) => reader.send_a(Increment { block, amount }).await,
-            Change::Down(amount) => reader.send_a(Decrement { block, amount }).await,
-        }?;
-        reader.send_a(Restore { block }).await.map_err(|error| not_copied(error, block))?;
-        let copied = reader.send_a(Transfer { block: block + 1 }).await;
-        copied.map(|()| None).map_err(|error| not_copied(error, block))
-    }
-}
-
-/// The value in `block` has changed, so the caller must not take this error for one without effect.
-fn not_copied(error: Error, block: u8) -> Error {
-    let error = match error.outcome() {
-        Outcome::NotSent => Error::new(error.kind(), Outcome::Answered, "the reader was lost"),
-        _ => error,
-    };
-    let copy = usize::from(block) + 1;
-    error
-        .with_note("the value has changed, but perhaps not its copy")
-        .with_progress(Progress { done: block.into()..copy, uncertain: copy..copy + 1 })
 }

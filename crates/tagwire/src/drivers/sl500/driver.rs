@@ -8,15 +8,16 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tagwire_proto::sl500::{self as proto, GetModel, Mode, SetMode, SetRf};
 use tagwire_proto::{Command, Repeat};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::model::{Family, require};
+use super::random_uid::RandomCards;
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
 use crate::link::{ConnectionId, Station};
 use crate::ops::cards::Cards;
 use crate::ops::{AnyStation, Driver, Vendor};
-use crate::types::{Error, ErrorKind, Feature, Identity, Outcome, Protocol, Result, Rf};
+use crate::types::{Error, ErrorKind, Feature, Identity, Outcome, Protocol, Result, Rf, Uid};
 
 /// The pauses by which other clients reset the tags in the field.
 const FIELD_OFF: Duration = Duration::from_millis(20);
@@ -30,9 +31,16 @@ pub(crate) struct Sl500 {
     /// The reader's mode, if that is known and its field is on.
     pub(super) mode: Option<Mode>,
     /// Whether the mode has been set in this procedure or session, and so is not just remembered.
-    is_mode_fresh: bool,
-    /// The connection on which the field was last switched off, if no tag has been made quiet since.
+    pub(super) is_mode_fresh: bool,
+    /// Whether the field has been switched off for long enough, and nothing has switched it on since.
+    pub(super) is_field_off: bool,
+    /// The connection on which all tags were last woken, if none has been made quiet since.
     pub(super) all_awake: Option<ConnectionId>,
+    /// The tags that have said that they are awake again. If the next list lacks one, it may not be.
+    pub(super) woken: Vec<Uid>,
+    pub(super) random_cards: RandomCards,
+    /// The UID of an open processor card, and when it last answered.
+    pub(super) processor: Option<(Uid, Instant)>,
     /// The rates that the reader may have, once it has been told to change.
     pub(super) possible_rates: Vec<u32>,
 }
@@ -49,8 +57,28 @@ impl Vendor for Sl500 {
 
     async fn greet(mut station: Station<Wire>) -> Result<Self> {
         let model = station.send(GetModel {}).await?;
-        let (mode, is_mode_fresh, all_awake, possible_rates) = Default::default();
-        Ok(Self { station, model, mode, is_mode_fresh, all_awake, possible_rates })
+        let (
+            mode,
+            is_mode_fresh,
+            is_field_off,
+            all_awake,
+            woken,
+            random_cards,
+            processor,
+            possible_rates,
+        ) = Default::default();
+        Ok(Self {
+            station,
+            model,
+            mode,
+            is_mode_fresh,
+            is_field_off,
+            all_awake,
+            woken,
+            random_cards,
+            processor,
+            possible_rates,
+        })
     }
 }
 
@@ -117,6 +145,16 @@ impl Sl500 {
         self.mode = None;
         self.send(SetRf { rf: Rf::Off }).await?;
         sleep(FIELD_OFF).await;
+        self.is_field_off = true;
+        Ok(())
+    }
+
+    /// Setting the mode may or may not switch the antenna on, and a reader that restarts may have it off.
+    pub(super) async fn power_up(&mut self) -> Result<()> {
+        self.is_field_off = false;
+        self.send(SetRf { rf: Rf::On }).await.map_err(Error::before_sending)?;
+        sleep(POWER_UP).await;
+        self.is_mode_fresh = true;
         Ok(())
     }
 
@@ -130,10 +168,10 @@ impl Sl500 {
         self.require(family, C::NAME)?;
         self.station.check(C::NAME, command.request())?;
         if self.mode != Some(mode) {
-            self.mode = None;
+            (self.mode, self.is_field_off) = (None, false);
             self.send(SetMode { mode }).await.map_err(Error::before_sending)?;
-            sleep(POWER_UP).await;
-            (self.mode, self.is_mode_fresh) = (Some(mode), true);
+            self.power_up().await?;
+            self.mode = Some(mode);
         }
         self.send(command).await
     }

@@ -1,17 +1,20 @@
-//! Listing the field, four tags a request.
+//! Listing the field, a few tags a request. Nothing says that a short reply has all that are left, so only an
+//! empty one ends the list.
 
 use async_trait::async_trait;
 use tagwire_proto::Command;
-use tagwire_proto::iso15693::{Answer, StayQuiet};
+use tagwire_proto::iso15693::{Answer, ResetToReady, StayQuiet};
 use tagwire_proto::sl500::{self as proto, InfineonInventory, Transceive};
 
 use super::Sl500;
 use super::model::Family;
-use crate::ops::inventory::{self, Batch, Inventories, RawInventory, Rest, list, sift};
+use crate::ops::inventory::{self, Batch, Inventories, RawInventory, list, sift};
+use crate::ops::tags::{StandardCommands, lacks_reset};
 use crate::types::{Afi, ErrorKind, Inventory, Outcome, Result, Seen, Uid};
 
-/// The most tags that the reader finds in one request. With fewer it has found all.
-const FULL_REPLY: usize = 4;
+/// So many tags are woken one by one at the end of a list. For more, the next list switches the field off and on,
+/// which is then faster.
+const WOKEN_SINGLY: usize = 4;
 
 #[async_trait]
 impl Inventories for Sl500 {
@@ -38,16 +41,44 @@ impl RawInventory for Sl500 {
 impl Sl500 {
     /// With a family, it uses the command for Infineon's tags.
     pub(super) async fn list(&mut self, afi: Option<Afi>) -> Result<Inventory> {
-        let id = self.station.id().clone();
-        list(&id, &mut Search { reader: self, afi, quiet_tag: None }).await
+        let (id, woken) = (self.station.id().clone(), std::mem::take(&mut self.woken));
+        let is_trusting = self.all_awake == Some(self.station.connection());
+        let mut search = Search { reader: self, afi, quiet: Vec::new() };
+        let mut inventory = list(&id, &mut search).await?;
+        // A tag that is missing has left, or what passed for its waking was a duplicate of another reply.
+        if is_trusting
+            && afi.is_none()
+            && woken.iter().any(|uid| inventory.iter().all(|it| it.uid != *uid))
+        {
+            search.reader.all_awake = None;
+            inventory = list(&id, &mut search).await?;
+        }
+        let quiet = search.quiet;
+        if inventory.is_complete() && (1..=WOKEN_SINGLY).contains(&quiet.len()) {
+            // If this fails, the next list wakes them.
+            drop(self.wake(quiet).await);
+        }
+        Ok(inventory)
+    }
+
+    /// Wakes the tags that a list has made quiet, so that commands to "any tag" find them.
+    async fn wake(&mut self, quiet: Vec<Uid>) -> Result<()> {
+        for &uid in &quiet {
+            if lacks_reset(uid) || self.send_iso15693(ResetToReady(uid.into())).await.is_err() {
+                self.reset_field().await?;
+                break;
+            }
+        }
+        (self.all_awake, self.woken) = (Some(self.station.connection()), quiet);
+        Ok(())
     }
 }
 
 struct Search<'a> {
     reader: &'a mut Sl500,
     afi: Option<Afi>,
-    /// A tag that it has made quiet.
-    quiet_tag: Option<Uid>,
+    /// The tags that it has made quiet.
+    quiet: Vec<Uid>,
 }
 
 impl Search<'_> {
@@ -65,8 +96,8 @@ impl Search<'_> {
             Err(error) if error.kind() == ErrorKind::NoTag => error,
             result => return result,
         };
-        if let Some(uid) = self.quiet_tag
-            && self.reader.is_there(uid.into()).await == Some(true)
+        if let Some(&uid) = self.quiet.last()
+            && self.reader.is_there(uid).await?
         {
             return Err(none);
         }
@@ -83,17 +114,16 @@ impl inventory::Search for Search<'_> {
             self.reader.reset_field().await?;
             self.reader.all_awake = connection;
         }
-        self.quiet_tag = None;
+        self.quiet.clear();
         Ok(Vec::new())
     }
 
     async fn next(&mut self) -> Result<Batch> {
-        let mut batch = Batch::of(self.ask_in_right_mode().await)?;
-        if (1..FULL_REPLY).contains(&batch.tags.len()) {
-            batch.rest = Rest::None;
-        }
-        for tag in batch.tags.iter().filter(|_| batch.rest != Rest::None) {
-            (self.reader.all_awake, self.quiet_tag) = (None, Some(tag.uid));
+        let batch = Batch::of(self.ask_in_right_mode().await)?;
+        for tag in &batch.tags {
+            self.reader.all_awake = None;
+            self.quiet.retain(|&uid| uid != tag.uid);
+            self.quiet.push(tag.uid);
             // No tag answers this, and a reader may take that for a failure. If the tag is not quiet, it
             // comes again.
             match self.reader.send_iso15693(StayQuiet(tag.uid)).await {

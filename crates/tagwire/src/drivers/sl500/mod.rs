@@ -4,10 +4,12 @@
 //! row, so theirs are on a session: [`TypeA`] or [`TypeB`]. The reader is put in the right mode for each.
 
 mod cards;
+mod classic;
 mod driver;
 mod inventory;
 mod mifare;
 mod model;
+mod random_uid;
 mod reader;
 mod tags;
 mod type_a;

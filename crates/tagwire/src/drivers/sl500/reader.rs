@@ -132,6 +132,7 @@ impl Reader {
     pub async fn set_rf(&self, rf: Rf) -> Result<()> {
         let switch = self.0.call(Needs::Antenna, move |reader| {
             reader.mode.take_if(|_| rf == Rf::Off);
+            reader.is_field_off = false;
             reader.send(SetRf { rf }).boxed()
         });
         switch.await
@@ -144,7 +145,7 @@ impl Reader {
     pub async fn raw(&self, command: u16, data: &[u8]) -> Result<Reply> {
         let request = Request::new(command, data.to_vec());
         let reply = self.0.call(Needs::Reader, |reader| {
-            reader.all_awake = None;
+            (reader.all_awake, reader.is_field_off) = (None, false);
             reader.send(request).boxed()
         });
         reply.await
@@ -160,7 +161,7 @@ impl Reader {
 impl Reader {
     /// Lists every ISO 15693 tag in the field, each once.
     ///
-    /// If the reader finds four, its most, this makes them quiet and asks again. Unless all tags are known to be
+    /// It makes the tags that it finds quiet, and asks again until none answers. Unless all tags are known to be
     /// awake, it begins by switching the field off and on, which also ends a selection. Check
     /// [`Inventory::is_complete`] before you take a missing tag for gone.
     ///

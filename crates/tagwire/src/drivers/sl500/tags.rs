@@ -8,7 +8,7 @@ use tagwire_proto::sl500::{self as proto, Mode, Transceive};
 
 use super::model::Family;
 use super::{Sl500, Status};
-use crate::ops::tags::{StandardCommands, Work, first_block};
+use crate::ops::tags::{StandardCommands, TRIES, Work, first_block};
 use crate::types::{BlockSize, Error, ErrorKind, Outcome, Result, SystemInfo, Target, Uid};
 
 #[async_trait]
@@ -26,8 +26,8 @@ impl StandardCommands for Sl500 {
         }
     }
 
-    /// The reader has one status for a tag that refuses, a tag that has left, and its own wrong mode. This
-    /// tells them apart.
+    /// The reader has one status for a tag that refuses, a lost answer, a tag that has left, and its own wrong
+    /// mode. This tells the last two from the first two.
     async fn send_to_tag<C: Command<proto::Sl500>>(
         &mut self,
         target: Target,
@@ -43,8 +43,8 @@ impl StandardCommands for Sl500 {
             if !matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag) {
                 return Err(error);
             }
-            match self.is_there(target).await {
-                Some(true) => return Err(error.with_kind(ErrorKind::Tag)),
+            match self.answers_read(target).await.ok() {
+                Some(true) => return Err(error.refused_or_unheard()),
                 // The mode was wrong or the tag has left, so even a lock may be sent again.
                 Some(false) if self.doubt_mode() => is_repeat = true,
                 Some(false) => {
@@ -53,6 +53,10 @@ impl StandardCommands for Sl500 {
                 None => return Err(error),
             }
         }
+    }
+
+    async fn is_there(&mut self, uid: Uid) -> Result<bool> {
+        self.answers_read(uid.into()).await
     }
 
     async fn send_frame(&mut self, target: Target, frame: Bytes) -> Result<Bytes> {
@@ -75,11 +79,16 @@ impl StandardCommands for Sl500 {
             return Ok(info);
         }
         let asked = GetSystemInfo(info.uid.into());
-        match self.send_iso15693(Transceive { frame: asked.on_air()? }).await {
-            Ok(reply) => Ok(asked.parse_on_air(&reply).unwrap_or(info)),
-            Err(error) if error.outcome() == Outcome::Answered => Ok(info),
-            Err(error) => Err(error),
+        for _ in 0..TRIES {
+            match self.send_iso15693(Transceive { frame: asked.on_air()? }).await {
+                Ok(reply) => return Ok(asked.parse_on_air(&reply).unwrap_or(info)),
+                // The tag has just answered this very command, so its answer was lost.
+                Err(error) if error.may_be_silence() => {}
+                Err(error) if error.outcome() == Outcome::Answered => break,
+                Err(error) => return Err(error),
+            }
         }
+        Ok(info)
     }
 }
 
@@ -91,10 +100,9 @@ impl Sl500 {
         self.send_in(Family::Iso15693, Mode::Iso15693, command).await
     }
 
-    /// `None` if the link fails.
-    pub(super) async fn is_there(&mut self, target: Target) -> Option<bool> {
+    async fn answers_read(&mut self, target: Target) -> Result<bool> {
         // As a raw command, so that blocks of any size will do.
-        let read = Command::<proto::Sl500>::request(&first_block(target)).ok()?;
-        Some(self.send_iso15693(read).await.ok()?.status == Status::Ok)
+        let read = Command::<proto::Sl500>::request(&first_block(target))?;
+        Ok(self.send_iso15693(read).await?.status == Status::Ok)
     }
 }

@@ -55,15 +55,21 @@ impl dyn Classic + '_ {
 
     pub(crate) async fn value(&mut self, sector: Sector) -> Result<i32> {
         let block = value_block(sector);
-        self.read(block..=block).await?.first().and_then(parse_value).ok_or_else(|| {
-            let message = format!("block {block} holds no value; set one first");
-            Error::new(ErrorKind::Tag, Outcome::Answered, message)
-        })
+        value_in(&self.read(block..=block).await?, block)
     }
 
-    /// Returns the new value.
+    /// Returns the new value. The block after the value is overwritten, so it must hold its copy.
     pub(crate) async fn change(&mut self, sector: Sector, change: Change) -> Result<i32> {
-        let old = self.value(sector).await.map_err(Error::before_sending)?;
+        let block = value_block(sector);
+        let blocks = self.read(block..=block + 1).await.map_err(Error::before_sending)?;
+        let old = value_in(&blocks, block).map_err(Error::before_sending)?;
+        if blocks.get(1).and_then(parse_value) != Some(old) {
+            let message = format!(
+                "block {} is no copy of the value {old}, and would be overwritten; set_value writes both blocks",
+                block + 1
+            );
+            return Err(Error::new(ErrorKind::Content, Outcome::NotSent, message));
+        }
         let new = match change {
             Change::Up(amount) => old.checked_add_unsigned(amount),
             Change::Down(amount) => old.checked_sub_unsigned(amount),
@@ -71,4 +77,12 @@ impl dyn Classic + '_ {
         let new = new.ok_or_else(|| Error::invalid(format!("the value {old} would overflow")))?;
         Ok(self.change_value(sector, change).await?.unwrap_or(new))
     }
+}
+
+/// The value in the first of `blocks`, which has the number `block`.
+fn value_in(blocks: &[[u8; 16]], block: u8) -> Result<i32> {
+    blocks.first().and_then(parse_value).ok_or_else(|| {
+        let message = format!("block {block} holds no value; set one first");
+        Error::new(ErrorKind::Tag, Outcome::Answered, message)
+    })
 }

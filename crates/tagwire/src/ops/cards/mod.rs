@@ -38,8 +38,11 @@ pub(crate) trait Cards: Send {
     /// Sends that card an APDU, once.
     async fn exchange_apdu(&mut self, command: &[u8]) -> Result<Bytes>;
 
-    /// Releases that card, if the next procedure would not.
-    async fn close_processor(&mut self) {}
+    /// Ends the session with that card.
+    async fn close_processor(&mut self);
+
+    /// Comes after each procedure, and leaves no card selected: it would ignore the next program's first request.
+    async fn release(&mut self);
 }
 
 impl dyn Cards + '_ {
@@ -50,6 +53,9 @@ impl dyn Cards + '_ {
             Err(error) if error.kind().is_link() => self.find_all(&mut found).await,
             result => result,
         };
+        if !result.as_ref().is_err_and(|error| error.kind().is_link()) {
+            self.release().await;
+        }
         found.finish(&reader, result)
     }
 

@@ -7,6 +7,9 @@ use tagwire_proto::tag::mifare::PageLayout;
 use super::{Cards, is_of_card, obeyed, stopped};
 use crate::types::{BlockSize, Blocks, Error, ErrorKind, Outcome, Result, Uid, verify};
 
+/// How often a page must be refused for it not to be there.
+const TRIES: u32 = 6;
+
 /// One card, for the length of a procedure.
 pub(crate) struct Pages<'a> {
     reader: &'a mut dyn Cards,
@@ -41,10 +44,10 @@ impl<'a> Pages<'a> {
         Ok(PageLayout::of(least))
     }
 
-    /// It asks twice, as a disturbed exchange looks like a refusal.
+    /// A lost answer looks like a refusal, and would make the card seem smaller than it is.
     async fn has(&mut self, page: usize) -> Result<bool> {
         let Ok(page) = u8::try_from(page) else { return Ok(false) };
-        for _ in 0..2 {
+        for _ in 0..TRIES {
             self.select().await?;
             if obeyed(self.read_four(page).await)?.is_some() {
                 return Ok(true);

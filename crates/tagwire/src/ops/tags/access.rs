@@ -5,7 +5,7 @@ use std::ops::Range;
 use tagwire_proto::tag::{Ability, Handling};
 
 use super::known::{Known, may_be};
-use super::{Span, Tags, Work};
+use super::{Span, TRIES, Tags, Work};
 use crate::types::{
     BlockRange, BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Result, SystemInfo,
     TagError, Target, Uid,
@@ -54,14 +54,13 @@ impl<'a> Access<'a> {
 
     /// A size that the chip is known to get wrong is corrected or left out.
     pub(crate) async fn system_info(&mut self) -> Result<SystemInfo> {
-        let info = self.reader.system_info(self.target).await;
+        let info = self.ask_system_info().await;
         let mut info = info.map_err(|error| self.known.explain(error, Ability::SystemInfo))?;
         info.memory = Handling::of(info.uid).memory(info.memory);
         Ok(info)
     }
 
     /// The number of the tag's blocks, if the tag or the chip table tells, and their size.
-    #[cfg(feature = "data")]
     pub(crate) async fn size(&mut self) -> Result<(Option<usize>, BlockSize)> {
         if self.known.blocks.is_none() {
             match self.measure().await {
@@ -75,7 +74,7 @@ impl<'a> Access<'a> {
 
     /// Learns the tag's size, from the tag or else from the chip table.
     async fn measure(&mut self) -> Result<()> {
-        let answer = self.reader.system_info(self.target).await;
+        let answer = self.ask_system_info().await;
         match answer.as_ref().err().and_then(|error| self.reader.size_by_refusal(error)) {
             Some(size) => self.known.set_size(size),
             None => self.known.measure(answer)?,
@@ -91,7 +90,7 @@ impl<'a> Access<'a> {
         loop {
             let mut span = self.span_to_read(Work::Read, &blocks, size)?;
             span.count = unlike(last.as_ref(), span.count);
-            let read = match self.reader.read(self.target, span, size).await {
+            let read = match self.read_span(span, size).await {
                 Ok(read) => read,
                 Err(error) => {
                     self.read_fewer(span, error)?;
@@ -108,6 +107,36 @@ impl<'a> Access<'a> {
         }
     }
 
+    /// Like [`Self::read`], but of a range that goes beyond the tag's end it reads the part that the tag has.
+    pub(crate) async fn read_up_to_end(&mut self, blocks: BlockRange) -> Result<Blocks> {
+        let (error, end) = match (self.read(blocks).await, blocks.end) {
+            (Err(error), Some(end)) if !error.kind().is_link() => (error, end),
+            (result, _) => return result,
+        };
+        match self.size().await {
+            Ok((Some(count), _)) if (blocks.start + 1..end).contains(&count) => {
+                self.read(BlockRange { end: None, ..blocks }).await
+            }
+            Ok((None, _)) if error.tag_error() == Some(TagError::BlockUnavailable) => {
+                self.read_until_refused(blocks.until(end)?).await
+            }
+            _ => Err(error),
+        }
+    }
+
+    /// For a chip that does not tell its size, but says when a block is not there.
+    async fn read_until_refused(&mut self, blocks: Range<usize>) -> Result<Blocks> {
+        let first = self.read(BlockRange::new(&(blocks.start..=blocks.start))).await?;
+        let mut data = first.as_bytes().to_vec();
+        for block in blocks.skip(1) {
+            match self.read(BlockRange::new(&(block..=block))).await {
+                Err(error) if error.tag_error() == Some(TagError::BlockUnavailable) => break,
+                read => data.extend_from_slice(read?.as_bytes()),
+            }
+        }
+        Ok(Blocks::new(first.block_size(), data)?)
+    }
+
     pub(crate) async fn security_status(
         &mut self,
         blocks: BlockRange,
@@ -115,14 +144,15 @@ impl<'a> Access<'a> {
         let mut blocks = self.resolve(blocks).await?;
         let (size, mut status) = (self.size_for_command().await?, Vec::new());
         self.known.require(Ability::StatusInRead, "security status")?;
-        let has_command = !self.known.chip.lacks(Ability::SecurityStatus);
+        let (target, has_command) = (self.target, !self.known.chip.lacks(Ability::SecurityStatus));
         while !blocks.is_empty() {
             let mut span = self.span(Work::SecurityStatus, &blocks, size)?;
             let part = if has_command && span.count > 0 {
-                self.reader.security_status(self.target, span).await?
+                let tries = self.tries_for(Ability::SecurityStatus);
+                self.ask(tries, |reader| reader.security_status(target, span)).await?
             } else {
                 span = self.span_to_read(Work::ReadStatus, &blocks, size)?;
-                let part = self.reader.read_status(self.target, span, size).await;
+                let part = self.ask(TRIES, |reader| reader.read_status(target, span, size)).await;
                 part.or_else(|error| self.read_fewer(span, error).map(|()| Vec::new()))?
             };
             blocks.start += part.len();
@@ -207,7 +237,17 @@ impl<'a> Access<'a> {
     /// Asks by the one command that all chips have.
     async fn is_there(&mut self) -> bool {
         let size = self.block_size().unwrap_or(self.known.chip.block_size());
-        self.reader.read(self.target, Span { first: 0, count: 1 }, Some(size)).await.is_ok()
+        self.read_span(Span { first: 0, count: 1 }, Some(size)).await.is_ok()
+    }
+
+    async fn ask_system_info(&mut self) -> Result<SystemInfo> {
+        let target = self.target;
+        self.ask(self.tries_for(Ability::SystemInfo), |reader| reader.system_info(target)).await
+    }
+
+    async fn read_span(&mut self, span: Span, size: Option<BlockSize>) -> Result<Blocks> {
+        let target = self.target;
+        self.ask(TRIES, |reader| reader.read(target, span, size)).await
     }
 
     fn span_to_read(

@@ -6,9 +6,9 @@ use tagwire_proto::iso15693::Change;
 
 use super::access::{Access, PLAIN_BLOCKS};
 use super::known::may_be;
-use super::{Edit, Span, Work};
+use super::{Edit, Span, TRIES, Work};
 use crate::types::{
-    BlockRange, BlockSize, Blocks, Error, Outcome, Progress, Result, TagError, WriteStyle,
+    BlockRange, BlockSize, Blocks, Error, Outcome, Progress, Result, TagError, Target, WriteStyle,
 };
 
 /// All that one operation changes.
@@ -78,7 +78,7 @@ impl Access<'_> {
             Edits::Write(blocks, size, _) => (blocks, Work::Write(target, style), Some(*size)),
             Edits::Lock(blocks) => (blocks, Work::Lock(target, style), self.known.block_size),
             Edits::Register(change) => {
-                self.reader.edit(target, style, Edit::Register(change.clone())).await?;
+                self.edit(style, Edit::Register(change.clone())).await?;
                 self.known.style = Some(style);
                 return Ok(());
             }
@@ -93,12 +93,22 @@ impl Access<'_> {
             } else {
                 Edit::Lock(span)
             };
-            let edited = self.reader.edit(target, style, edit).await;
+            let edited = self.edit(style, edit).await;
             edited.map_err(|error| stopped(error, all.start, span))?;
             self.known.style = Some(style);
             rest.start += usize::from(span.count);
         }
         Ok(())
+    }
+
+    /// A lock would be refused the second time, and "any tag" may be another by then. So only a write to a tag
+    /// that is given by its UID is repeated after silence.
+    async fn edit(&mut self, style: WriteStyle, edit: Edit) -> Result<()> {
+        let is_lock =
+            matches!(edit, Edit::Lock(_) | Edit::Register(Change::LockAfi | Change::LockDsfid));
+        let target = self.target;
+        let tries = if matches!(target, Target::Uid(_)) && !is_lock { TRIES } else { 1 };
+        self.ask(tries, |reader| reader.edit(target, style, edit.clone())).await
     }
 }
 

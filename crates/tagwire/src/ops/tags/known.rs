@@ -31,7 +31,7 @@ impl Known {
                 self.chip = Handling::of(info.uid);
                 info.memory
             }
-            Err(error) if error.kind() == ErrorKind::Tag => None,
+            Err(error) if error.kind() == ErrorKind::Tag && self.believes(&error) => None,
             Err(error) if self.is_lacking(&error, Ability::SystemInfo) => None,
             Err(error) => return Err(error),
         };
@@ -39,6 +39,12 @@ impl Known {
             self.set_size(memory);
         }
         Ok(())
+    }
+
+    /// Whether a failure of a command that not every chip has is taken to mean that this one lacks it. A chip that
+    /// is known to have the command must have said so itself.
+    pub(crate) fn believes(&self, error: &Error) -> bool {
+        !error.may_be_silence() || self.chip.name() == Handling::default().name()
     }
 
     pub(crate) fn set_size(&mut self, memory: MemorySize) {

@@ -4,6 +4,7 @@ mod access;
 pub(crate) mod air;
 mod edit;
 mod known;
+mod retry;
 mod standard;
 
 use async_trait::async_trait;
@@ -13,6 +14,7 @@ use tagwire_proto::tag::Handling;
 
 pub(crate) use access::Access;
 pub(crate) use known::{Known, lacks_reset};
+pub(crate) use retry::TRIES;
 pub(crate) use standard::{StandardCommands, first_block};
 
 use crate::types::{
@@ -42,6 +44,9 @@ pub(crate) trait Tags: Send {
     fn size_by_refusal(&self, _refusal: &Error) -> Option<MemorySize> {
         None
     }
+
+    /// Whether the tag answers one request at all, be it with a refusal.
+    async fn answers(&mut self, uid: Uid) -> Result<bool>;
 
     async fn system_info(&mut self, target: Target) -> Result<SystemInfo>;
 
@@ -90,6 +95,7 @@ pub(crate) struct Span {
 }
 
 /// What one command changes.
+#[derive(Clone)]
 pub(crate) enum Edit {
     Write {
         first: u16,

@@ -26,6 +26,9 @@ pub(crate) trait StandardCommands: Send {
         command: C,
     ) -> Result<C::Output>;
 
+    /// Like [`Tags::answers`].
+    async fn is_there(&mut self, uid: Uid) -> Result<bool>;
+
     /// Sends a raw frame that leaves the tag's state as it is.
     async fn send_frame(&mut self, target: Target, frame: Bytes) -> Result<Bytes>;
 
@@ -75,6 +78,10 @@ where
 
     fn capacity(&self, work: Work, _: u16, size: Option<BlockSize>) -> Result<u8> {
         self.blocks_per_command(work, size.unwrap_or(BlockSize::FOUR))
+    }
+
+    async fn answers(&mut self, uid: Uid) -> Result<bool> {
+        self.is_there(uid).await
     }
 
     async fn system_info(&mut self, target: Target) -> Result<SystemInfo> {

@@ -41,6 +41,8 @@ struct Details {
     outcome: Outcome,
     /// Whether the command had been tried before, and may have run then.
     is_repeat: bool,
+    /// Whether the reader reports a lost answer just as it does this refusal.
+    may_be_silence: bool,
     message: String,
     reader: Option<ReaderId>,
     operation: Option<&'static str>,
@@ -105,6 +107,7 @@ impl Error {
             kind,
             outcome,
             is_repeat: false,
+            may_be_silence: false,
             message: message.to_string(),
             reader: None,
             operation: None,
@@ -152,6 +155,17 @@ impl Error {
                 self.tag_error(),
                 Some(Locked | AlreadyLocked | BlockUnavailable | OptionUnsupported)
             )
+    }
+
+    /// Whether the tag's answer may simply have been lost. Silence is never a refusal.
+    pub(crate) fn may_be_silence(&self) -> bool {
+        self.kind() == ErrorKind::NoTag || self.kind() == ErrorKind::Tag && self.0.may_be_silence
+    }
+
+    /// A failure of a tag that is there, by a reader that does not say whether the tag has answered.
+    pub(crate) fn refused_or_unheard(mut self) -> Self {
+        (self.0.kind, self.0.may_be_silence) = (ErrorKind::Tag, true);
+        self
     }
 
     pub(crate) fn is_repeat(&self) -> bool {

@@ -30,7 +30,7 @@ pub enum EventKind {
     Arrived(Sighting),
     /// A tag that had arrived is gone. Only its UID is given.
     Departed(Sighting),
-    /// The reader read a tag and pushed the result.
+    /// The reader read a tag and pushed the result. Or a watch has read a tag that it could not read on arrival.
     Read(Sighting),
     /// The reader is heard from, for the first time or after it was offline.
     Online,
@@ -79,6 +79,8 @@ pub enum Warning {
         kind: ErrorKind,
         /// Its message.
         message: String,
+        /// The tag whose memory could not be read.
+        uid: Option<Uid>,
     },
 }
 

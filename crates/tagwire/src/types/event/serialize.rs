@@ -11,7 +11,8 @@ use super::{EventKind, Loss, Sighting, TagEvent, Warning};
 const LATEST: Duration = Duration::from_secs(253_402_300_799);
 
 /// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `antenna`,
-/// `timer`, `address` and `mac` for a tag; `reason` and `message` for a warning or a loss.
+/// `timer`, `address` and `mac` for a tag; `reason` and `message` for a warning or a loss, and `uid` for a
+/// warning about a tag.
 impl Serialize for TagEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let time = self.time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
@@ -23,7 +24,12 @@ impl Serialize for TagEvent {
             EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
                 sighting(&mut map, seen)?
             }
-            EventKind::Warning(it) => explained(&mut map, it.reason(), it)?,
+            EventKind::Warning(it) => {
+                if let Warning::Failed { uid, .. } = it {
+                    optional(&mut map, "uid", *uid)?;
+                }
+                explained(&mut map, it.reason(), it)?
+            }
             EventKind::Lost(it) => explained(&mut map, it.reason(), it)?,
             EventKind::Online | EventKind::Offline => {}
         }

@@ -18,7 +18,7 @@ async fn failure(text: &str) -> String {
 async fn every_transcript_in_the_folder_is_replayed() {
     let (mut replayed, mut failures) = (0, Vec::new());
     for entry in fs::read_dir(FOLDER).unwrap().map(Result::unwrap) {
-        if entry.file_name().to_string_lossy().starts_with('.') {
+        if entry.file_name().to_string_lossy().starts_with('.') || entry.path().is_dir() {
             continue;
         }
         match replay(&fs::read(entry.path()).unwrap()).await {
@@ -27,6 +27,59 @@ async fn every_transcript_in_the_folder_is_replayed() {
         }
     }
     assert!(failures.is_empty() && replayed >= 4, "{}", failures.join("\n"));
+}
+
+/// The SDK now sends other requests than when these were recorded, so they cannot be replayed. They must still open,
+/// and all their frames must decode.
+#[test]
+fn transcripts_of_earlier_releases_open_and_decode() {
+    use tagwire::Protocol;
+    use tagwire_proto::{Decoded, Resync, dl990, feig, rr9036, sl500};
+
+    /// The numbers of sound frames, and of damaged ones.
+    fn count<D: Resync + Default>(bytes: &[u8]) -> (usize, usize) {
+        let (mut decoder, mut buffer) = (D::default(), bytes.into());
+        let items: Vec<_> =
+            std::iter::from_fn(|| decoder.decode_eof(&mut buffer).unwrap()).collect();
+        let sound = items.iter().filter(|it| matches!(it, Decoded::Frame(_))).count();
+        (sound, items.len() - sound)
+    }
+
+    let files: Vec<_> =
+        fs::read_dir(format!("{FOLDER}/earlier")).unwrap().map(|it| it.unwrap().path()).collect();
+    assert!(files.len() >= 5);
+    for path in files {
+        let script =
+            super::script::parse(&fs::read(&path).unwrap(), tokio::io::duplex(1).0).unwrap();
+        let traffic = || script.steps.iter().flat_map(|step| &step.traffic);
+        let bytes = |is_request| -> Vec<u8> {
+            traffic()
+                .filter(|it| it.is_request == is_request)
+                .flat_map(|it| it.bytes.clone())
+                .collect()
+        };
+        let (sent, received) = (&bytes(true), &bytes(false));
+        let (requests, replies) = match script.endpoint.protocol() {
+            Protocol::Feig => {
+                (count::<feig::RequestDecoder>(sent), count::<feig::ReplyDecoder>(received))
+            }
+            Protocol::Rr9036 => {
+                (count::<rr9036::RequestDecoder>(sent), count::<rr9036::ReplyDecoder>(received))
+            }
+            Protocol::Sl500 => {
+                (count::<sl500::RequestDecoder>(sent), count::<sl500::ReplyDecoder>(received))
+            }
+            _ => (count::<dl990::RequestDecoder>(sent), count::<dl990::ReplyDecoder>(received)),
+        };
+        let (name, sent) =
+            (path.display().to_string(), traffic().filter(|it| it.is_request).count());
+        assert!(sent > 30 && requests == (sent, 0), "{name}");
+        // An RR9036 begins with four bytes that are no frame.
+        assert!(
+            replies.0 + 5 >= sent && (replies.1 <= 1 || name.contains("faulty")),
+            "{name}: {replies:?} of {sent}"
+        );
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,8 +1,9 @@
 //! The steps of a check. None changes what a reader or a tag stores.
 //!
-//! Transcripts name the steps and hold their requests and facts. So a step keeps its name and goes on
-//! sending and finding the same; a new question gets a new step.
+//! Transcripts name the steps and hold their requests and facts. So a step keeps its name and its
+//! facts; a new question gets a new step.
 
+mod air;
 mod feig;
 mod serial;
 mod tags;
@@ -24,6 +25,7 @@ pub(super) enum Step {
     Identify,
     Feig(feig::Step),
     Tags(tags::Step),
+    Air(air::Step),
     Cards,
     Beep,
     ScanState,
@@ -32,6 +34,8 @@ pub(super) enum Step {
 impl Step {
     /// The steps for a reader, in order.
     pub(super) fn all(protocol: Protocol) -> Vec<Self> {
+        use air::Step::{CardsAgain, LostAnswers, Masks, Wake};
+
         let feig = |steps: &[feig::Step]| steps.iter().copied().map(Self::Feig).collect();
         let (before, after) = match protocol {
             Protocol::Feig => (feig(feig::BEFORE_TAGS), feig(feig::AFTER_TAGS)),
@@ -40,7 +44,13 @@ impl Step {
             _ => (vec![], vec![Self::Cards]),
         };
         let tags = tags::ALL.map(Self::Tags).into();
-        [vec![Self::Listen, Self::Open, Self::Identify], before, tags, after].concat()
+        let air = match protocol {
+            Protocol::Sl500 => vec![Wake, CardsAgain, LostAnswers],
+            Protocol::Dl990 => vec![Masks, Wake, CardsAgain, LostAnswers],
+            _ => vec![Wake, LostAnswers],
+        };
+        let air = air.into_iter().map(Self::Air).collect();
+        [vec![Self::Listen, Self::Open, Self::Identify], before, tags, after, air].concat()
     }
 
     pub(super) fn name(self) -> &'static str {
@@ -50,6 +60,7 @@ impl Step {
             Self::Identify => "identify",
             Self::Feig(step) => step.name(),
             Self::Tags(step) => step.name(),
+            Self::Air(step) => step.name(),
             Self::Cards => "cards",
             Self::Beep => "beep",
             Self::ScanState => "scan-state",
@@ -101,6 +112,7 @@ impl Session {
             (_, None) => Outcome::skipped("the reader does not answer"),
             (Step::Identify, _) => Outcome::passed(identify(&self.reader).await?),
             (Step::Tags(step), _) => step.run(self).await?,
+            (Step::Air(step), _) => step.run(self).await?,
             (Step::Cards, _) => serial::cards(&self.reader).await?,
             (Step::Feig(step), Some(Typed::Feig(reader))) => step.run(&reader, self).await?,
             (Step::Beep, Some(Typed::Sl500(reader))) => serial::beep(&reader).await?,

@@ -84,14 +84,14 @@ impl Step {
     }
 }
 
-fn sorted(inventory: &Inventory) -> Vec<Uid> {
+pub(super) fn sorted(inventory: &Inventory) -> Vec<Uid> {
     let mut uids: Vec<_> = inventory.iter().map(|seen| seen.uid).collect();
     uids.sort_by(|a, b| a.as_bytes().cmp(b.as_bytes()));
     uids
 }
 
 pub(super) fn listed(inventory: &Inventory) -> Outcome {
-    let fault = (!inventory.is_complete()).then_some("the reader kept breaking off");
+    let fault = inventory.why_incomplete();
     Outcome::passed(json!({"count": inventory.len(), "uids": sorted(inventory)})).unless(fault)
 }
 

@@ -11,6 +11,9 @@ use crate::types::{ErrorKind, Result, Secret, Uid};
 const PUBLIC_KEYS: [[u8; 6]; 3] =
     [[0xFF; 6], [0xA0, 0xA1, 0xA2, 0xA3, 0xA4, 0xA5], [0xD3, 0xF7, 0xD3, 0xF7, 0xD3, 0xF7]];
 
+/// The key that fitted last, and the two that a dump to be restored has for the sector.
+const LIKELIEST: usize = 3;
+
 pub(super) struct Survey<'a> {
     reader: &'a Reader,
     uid: Uid,
@@ -38,8 +41,11 @@ impl<'a> Survey<'a> {
         let first = self.sector(Sector::of(0)).await?;
         let sak = first.get(if self.uid.as_bytes().len() == 4 { 5 } else { 7 }).copied().flatten();
         let sak = sak.map(|sak| sak & 0x7F);
-        if sak == Some(0x18) || self.opens(64).await? || self.opens(128).await? {
+        if sak == Some(0x18) || self.opens(128).await? {
             Ok(256)
+        } else if self.opens(64).await? {
+            // A 1K of the kind EV1 has two more sectors, with its maker's signature.
+            Ok(if sak == Some(0x08) && !self.opens(72).await? { 72 } else { 256 })
         } else if sak == Some(0x09) && !self.opens(20).await? {
             Ok(20)
         } else {
@@ -104,8 +110,11 @@ impl<'a> Survey<'a> {
         let of_dump = of_dump.flatten().map(|key| key.secret().clone());
         let (mut untried, mut tried) = (self.keys.clone(), Vec::new());
         untried.splice(1..1, of_dump);
-        for secret in untried {
-            if tried.contains(&secret) {
+        // A lost answer looks like a wrong key. So the likeliest keys get a second try before a sector is given up.
+        let likeliest: Vec<_> = untried.iter().take(LIKELIEST).cloned().collect();
+        let first_tries = untried.len();
+        for (number, secret) in untried.into_iter().chain(likeliest).enumerate() {
+            if number < first_tries && tried.contains(&secret) {
                 continue;
             }
             let key = kind(secret.clone());

@@ -54,6 +54,12 @@ pub(super) async fn list(reader: &mut Dl990, found: &mut Found) -> Result<bool> 
 
 async fn list_a(reader: &mut Dl990, found: &mut Found) -> Result<bool> {
     let (foremost, mut idle) = (obeyed(foremost(reader).await)?, Vec::new());
+    // A card that is alone need not be halted, which nothing but its removal could undo.
+    if let Some(&[only]) = foremost.as_deref() {
+        found.add([Seen::type_a(only)]);
+        reader.halted.may_hide_others = false;
+        return Ok(true);
+    }
     let note = |uid| {
         idle.push(uid);
         found.add([Seen::type_a(uid)]);
@@ -81,6 +87,12 @@ async fn list_a(reader: &mut Dl990, found: &mut Found) -> Result<bool> {
     }
     let halted = &mut reader.halted;
     halted.may_hide_others &= foremost.is_none_or(|cards| cards.len() > 1);
+    if halted.may_hide_others {
+        found.doubt = Some(
+            "an earlier program has halted the cards, and a DL990 finds only two of those until they are taken \
+             away and presented again",
+        );
+    }
     Ok(complete && !halted.may_hide_others)
 }
 

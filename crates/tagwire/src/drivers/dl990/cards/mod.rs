@@ -72,8 +72,12 @@ impl Cards for Dl990 {
         iso_dep::exchange(self, command).await
     }
 
-    /// If this fails, the next procedure does it.
     async fn close_processor(&mut self) {
+        self.release().await;
+    }
+
+    /// If this fails, the next procedure does it.
+    async fn release(&mut self) {
         drop(select::settle(self).await);
     }
 }
