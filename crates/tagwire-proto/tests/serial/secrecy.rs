@@ -27,5 +27,7 @@ fn a_raw_frame_is_secret_unless_it_is_known_to_hold_none() {
     );
     let raw = |(command, state)| rr9036::Request::new(command, state, vec![]).profile().secret;
     assert_eq!([(0x01, 0x06), (0x01, 0xF0), (0xB3, 0x00)].map(raw), [false, true, true]);
-    assert!(dl990::Request::new(0x10, vec![]).profile().secret);
+    // An inventory and a read of ISO 15693 blocks; then a write, and a MIFARE read with its key.
+    let raw = |command| dl990::Request::new(command, vec![]).profile().secret;
+    assert_eq!([0x10, 0x11, 0x12, 0x20].map(raw), [false, false, true, true]);
 }

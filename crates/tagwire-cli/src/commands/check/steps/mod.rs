@@ -45,8 +45,8 @@ impl Step {
         };
         let tags = tags::ALL.map(Self::Tags).into();
         let air = match protocol {
-            Protocol::Sl500 => vec![Wake, CardsAgain, LostAnswers],
-            Protocol::Dl990 => vec![Masks, Wake, CardsAgain, LostAnswers],
+            Protocol::Sl500 => vec![CardsAgain, Wake, LostAnswers],
+            Protocol::Dl990 => vec![CardsAgain, Masks, Wake, LostAnswers],
             _ => vec![Wake, LostAnswers],
         };
         let air = air.into_iter().map(Self::Air).collect();
