@@ -99,7 +99,7 @@ pub(super) fn sl500() -> io::Result<Stream<sl500::ReplyDecoder>> {
     /// A longest frame of stuffed bytes, which the next cuts short.
     const STUFFED: [u8; 500] = {
         let mut bytes = [0; 500];
-        let mut rest = bytes.as_mut_slice();
+        let mut rest: &mut [u8] = &mut bytes;
         while let [mark, _, tail @ ..] = rest {
             (*mark, rest) = (0xAA, tail);
         }

@@ -113,7 +113,7 @@ async fn survey(tag: &Tag, uid: Uid, dump: &Dump, common: &Common) -> Result<Dum
         return read(tag, uid, info, count, common).await;
     }
     read(tag, uid, info, needed, common).await.map_err(|error| {
-        let note = format_args!("nothing was written; check that the tag has {needed} blocks");
+        let note = format!("nothing was written; check that the tag has {needed} blocks");
         if error.kind().is_link() { error } else { error.with_note(note) }
     })
 }
