@@ -73,3 +73,10 @@ impl Server {
         })
     }
 }
+
+/// The baud rate that a client has set on the other side of a pty, where that can be seen. A pty on macOS takes none,
+/// and its `baud_rate` is a constant.
+#[cfg(unix)]
+pub(crate) fn pty_baud_rate(master: &tokio_serial::SerialStream) -> Option<u32> {
+    tokio_serial::SerialPort::baud_rate(master).ok().filter(|_| !cfg!(target_vendor = "apple"))
+}

@@ -123,10 +123,8 @@ impl Mr102 {
     /// If the system has no pty to give.
     #[cfg(unix)]
     pub fn serve_pty(&self) -> io::Result<Server> {
-        use tokio_serial::SerialPort;
-
         Server::pty("feig", |master| {
-            port::serve(self.clone(), master, Interface::Serial, |it| it.baud_rate().ok())
+            port::serve(self.clone(), master, Interface::Serial, crate::server::pty_baud_rate)
         })
     }
 

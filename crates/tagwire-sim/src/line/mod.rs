@@ -136,10 +136,8 @@ impl Line {
     /// If the system has no pty to give.
     #[cfg(unix)]
     pub fn serve_pty(&self) -> io::Result<Server> {
-        use tokio_serial::SerialPort;
-
         Server::pty(self.scheme, |master| {
-            self.clone().serve(master, LENIENT_GAP, |pty| pty.baud_rate().ok())
+            self.clone().serve(master, LENIENT_GAP, crate::server::pty_baud_rate)
         })
     }
 
