@@ -1,6 +1,8 @@
 //! Many readers on a line, and watches, on each protocol.
 #![cfg(test)]
 
+#[cfg(unix)]
+mod names;
 mod sharing;
 mod watch;
 

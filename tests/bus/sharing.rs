@@ -178,9 +178,11 @@ async fn any_reader_and_impossible_addresses_are_refused() {
 async fn urls_that_name_one_port_share_it() {
     let (one, two) = (Field::from_iter([tag(1)]), Field::from_iter([tag(2)]));
     let line = line(Protocol::Rr9036, &[(1, &one), (2, &two)]);
-    let mut servers = vec![line.serve_tcp("127.0.0.1:0").await.unwrap()];
-    #[cfg(unix)]
-    servers.push(line.serve_pty().unwrap());
+    let servers = [
+        line.serve_tcp("127.0.0.1:0").await.unwrap(),
+        #[cfg(unix)]
+        line.serve_pty().unwrap(),
+    ];
     for server in servers {
         let open = |options: &str| Reader::open(format!("{}?{options}", server.url()));
         let (first, second) =

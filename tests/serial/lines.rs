@@ -1,6 +1,8 @@
 //! Shared lines, gateways, and changes of address and baud rate.
 
-use tagwire::{Bus, Echo, Endpoint, ErrorKind, Outcome, Protocol, Typed};
+#[cfg(unix)]
+use tagwire::Outcome;
+use tagwire::{Bus, Echo, Endpoint, ErrorKind, Protocol, Typed};
 use tagwire_sim::dl990::{Dl990, Quirk};
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::sl500::Sl500;

@@ -20,8 +20,10 @@ const URLS: &str = "\
 Reader URLs:
   feig:///dev/ttyUSB0, rr9036://COM3, sl500://..., dl990://...   a serial port, with the factory's settings
   feig+tcp://HOST[:PORT]                                         over the network; port 10001 by default
+  feig+usb://[SERIAL]                                            an MR102 on USB; `tagwire ports` lists them
   rr9036+tcp://HOST:PORT and likewise                            behind a TCP gateway
   ?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk
+  ?dtr=off&rts=on&latency=system (serial ports), ?rs485=on (a UART with a transceiver, on Linux)
   ?framing=standard (FEIG), ?delimiters=aabb (DL990)";
 
 const FIRST_STEPS: &str = "\

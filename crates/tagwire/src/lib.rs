@@ -37,6 +37,7 @@
 //! - `data`: what tags mean. The modules `content`, `library`, `ndef` and `dump`, and their methods on [`Tag`],
 //!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
 //! - `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
+//! - `usb`: the URL `feig+usb://`, for an MR102 on USB.
 //!
 //! # Logging
 //!
@@ -66,7 +67,7 @@ pub use drivers::{dl990, feig, rr9036, sl500};
 pub use endpoint::{Endpoint, IntoEndpoint};
 #[doc(hidden)]
 pub use link::Traffic;
-pub use link::{Counters, Echo, Parity, Timing};
+pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
 pub use types::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Damage, Dsfid, Error,
     ErrorKind, EventKind, Feature, Identity, InvalidInput, Inventory, Loss, MemorySize, Outcome,

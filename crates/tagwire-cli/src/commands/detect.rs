@@ -9,6 +9,7 @@
 //!   SL500's `AA BB 05`. Neither frame has the right checksum and end, however it is continued with these
 //!   probes. But their manual gives no timeout for an unfinished frame, so they are asked first.
 
+use std::io;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
@@ -128,6 +129,7 @@ fn guesses(port: &str, address: Option<u16>) -> Vec<Guess> {
 async fn search(guesses: Vec<Guess>, args: &Detect, out: Output) -> Result<()> {
     let open = async |url: &str| Reader::open(url.parse::<Endpoint>()?.timeout(args.timeout)).await;
     let (mut echo, mut heard, mut is_slow) = ("", false, false);
+    let (mut was_tried, mut beyond_the_port) = (false, None);
     for guess in guesses {
         if guess.rank > 0 && !std::mem::replace(&mut is_slow, true) {
             note("no reader answers at its factory's settings; trying the others");
@@ -139,12 +141,23 @@ async fn search(guesses: Vec<Guess>, args: &Detect, out: Output) -> Result<()> {
         }
         match opened {
             Ok(reader) => return report(reader, &guess, echo, out).await,
+            // The port does not have this rate or parity, but may have the next.
+            Err(error)
+                if error.io_error().is_some_and(|it| it.kind() == io::ErrorKind::Unsupported) =>
+            {
+                beyond_the_port.get_or_insert(error);
+            }
             Err(error) => match error.kind() {
-                ErrorKind::Timeout => {}
-                ErrorKind::BadReply | ErrorKind::Echo => heard = true,
+                ErrorKind::Timeout => was_tried = true,
+                ErrorKind::BadReply | ErrorKind::Echo => (was_tried, heard) = (true, true),
                 _ => return Err(error.into()),
             },
         }
+    }
+    match beyond_the_port {
+        Some(error) if !was_tried => return Err(error.into()),
+        Some(error) => note(format_args!("some settings were not tried: {error}")),
+        None => {}
     }
     let advice = if heard {
         "bytes came, but no valid reply; if several readers share the line, give --address"

@@ -49,7 +49,7 @@ pub(crate) enum Command {
     Demo(Demo),
     /// Run a simulated reader for any client; the first line printed is its URL
     Sim(Box<Sim>),
-    /// List this computer's serial ports, without opening any
+    /// List this computer's serial ports and FEIG readers on USB, without opening any
     Ports,
     /// Find the protocol and baud rate of the reader on one serial port
     Detect(Detect),

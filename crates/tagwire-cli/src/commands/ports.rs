@@ -1,10 +1,11 @@
-//! `ports`: the serial ports that the system knows.
+//! `ports`: the serial ports that the system knows, and the FEIG readers on USB.
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
-use tokio_serial::{SerialPortInfo, SerialPortType};
+use tokio_serial::{SerialPortInfo, SerialPortType, UsbPortInfo};
 
 use crate::output::{Output, note};
 
@@ -21,24 +22,63 @@ pub(super) fn run(out: Output) -> Result<()> {
     if ports.is_empty() {
         note("no serial port was found");
     }
-    ports.into_iter().map(describe).try_for_each(|(json, text)| out.result(&json, text))
+    let mut readers = usb_readers();
+    readers.sort_by(|a, b| a.serial_number.cmp(&b.serial_number));
+    let mut lines = ports.into_iter().map(describe).chain(readers.iter().map(describe_reader));
+    lines.try_for_each(|(json, text)| out.result(&json, text))
+}
+
+/// The devices with an MR102's IDs. None is opened.
+#[cfg(feature = "usb")]
+fn usb_readers() -> Vec<UsbPortInfo> {
+    use nusb::MaybeFuture;
+
+    // Many machines have no USB at all.
+    let devices =
+        nusb::list_devices().wait().inspect_err(|cause| tracing::debug!(%cause, "no USB"));
+    (devices.into_iter().flatten())
+        .filter(|it| (it.vendor_id(), it.product_id()) == (0x0AB1, 0x0002))
+        .map(|it| UsbPortInfo {
+            vid: it.vendor_id(),
+            pid: it.product_id(),
+            serial_number: it.serial_number().map(Into::into),
+            manufacturer: it.manufacturer_string().map(Into::into),
+            product: it.product_string().map(Into::into),
+        })
+        .collect()
+}
+
+#[cfg(not(feature = "usb"))]
+fn usb_readers() -> Vec<UsbPortInfo> {
+    Vec::new()
+}
+
+/// It has a kind of its own, as its `port` is a URL and no serial port.
+fn describe_reader(usb: &UsbPortInfo) -> (Value, String) {
+    let serial = usb.serial_number.as_deref().unwrap_or_default();
+    describe_usb(
+        &format!("feig+usb://{}", utf8_percent_encode(serial, NON_ALPHANUMERIC)),
+        "reader",
+        usb,
+    )
+}
+
+fn describe_usb(port: &str, kind: &str, usb: &UsbPortInfo) -> (Value, String) {
+    let id = format!("{:04X}:{:04X}", usb.vid, usb.pid);
+    let words = [&usb.manufacturer, &usb.product, &usb.serial_number].into_iter().flatten();
+    // The device chooses these words.
+    let text = words
+        .fold(format!("{port}  {kind} {id}"), |text, it| format!("{text} {}", it.escape_debug()));
+    let json = json!({
+        "port": port, "kind": kind, "usb_id": id,
+        "manufacturer": usb.manufacturer, "product": usb.product, "serial": usb.serial_number,
+    });
+    (json, text)
 }
 
 fn describe(SerialPortInfo { port_name: port, port_type }: SerialPortInfo) -> (Value, String) {
     let kind = match port_type {
-        SerialPortType::UsbPort(usb) => {
-            let id = format!("{:04X}:{:04X}", usb.vid, usb.pid);
-            let words = [&usb.manufacturer, &usb.product, &usb.serial_number].into_iter().flatten();
-            // The device chooses these words.
-            let text = words.fold(format!("{port}  usb {id}"), |text, it| {
-                format!("{text} {}", it.escape_debug())
-            });
-            let json = json!({
-                "port": port, "kind": "usb", "usb_id": id,
-                "manufacturer": usb.manufacturer, "product": usb.product, "serial": usb.serial_number,
-            });
-            return (json, text);
-        }
+        SerialPortType::UsbPort(usb) => return describe_usb(&port, "usb", &usb),
         SerialPortType::PciPort => "pci",
         SerialPortType::BluetoothPort => "bluetooth",
         SerialPortType::Unknown => "other",
@@ -48,8 +88,6 @@ fn describe(SerialPortInfo { port_name: port, port_type }: SerialPortInfo) -> (V
 
 #[cfg(test)]
 mod tests {
-    use tokio_serial::UsbPortInfo;
-
     use super::*;
 
     #[test]
@@ -69,5 +107,18 @@ mod tests {
             "manufacturer": "FTDI", "product": "\x1b[2J", "serial": null,
         });
         assert_eq!(json, wanted);
+    }
+
+    #[test]
+    fn a_reader_on_usb_is_listed_by_its_url() {
+        let serial_number = Some("1A ?#".into());
+        let usb =
+            UsbPortInfo { vid: 0x0AB1, pid: 2, manufacturer: None, product: None, serial_number };
+        let (json, text) = describe_reader(&usb);
+        assert_eq!(text, "feig+usb://1A%20%3F%23  reader 0AB1:0002 1A ?#");
+        assert_eq!(
+            (&json["port"], &json["kind"]),
+            (&"feig+usb://1A%20%3F%23".into(), &"reader".into())
+        );
     }
 }

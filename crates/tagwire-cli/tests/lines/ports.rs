@@ -22,7 +22,8 @@ fn ports_lists_what_exists_or_says_that_there_is_nothing() {
     if cfg!(target_os = "linux") && !std::fs::exists("/sys/class/tty").unwrap() {
         return ended.fails(1, "/sys/class/tty");
     }
-    let ports = ended.json();
+    let mut ports = ended.json();
+    ports.retain(|it| it["kind"] != "reader");
     assert!(ports.iter().all(|it| std::fs::exists(it["port"].as_str().unwrap()).unwrap()));
     assert_eq!(ports.is_empty(), ended.err.contains("no serial port"));
 }

@@ -22,6 +22,7 @@ const STARTING_DELAY: Duration = Duration::from_millis(5);
 pub(super) enum Interface {
     Network,
     /// With wide margins, for real time.
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only a pty has it"))]
     Serial,
     /// With the manual's timing, for paused time.
     StrictSerial,

@@ -1,6 +1,7 @@
 //! Where a reader is, and how to talk to it.
 
 mod defaults;
+mod syntax;
 mod url;
 
 use std::fmt;
@@ -14,7 +15,8 @@ use tagwire_proto::feig::Framing;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::link::{
-    Config, Connection, Echo, Parity, Settings, Start, Tap, Timing, Traffic, Transport,
+    Config, Connection, Echo, Latency, Level, Parity, PortSettings, Rs485, Settings, Start, Tap,
+    Timing, Traffic, Transport,
 };
 use crate::types::{Address, Error, Protocol, ReaderId, Result};
 use defaults::Factory;
@@ -25,10 +27,12 @@ use defaults::Factory;
 /// |---|---|
 /// | `feig+tcp://HOST[:PORT]` | Over the network; port 10001 by default |
 /// | `feig:///dev/ttyUSB0`, `rr9036://COM3`, `sl500://…`, `dl990://…` | A serial port, with that reader's factory settings |
+/// | `feig+usb://[SERIAL]` | An MR102 on USB; the only one, if no serial number is given. It needs the feature `usb` |
 /// | `rr9036+tcp://HOST:PORT` and likewise | A serial reader behind a TCP gateway |
 ///
 /// Each setter is also a URL option of the same name:
 /// `?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk`,
+/// `dtr=off&rts=on`, `rs485=on` and `latency=system` for a serial port,
 /// `framing=standard` for a FEIG, and `delimiters=aabb` for a DL990.
 ///
 /// ```
@@ -77,9 +81,11 @@ impl Endpoint {
 
     fn new(protocol: Protocol, location: String, transport: Transport) -> Self {
         let Factory { baud, parity, .. } = protocol.factory();
-        let is_serial = matches!(transport, Transport::Serial { .. });
-        let timing = if is_serial { Timing::Serial } else { Timing::Network };
-        let settings = Settings { baud, parity, echo: Echo::Absent, timing, timeout: None };
+        let is_device = matches!(transport, Transport::Device(_));
+        let timing = if is_device { Timing::Serial } else { Timing::Network };
+        let (port, delivery) = (PortSettings::default(), transport.delivery());
+        let settings =
+            Settings { baud, parity, echo: Echo::Absent, timing, timeout: None, port, delivery };
         let (framing, delimiters) = Default::default();
         Self {
             protocol,
@@ -143,6 +149,31 @@ impl Endpoint {
         self
     }
 
+    /// A serial port's DTR line, which is on by default. Unix switches it on for a moment whenever a port is opened.
+    pub fn dtr(mut self, level: Level) -> Self {
+        self.settings.port.dtr = Some(level);
+        self
+    }
+
+    /// A serial port's RTS line, like [`Self::dtr`]. To switch it with each request, see [`Self::rs485`].
+    pub fn rts(mut self, level: Level) -> Self {
+        self.settings.port.rts = Some(level);
+        self
+    }
+
+    /// Linux's RS485 mode, for a UART with a bare transceiver. By default the port keeps the mode that it has.
+    /// A port that does not have the mode cannot be opened. The mode stays when the port is closed.
+    pub fn rs485(mut self, mode: Rs485) -> Self {
+        self.settings.port.rs485 = Some(mode);
+        self
+    }
+
+    /// How soon an FTDI adapter hands over what it has received.
+    pub fn latency(mut self, latency: Latency) -> Self {
+        self.settings.port.latency = latency;
+        self
+    }
+
     /// The framing of requests to a FEIG reader. Replies are understood in either.
     pub fn framing(mut self, framing: Framing) -> Self {
         self.framing = framing;
@@ -188,7 +219,12 @@ impl Endpoint {
     pub(crate) fn checked_address(&self) -> Result<Address> {
         const TIMEOUTS: std::ops::RangeInclusive<Duration> =
             Duration::from_millis(1)..=Duration::from_secs(3600);
-        if self.settings.baud == 0 {
+        let port = self.settings.port;
+        if port != PortSettings::default() && !self.transport.is_serial_port() {
+            Err(Error::invalid("dtr, rts, rs485 and latency are only for serial ports"))
+        } else if port.rts.is_some() && port.rs485.is_some_and(|mode| mode != Rs485::Off) {
+            Err(Error::invalid("in RS485 mode the kernel sets RTS; leave out rts"))
+        } else if self.settings.baud == 0 {
             Err(Error::invalid("the baud rate must not be 0"))
         } else if self.settings.timeout.is_some_and(|timeout| !TIMEOUTS.contains(&timeout)) {
             Err(Error::invalid("the timeout must be from 1ms to 1h"))

@@ -5,39 +5,44 @@ use std::collections::HashSet;
 use percent_encoding::percent_decode_str;
 use tagwire_proto::dl990::Delimiters;
 use tagwire_proto::feig::Framing;
-use url::{Host, Url};
 
 use super::Endpoint;
-use crate::link::{Echo, Parity, Timing, Transport};
+use super::syntax::{Host, Url};
+use crate::link::{Echo, Latency, Level, Name, Names, Parity, Rs485, Timing, Transport};
 use crate::types::Protocol;
 
-const OPTIONS: &str =
-    "address, baud, parity, timeout, echo, timing, name, framing (feig), delimiters (dl990)";
+const OPTIONS: &str = "address, baud, parity, timeout, echo, timing, name, framing (feig), delimiters (dl990), \
+     and for serial ports dtr, rts, rs485, latency";
 
 pub(super) fn parse(text: &str) -> Result<Endpoint, String> {
-    let url = Url::parse(text).map_err(|cause| {
+    // Windows writes `\\.\COM13`, and a URL's host may have no backslash.
+    let url = Url::parse(&text.replacen(r"://\\.\", "://", 1)).map_err(|cause| {
         format!(
             "{text:?} is not a reader URL ({cause}); they look like feig+tcp://HOST[:PORT], \
              feig:///dev/ttyUSB0 or feig://COM3"
         )
     })?;
-    let over_tcp = url.scheme().strip_suffix("+tcp");
-    let name = over_tcp.unwrap_or(url.scheme());
-    let protocol: Protocol = name.parse().map_err(|_| {
-        let known =
-            Protocol::all().map(|it| format!("{it}, {it}+tcp")).collect::<Vec<_>>().join(", ");
-        format!("unknown scheme {:?}; the known ones are {known}", url.scheme())
-    })?;
-    if !url.username().is_empty() || url.password().is_some() || url.fragment().is_some() {
-        return Err("a reader URL has no user, password or fragment".to_owned());
-    }
-
-    let mut endpoint =
-        if over_tcp.is_some() { tcp(protocol, &url) } else { serial(protocol, &url) }?;
+    let (name, way) = url.scheme.split_at(url.scheme.find('+').unwrap_or(url.scheme.len()));
+    let mut endpoint = match (name.parse(), way) {
+        (Ok(_), _) if url.has_user_or_fragment => {
+            Err("a reader URL has no user, password or fragment".to_owned())
+        }
+        (Ok(protocol), "") => serial(protocol, &url),
+        (Ok(protocol), "+tcp") => tcp(protocol, &url),
+        (Ok(Protocol::Feig), "+usb") => usb(&url),
+        (Ok(protocol), "+usb") => Err(format!(
+            "on USB, this reader is a serial port: {protocol}:///dev/ttyUSB0 or {protocol}://COM3"
+        )),
+        _ => {
+            let known: Vec<_> = Protocol::all().map(|it| format!("{it}, {it}+tcp")).collect();
+            let (scheme, known) = (&url.scheme, known.join(", "));
+            Err(format!("unknown scheme {scheme:?}; the known ones are {known}, feig+usb"))
+        }
+    }?;
     let mut given = HashSet::new();
-    for (key, value) in url.query_pairs() {
-        endpoint = option(endpoint, &key, &value)?;
-        if let Some(key) = given.replace(key) {
+    for (key, value) in &url.options {
+        endpoint = option(endpoint, key, value)?;
+        if !given.insert(key) {
             return Err(format!("the option {key} is given twice"));
         }
     }
@@ -46,7 +51,7 @@ pub(super) fn parse(text: &str) -> Result<Endpoint, String> {
 
 fn tcp(protocol: Protocol, url: &Url) -> Result<Endpoint, String> {
     let (Some(host), Some(port), "" | "/") =
-        (url.host(), url.port().or(protocol.factory().tcp_port), url.path())
+        (&url.host, url.port.or(protocol.factory().tcp_port), url.path.as_str())
     else {
         return Err(format!("a reader on the network is {protocol}+tcp://HOST:PORT"));
     };
@@ -54,17 +59,18 @@ fn tcp(protocol: Protocol, url: &Url) -> Result<Endpoint, String> {
     let host = match host {
         // Without its brackets.
         Host::Ipv6(address) => address.to_string(),
-        other => other.to_string(),
+        Host::Name(name) => name.clone(),
     };
     Ok(Endpoint::new(protocol, location, Transport::Tcp { host, port }))
 }
 
 fn serial(protocol: Protocol, url: &Url) -> Result<Endpoint, String> {
-    let name = match (url.host_str(), url.path()) {
-        (Some(host), _) if url.port().is_some() || host.contains(['.', ':']) => {
+    let host = url.host.as_ref().map(Host::to_string);
+    let name = match (host.as_deref(), url.path.as_str()) {
+        (Some(host), _) if url.port.is_some() || host.contains(['.', ':']) => {
+            let port = url.port.map(|port| format!(":{port}")).unwrap_or_default();
             return Err(format!(
-                "{protocol}:// is for serial ports; did you mean {protocol}+tcp://{}?",
-                url.authority()
+                "{protocol}:// is for serial ports; did you mean {protocol}+tcp://{host}{port}?"
             ));
         }
         (Some(port), "" | "/") => port,
@@ -78,11 +84,30 @@ fn serial(protocol: Protocol, url: &Url) -> Result<Endpoint, String> {
     };
     let path =
         percent_decode_str(name).decode_utf8().map_err(|_| "the port's name is not UTF-8")?;
-    Ok(Endpoint::new(
-        protocol,
-        format!("{protocol}://{name}"),
-        Transport::Serial { path: path.into() },
-    ))
+    let transport = Transport::Device(Names::new(Name::path(&path)));
+    Ok(Endpoint::new(protocol, format!("{protocol}://{name}"), transport))
+}
+
+#[cfg(feature = "usb")]
+fn usb(url: &Url) -> Result<Endpoint, String> {
+    let serial = match (&url.host, url.port, url.path.as_str()) {
+        (None, None, "" | "/") => "",
+        (Some(Host::Name(serial)), None, "" | "/") => serial,
+        _ => {
+            return Err(
+                "a reader on USB is feig+usb://SERIAL, or feig+usb:// for the only one".into()
+            );
+        }
+    };
+    let decoded =
+        percent_decode_str(serial).decode_utf8().map_err(|_| "the serial number is not UTF-8")?;
+    let transport = Transport::Device(Names::new(Name::Usb(decoded.to_ascii_uppercase())));
+    Ok(Endpoint::new(Protocol::Feig, format!("feig+usb://{serial}"), transport))
+}
+
+#[cfg(not(feature = "usb"))]
+fn usb(_: &Url) -> Result<Endpoint, String> {
+    Err("this program was built without tagwire's feature usb".to_owned())
 }
 
 fn option(endpoint: Endpoint, key: &str, value: &str) -> Result<Endpoint, String> {
@@ -114,6 +139,19 @@ fn option(endpoint: Endpoint, key: &str, value: &str) -> Result<Endpoint, String
             ];
             endpoint.timing(choose(value, choices).map_err(|names| wants(&names))?)
         }
+        "dtr" | "rts" => {
+            let choices = [("on", Level::On), ("off", Level::Off)];
+            let level = choose(value, choices).map_err(|names| wants(&names))?;
+            if key == "dtr" { endpoint.dtr(level) } else { endpoint.rts(level) }
+        }
+        "rs485" => {
+            let choices = [("on", Rs485::On), ("inverted", Rs485::Inverted), ("off", Rs485::Off)];
+            endpoint.rs485(choose(value, choices).map_err(|names| wants(&names))?)
+        }
+        "latency" => {
+            let choices = [("low", Latency::Low), ("system", Latency::System)];
+            endpoint.latency(choose(value, choices).map_err(|names| wants(&names))?)
+        }
         "delimiters" if endpoint.protocol == Protocol::Dl990 => {
             let choices = [("0203", Delimiters::StxEtx), ("aabb", Delimiters::AaBb)];
             endpoint.delimiters(choose(value, choices).map_err(|names| wants(&names))?)
@@ -128,9 +166,12 @@ fn option(endpoint: Endpoint, key: &str, value: &str) -> Result<Endpoint, String
     })
 }
 
-/// The choice of that name, or the list of names.
+/// The choice of that name, or the list of names. `true` also means `on`, and `false` means `off`.
 fn choose<T: Copy, const N: usize>(value: &str, choices: [(&str, T); N]) -> Result<T, String> {
-    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(value));
+    let value = value.to_ascii_lowercase();
+    let is_named =
+        |name: &str| name == value || matches!((name, &*value), ("on", "true") | ("off", "false"));
+    let found = choices.iter().find(|(name, _)| is_named(name));
     found.map(|&(_, choice)| choice).ok_or_else(|| choices.map(|(name, _)| name).join(" or "))
 }
 
@@ -143,7 +184,7 @@ mod tests {
 
     fn target(url: &str) -> String {
         match url.parse::<Endpoint>().unwrap().transport {
-            Transport::Serial { path } => path,
+            Transport::Device(names) => names.first().to_string(),
             Transport::Tcp { host, port } => format!("{host} {port}"),
             _ => unreachable!(),
         }
@@ -151,11 +192,14 @@ mod tests {
 
     #[test]
     fn names_ports_and_hosts() {
-        assert_eq!(target("feig:///dev/ttyUSB0"), "/dev/ttyUSB0");
-        assert_eq!(
-            target("feig:///dev/serial/by-id/usb-FT232R%20UART"),
-            "/dev/serial/by-id/usb-FT232R UART"
-        );
+        if cfg!(unix) {
+            assert_eq!(target("feig:///dev/ttyUSB0"), "/dev/ttyUSB0");
+            assert_eq!(
+                target("feig:///dev/serial/by-id/usb-FT232R%20UART"),
+                "/dev/serial/by-id/usb-FT232R UART"
+            );
+        }
+        assert_eq!(target(r"feig://\\.\COM13"), "COM13");
         assert_eq!(target("feig://COM3"), "COM3");
         assert_eq!(target("feig+tcp://gate-1.example"), "gate-1.example 10001");
         assert_eq!(target(" FEIG+TCP://127.0.0.1:4001/ "), "127.0.0.1 4001");
@@ -179,6 +223,41 @@ mod tests {
     }
 
     #[test]
+    fn a_serial_port_has_options_of_its_own() {
+        let port =
+            |options| format!("feig://COM3?{options}").parse::<Endpoint>().unwrap().settings.port;
+        let plain = port("");
+        assert_eq!(
+            (plain.dtr, plain.rts, plain.rs485, plain.latency),
+            (None, None, None, Latency::Low)
+        );
+        let set = port("dtr=off&rts=true&latency=system");
+        assert_eq!(
+            (set.dtr, set.rts, set.latency),
+            (Some(Level::Off), Some(Level::On), Latency::System)
+        );
+        assert_eq!(port("rs485=on").rs485, Some(Rs485::On));
+        assert_eq!(port("rs485=Inverted").rs485, Some(Rs485::Inverted));
+        assert_eq!(port("rs485=false&rts=off").rs485, Some(Rs485::Off));
+    }
+
+    #[cfg(feature = "usb")]
+    #[test]
+    fn names_readers_on_usb() {
+        assert_eq!(target("feig+usb://"), "feig+usb://");
+        assert_eq!(target("feig+usb://1a%202b/?address=3"), "feig+usb://1A 2B");
+        let endpoint: Endpoint = "feig+usb://1A2B3C4D".parse().unwrap();
+        assert_eq!((endpoint.id().as_str(), endpoint.host()), ("feig+usb://1A2B3C4D", None));
+        for (url, advice) in [
+            ("feig+usb:///dev/ttyUSB0", "feig+usb://SERIAL"),
+            ("feig+usb://0ab1:0002", "feig+usb://SERIAL"),
+            ("feig+usb://?dtr=on", "only for serial ports"),
+        ] {
+            assert!(url.parse::<Endpoint>().unwrap_err().to_string().contains(advice), "{url}");
+        }
+    }
+
+    #[test]
     fn mistakes_get_advice() {
         for (url, advice) in [
             ("/dev/ttyUSB0", "feig:///dev/ttyUSB0"),
@@ -199,6 +278,11 @@ mod tests {
             ("feig://COM3?baud=0", "must not be 0"),
             ("feig://COM3?timeout=500", "such as 500ms"),
             ("feig://COM3?timeout=99999999999years", "1ms to 1h"),
+            ("sl500+usb://", "sl500:///dev/ttyUSB0"),
+            ("feig+udp://localhost", "dl990+tcp, feig+usb"),
+            ("feig://COM3?dtr=high", "on or off"),
+            ("feig://COM3?rs485=on&rts=on", "leave out rts"),
+            ("feig+tcp://localhost?rs485=on", "only for serial ports"),
             ("feig://COM3?parity=mark", "none or even or odd"),
         ] {
             let error = url.parse::<Endpoint>().unwrap_err();

@@ -73,7 +73,7 @@ impl<W: Wire> Actor<W> {
             if self.core.is_mid_frame() {
                 lock(&self.outputs.pushes).iter().for_each(PushSender::miss);
             }
-            drop(io);
+            transport.close(io.connection).await;
             match end {
                 End::Stopped => break,
                 End::Released => debug!("released"),

@@ -72,7 +72,8 @@ impl<W: Wire> Link<W> {
             control,
             connected,
             opened,
-            is_serial: matches!(transport, Transport::Serial { .. }),
+            is_serial: transport.is_serial_port(),
+            is_usb: transport.is_usb(),
             any_reader,
             addresses: Mutex::default(),
         });

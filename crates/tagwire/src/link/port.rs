@@ -48,6 +48,7 @@ pub(crate) struct Port {
     /// How the first attempt to open it has ended, once it has.
     pub(super) opened: watch::Receiver<Option<Result<(), Fault>>>,
     pub(super) is_serial: bool,
+    pub(crate) is_usb: bool,
     /// The address that every reader answers to.
     pub(super) any_reader: Address,
     /// The addresses that have a station.
@@ -55,15 +56,17 @@ pub(crate) struct Port {
 }
 
 impl Port {
-    /// Waits for the first attempt to open it, if that is under way.
+    /// Whether the first attempt to open it is under way.
+    pub(crate) fn is_opening(&self) -> bool {
+        self.opened.borrow().is_none()
+    }
+
+    /// How the first attempt to open it ends, or has ended.
     pub(crate) fn opening(&self) -> impl Future<Output = Result<()>> + use<> {
         let (mut opened, runtime) = (self.opened.clone(), self.runtime.clone());
-        opened.mark_unchanged();
-        let is_under_way = opened.borrow().is_none();
         async move {
-            let attempt = opened.wait_for(|it| it.is_some() || !is_under_way);
-            let result = match runtime.wait(attempt).await {
-                Ok(Ok(result)) => result.clone().filter(|_| is_under_way).unwrap_or(Ok(())),
+            let result = match runtime.wait(opened.wait_for(Option::is_some)).await {
+                Ok(Ok(result)) => result.clone().unwrap_or(Ok(())),
                 Ok(Err(_)) => Err(Fault::RuntimeEnded),
                 Err(fault) => Err(fault),
             };

@@ -57,6 +57,11 @@ async fn search(station: &mut Station<Wire>) -> Result<LineSettings> {
         station.link.port.retune(line.baud, line.parity);
         match station.send(DetectBaudRate).await {
             Err(error) if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::BadReply) => {}
+            // The port does not have this rate or parity.
+            Err(error)
+                if error
+                    .io_error()
+                    .is_some_and(|it| it.kind() == std::io::ErrorKind::Unsupported) => {}
             // A refusal with a valid checksum proves the settings as well as a success does.
             Err(error) if error.status().is_none() => return Err(error),
             _ => return Ok(line),

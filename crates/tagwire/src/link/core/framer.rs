@@ -26,13 +26,17 @@ use tracing::{debug, trace};
 
 use super::Event;
 use super::echo::EchoFilter;
-use crate::link::settings::{Settings, Timing};
+use crate::link::settings::{Delivery, Settings, Timing};
 use crate::link::tap::Shown;
 use crate::link::wire::{Query, Wire};
 
 /// How much longer than the protocol's timeout an unfinished frame is kept. FTDI adapters deliver
 /// every 16 ms, and this outlasts one batch that a busy host misses.
 const ADAPTER_ALLOWANCE: Duration = Duration::from_millis(40);
+
+fn allowance(settings: &Settings) -> Duration {
+    ADAPTER_ALLOWANCE + settings.delivery_delay()
+}
 
 /// What came in.
 pub(super) enum Heard<R> {
@@ -49,6 +53,8 @@ type Events<W> = VecDeque<Event<<W as Wire>::Reply>>;
 #[expect(clippy::struct_excessive_bools, reason = "they are independent of each other")]
 pub(super) struct Framer<W: Wire> {
     timing: Timing,
+    /// How much longer than the protocol's timeout a marked frame is kept.
+    allowance: Duration,
     decoder: W::Decoder,
     pub(super) echo: EchoFilter,
     /// Bytes that are not yet a frame. The decoder bounds it.
@@ -72,8 +78,11 @@ pub(super) struct Framer<W: Wire> {
 
 impl<W: Wire> Framer<W> {
     pub(super) fn new(settings: &Settings, now: Instant) -> Self {
+        let is_gap_hidden =
+            settings.timing == Timing::Strict && settings.delivery != Delivery::Prompt;
         Self {
-            timing: settings.timing,
+            timing: if is_gap_hidden { Timing::Serial } else { settings.timing },
+            allowance: allowance(settings),
             decoder: W::Decoder::default(),
             echo: EchoFilter::new(settings.echo),
             buffer: BytesMut::new(),
@@ -88,6 +97,10 @@ impl<W: Wire> Framer<W> {
             is_asking: false,
             passes_unframed: false,
         }
+    }
+
+    pub(super) fn retuned(&mut self, settings: &Settings) {
+        self.allowance = allowance(settings);
     }
 
     /// The number of bytes that the other end has sent.
@@ -152,7 +165,7 @@ impl<W: Wire> Framer<W> {
         let allowance = match self.timing {
             _ if self.buffer.is_empty() => return None,
             Timing::Network => return None,
-            Timing::Serial if self.is_marked() => ADAPTER_ALLOWANCE,
+            Timing::Serial if self.is_marked() => self.allowance,
             Timing::Serial | Timing::Strict => Duration::ZERO,
         };
         Some(self.last_byte + W::PACING.inter_byte + allowance)

@@ -117,6 +117,7 @@ impl<W: Wire> Core<W> {
     /// Goes on at another baud rate or parity, at which no reader is known to be in step.
     pub(super) fn retuned(&mut self, settings: Settings) {
         self.line.settings = settings;
+        self.line.framer.retuned(&settings);
         self.line.peers.values_mut().for_each(Peer::reconnected);
     }
 

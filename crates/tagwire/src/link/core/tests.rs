@@ -88,7 +88,9 @@ struct Rig {
 impl Rig {
     fn new(timing: Timing, echo: Echo, input: impl IntoIterator<Item = (u64, Bytes)>) -> Self {
         let (now, timeout) = (Instant::now(), Some(Duration::from_millis(100)));
-        let settings = Settings { baud: 19_200, parity: Parity::None, echo, timing, timeout };
+        let (port, delivery) = Default::default();
+        let settings =
+            Settings { baud: 19_200, parity: Parity::None, echo, timing, timeout, port, delivery };
         let (core, input) = (Core::new(Test, settings, now), input.into_iter().collect());
         Self { core, start: now, now, input, sharing: Sharing::Alone, gone_at: u64::MAX }
     }
@@ -153,6 +155,27 @@ fn gaps_in_a_frame() {
     ] {
         let mut rig = Rig::greeted(timing, [(20, head.clone()), (second.0, second.1.clone())]);
         assert_eq!(rig.run(read(0)), wanted, "{timing:?} at {}", second.0);
+    }
+}
+
+#[test]
+fn gaps_where_the_system_keeps_bytes_back() {
+    use crate::link::settings::Delivery::{AtPause, InTransfers, Prompt};
+
+    let (head, tail, whole) = (block(1).slice(..4), block(1).slice(4..), block(2));
+    for (delivery, timing, second, wanted) in [
+        (Prompt, Timing::Serial, (110, &tail), "115 Damaged(Truncated) Unknown"),
+        (AtPause, Timing::Serial, (110, &tail), "110 ok 0001010101"),
+        (AtPause, Timing::Strict, (110, &tail), "110 ok 0001010101"),
+        (InTransfers, Timing::Serial, (110, &tail), "110 ok 0001010101"),
+        // The unfinished frame does not hold up a whole one.
+        (AtPause, Timing::Strict, (36, &whole), "36 ok 0002020202"),
+    ] {
+        let input = [(10, reply(INFO)), (20, head.clone()), (second.0, second.1.clone())];
+        let mut rig = Rig::new(timing, Echo::Absent, input);
+        rig.core = Core::new(Test, Settings { delivery, ..rig.core.settings() }, rig.now);
+        rig.run(query(GetReaderInfo {}));
+        assert_eq!(rig.run(read(0)), format!("15 read, {wanted}"), "{delivery:?}, {timing:?}");
     }
 }
 

@@ -161,7 +161,9 @@ impl Parser {
 fn endpoint(words: &str, stream: DuplexStream) -> Result<Endpoint> {
     let (scheme, options) = word(words);
     let all = [Protocol::Feig, Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990];
-    let protocol = all.into_iter().find(|it| it.to_string() == scheme.trim_end_matches("+tcp"));
+    let protocol = all
+        .into_iter()
+        .find(|it| it.to_string() == scheme.trim_end_matches("+tcp").trim_end_matches("+usb"));
     let protocol = protocol.with_context(|| format!("{scheme:?} is no reader's scheme"))?;
     let timing = if scheme.ends_with("+tcp") { Timing::Network } else { Timing::Serial };
     let endpoint = Endpoint::stream(protocol, stream).timing(timing);

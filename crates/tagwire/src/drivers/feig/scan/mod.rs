@@ -106,7 +106,7 @@ impl Reader {
     ///
     /// # Errors
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) with the reason, if the layout cannot be read
-    /// unambiguously. [`Unsupported`](crate::ErrorKind::Unsupported) on a line with other readers, and over TCP
+    /// unambiguously. [`Unsupported`](crate::ErrorKind::Unsupported) on a line with other readers, on USB, and over TCP
     /// unless `timing=serial` says that it leads to a gateway. Nothing has been changed then.
     pub async fn start_scanning(&self, options: Scan) -> Result<Scans> {
         let context = |error: Error| error.during("scan").at(self.id());
@@ -137,6 +137,8 @@ impl Reader {
         let port = self.0.port();
         let reason = if port.is_shared() {
             "other readers share the line, and its records would collide with their replies"
+        } else if port.is_usb {
+            "in scan mode the USB model types its records as a keyboard does, where tagwire cannot read them"
         } else if port.connection().sockets.is_some() && port.settings().timing == Timing::Network {
             "the LAN model has no scan mode; for a serial reader behind a gateway, add timing=serial"
         } else {

@@ -1,5 +1,12 @@
 //! Opening and reopening what the bytes travel over.
 
+#[cfg(target_os = "linux")]
+mod ioctl;
+mod names;
+mod serial;
+#[cfg(feature = "usb")]
+mod usb;
+
 use std::any::{Any, TypeId};
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -9,9 +16,10 @@ use futures::future::BoxFuture;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio_serial::{ClearBuffer, SerialPort, SerialPortBuilderExt, SerialStream};
+use tokio_serial::SerialStream;
 
-use super::{Parity, Settings};
+use super::settings::{Delivery, Settings};
+pub(crate) use names::{Name, Names};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const TCP_KEEPALIVE: Duration = Duration::from_secs(10);
@@ -58,11 +66,7 @@ impl Connection {
     /// Gives a serial port another rate and parity. Other streams have none.
     pub(super) fn retune(&mut self, settings: &Settings) -> io::Result<()> {
         let io: &mut dyn Any = &mut *self.io;
-        if let Some(port) = io.downcast_mut::<SerialStream>() {
-            port.set_baud_rate(settings.baud)?;
-            port.set_parity(parity(settings))?;
-        }
-        Ok(())
+        io.downcast_mut().map_or(Ok(()), |port| serial::tune(port, settings))
     }
 
     /// Sends one frame in one piece.
@@ -78,9 +82,8 @@ type Connector = Box<dyn FnMut() -> BoxFuture<'static, io::Result<Connection>> +
 
 /// A way to get a connection.
 pub(crate) enum Transport {
-    Serial {
-        path: String,
-    },
+    /// A serial port, or a reader on USB.
+    Device(Names),
     Tcp {
         host: String,
         port: u16,
@@ -91,6 +94,25 @@ pub(crate) enum Transport {
 }
 
 impl Transport {
+    pub(crate) fn is_serial_port(&self) -> bool {
+        matches!(self, Self::Device(names) if matches!(names.first(), Name::Path(_)))
+    }
+
+    pub(crate) fn is_usb(&self) -> bool {
+        matches!(self, Self::Device(_)) && !self.is_serial_port()
+    }
+
+    pub(crate) fn delivery(&self) -> Delivery {
+        let is_serial_stream = matches!(self, Self::Stream(Some(it)) if it.is_serial_port);
+        if self.is_usb() {
+            Delivery::InTransfers
+        } else if cfg!(windows) && (self.is_serial_port() || is_serial_stream) {
+            Delivery::AtPause
+        } else {
+            Delivery::Prompt
+        }
+    }
+
     pub(super) fn can_reopen(&self) -> bool {
         !matches!(self, Self::Stream(_))
     }
@@ -104,9 +126,9 @@ impl Transport {
         let settings = *settings;
         let attempt = async move {
             match self {
-                Self::Serial { path } => {
-                    let path = path.clone();
-                    tokio::task::spawn_blocking(move || open_serial(&path, &settings)).await?
+                Self::Device(names) => {
+                    let names = names.clone();
+                    tokio::task::spawn_blocking(move || open_device(&names, &settings)).await?
                 }
                 Self::Tcp { host, port } => {
                     match TcpStream::connect((host.as_str(), *port)).await {
@@ -132,36 +154,36 @@ impl Transport {
             ))
         })
     }
-}
 
-fn parity(settings: &Settings) -> tokio_serial::Parity {
-    match settings.parity {
-        Parity::None => tokio_serial::Parity::None,
-        Parity::Even => tokio_serial::Parity::Even,
-        Parity::Odd => tokio_serial::Parity::Odd,
+    /// Closes a connection, and returns when its device can be opened again.
+    pub(super) fn close(&self, connection: Connection) -> BoxFuture<'static, ()> {
+        let io: Box<dyn Any + Send> = connection.io;
+        let name = if let Self::Device(names) = self { Some(names.first()) } else { None };
+        Box::pin(async move {
+            match name {
+                Some(Name::Path(path)) => {
+                    drop(io);
+                    serial::released(&path).await;
+                }
+                #[cfg(feature = "usb")]
+                Some(Name::Usb(_)) => {
+                    if let Ok(stream) = io.downcast::<usb::UsbStream>() {
+                        stream.close().await;
+                    }
+                }
+                None => {}
+            }
+        })
     }
 }
 
-/// Blocks, as opening a port does.
-fn open_serial(path: &str, settings: &Settings) -> io::Result<Connection> {
-    use tokio_serial::ErrorKind::{Io, NoDevice};
-
-    let opened =
-        tokio_serial::new(path, settings.baud).parity(parity(settings)).open_native_async();
-    let port = opened.map_err(|cause| {
-        let advice = match cause.kind {
-            Io(ErrorKind::NotFound) => "check the port's name, and that the adapter is plugged in",
-            Io(ErrorKind::PermissionDenied) => {
-                "give this user access to the port (on Linux, usually the group dialout)"
-            }
-            // A port that is in use is reported as no device, like one that has gone.
-            NoDevice => "check that no other program has the port open, and that it is still there",
-            _ => "check that this is a serial port, and that it has this baud rate",
-        };
-        advise(&cause.into(), advice)
-    })?;
-    port.clear(ClearBuffer::Input)?;
-    Ok(Connection::new(port))
+/// Blocks.
+fn open_device(names: &Names, settings: &Settings) -> io::Result<Connection> {
+    match names.current()? {
+        Name::Path(path) => serial::open(&path, settings).map(Connection::new),
+        #[cfg(feature = "usb")]
+        Name::Usb(serial) => usb::UsbStream::open(&serial).map(Connection::new),
+    }
 }
 
 fn advise(cause: &io::Error, advice: &str) -> io::Error {
