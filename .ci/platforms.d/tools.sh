@@ -85,5 +85,5 @@ simulate() {
 
 # With the features that `cargo test --workspace` has, so that nothing is built twice.
 build_for_host() {
-    CARGO_TARGET_DIR=$REPO/target cargo build --locked --workspace --bin tagwire --test api
+    CARGO_TARGET_DIR=$REPO/target cargo build --locked --workspace --bin tagwire --test guest "$@"
 }
