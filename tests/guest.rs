@@ -1,4 +1,4 @@
-//! The SDK on an MR102 on USB. These need the emulated one in the guest of `.ci/platforms pc`, and write to its tag.
+//! The SDK on Linux's own drivers. These need the emulated devices of `.ci/platforms pc`, and write to a tag there.
 #![cfg(test)]
 
 use tagwire::feig::{self, Scan};
@@ -52,4 +52,13 @@ async fn scan_mode_is_refused() {
     );
     assert_eq!(reader.inventory().await.unwrap().len(), 1);
     reader.close().await;
+}
+
+/// The port goes no faster than 9600 baud, and has no FEIG on it.
+#[tokio::test]
+#[ignore = "needs the guest"]
+async fn detection_goes_past_the_rates_that_a_slow_port_lacks() {
+    let url = "feig:///dev/ttyS1?baud=9600&timeout=20ms";
+    let error = feig::Reader::detect_baud_rate(url).await.unwrap_err();
+    assert!(error.to_string().contains("no answer at any rate"), "{error}");
 }

@@ -88,6 +88,13 @@ shows '[DTR]' lines_with rts=off
 refuses 'RS485 mode' tagwire info "$UART&rs485=on"
 shows 'rr9036:///dev/ttyS1?baud=19200' tagwire detect /dev/ttyS1 --timeout 1s
 
+echo '== 16550s that go no faster than 9600 baud'
+for port in /dev/ttyS1 /dev/ttyS2; do setserial $port baud_base 9600; done
+shows 'feig:///dev/ttyS2?baud=9600' tagwire detect /dev/ttyS2 --timeout 1s
+refuses 'some settings were not tried' tagwire detect /dev/ttyS1 --timeout 20ms
+sdk-tests --ignored slow_port
+setserial /dev/ttyS2 baud_base 115200
+
 echo '== USB'
 refuses 'no FEIG reader is on USB' tagwire info "$USB"
 gadget 1A2B3C4D gser.0
@@ -99,7 +106,7 @@ watches_through_a_replug "$USB" mr102
 reads_and_writes 'feig+usb://1a2b3c4d?timeout=3s' 05060708
 shows '' tagwire check "$USB" usb.txt --tags 1
 shows 'reader feig+usb' cat usb.txt
-sdk-tests --ignored --test-threads 1
+sdk-tests --ignored --test-threads 1 --skip slow_port
 
 echo '== USB, beside a device with the same IDs and other endpoints'
 gadget PR100 acm.0

@@ -26,5 +26,3 @@ shows high idle_pin_with 'rs485=off&rts=off'
 
 # The mini UART has no parity, and a FEIG leaves the factory with even. Nothing is sent.
 refuses 'cannot do parity even' tagwire info 'feig:///dev/ttyS1?baud=9600'
-# This does send, so the console shows its requests.
-refuses 'some settings were not tried' tagwire detect /dev/ttyS1 --timeout 20ms

@@ -2,7 +2,7 @@
 
 TOOLS=${TAGWIRE_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/tagwire-platforms}
 OLDEST=$(sed -n 's/^rust-version = "\(.*\)"/\1.0/p' Cargo.toml)
-# For the other systems. conda-forge has no macOS library for the oldest.
+# For Windows and macOS. conda-forge has no macOS library for the oldest, which also warns wrongly in a test.
 RECENT=1.96.0
 mkdir -p "$TOOLS"
 
@@ -16,7 +16,8 @@ conda() {
         exit 1
     fi
     rm -rf "$folder"
-    MAMBA_ROOT_PREFIX=$TOOLS/mamba micromamba create -qy -p "$folder" -c conda-forge --no-deps "$@"
+    MAMBA_ROOT_PREFIX=$TOOLS/mamba micromamba create -qy -p "$folder" -c conda-forge --no-deps "$@" ||
+        { echo "cannot get $* from conda-forge" >&2 && exit 1; }
     touch "$folder/complete"
 }
 
