@@ -2,13 +2,14 @@
 . .ci/platforms.d/guest.sh
 
 debs guest-pc +qemu-system-x86 @linux-image-amd64 busybox-static
+debs setserial setserial
 packages=$TOOLS/guest-pc
 build_for_host
-furnish "$packages" .ci/platforms.d/in-pc.sh target/debug/tagwire
+furnish "$packages" .ci/platforms.d/in-pc.sh target/debug/tagwire "$TOOLS/setserial/bin/setserial"
 cp "$(build_for_host --quiet --message-format json | sed -n 's/.*"executable":"\([^"]*guest-[^"]*\)".*/\1/p')" \
     "$GUEST/bin/sdk-tests"
 strip "$GUEST"/bin/{tagwire,sdk-tests}
-cp -L --parents $(ldd "$GUEST"/bin/{tagwire,sdk-tests} | grep -o '[[:space:]]/lib[^ ]*' | sort -u) "$GUEST"
+cp -L --parents $(ldd "$GUEST"/bin/{tagwire,sdk-tests,setserial} | grep -o '[[:space:]]/lib[^ ]*' | sort -u) "$GUEST"
 number=10
 for module in usb-common usbcore xhci-hcd xhci-pci usbserial ftdi_sio \
     configfs udc-core libcomposite u_serial usb_f_serial usb_f_acm dummy_hcd; do
