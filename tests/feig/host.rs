@@ -89,7 +89,7 @@ async fn seventy_blocks_are_written_in_one_call() {
     reader.tag(uid).with_block_size(BlockSize::FOUR).write(5, &data).await.unwrap();
     assert_eq!(field.get(uid).unwrap().memory(), [&[0; 20][..], &data, &[0; 20]].concat());
     let counts: Vec<_> = sim.take_requests().iter().map(|request| request.data[11]).collect();
-    assert_eq!(counts, [65, 5]);
+    assert_eq!(counts, [52, 18]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -170,13 +170,17 @@ async fn a_reader_that_always_has_more_does_not_hang_the_inventory() {
 #[tokio::test(start_paused = true)]
 async fn a_write_that_breaks_off_says_which_blocks_are_in_doubt() {
     // The tag leaves, which names no block; or block 70 does not take.
-    for (status, data, done, uncertain) in [(0x01, "", 0..65, 65..100), (0x03, "46", 0..70, 70..72)]
+    for (status, data, done, uncertain) in [(0x01, "", 0..52, 52..100), (0x03, "46", 0..70, 70..72)]
     {
         let (reader, mut wire) = Wire::open(|it| it).await;
         let tag = reader.tag(uid(1)).with_block_size(BlockSize::FOUR);
         let call = tokio::spawn(async move { tag.write(0, &[0; 400]).await });
         wire.answer(0xB0, &frame(0xB0, 0, "")).await;
         wire.answer(0xB0, &frame(0xB0, status, data)).await;
+        if status == 0x01 {
+            // CFG4 shows that the style was not the reason.
+            wire.answer(0x80, &frame(0x80, 0, &"00".repeat(14))).await;
+        }
         let error = call.await.unwrap().unwrap_err();
         let progress = error.progress().unwrap();
         assert_eq!((&progress.done, &progress.uncertain), (&done, &uncertain));

@@ -3,6 +3,7 @@
 
 mod config;
 mod control;
+mod deployed;
 mod host;
 mod late;
 mod listener;

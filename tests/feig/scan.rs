@@ -175,7 +175,9 @@ async fn records_before_and_behind_a_reply_are_not_lost() {
     let scanning = CFG1.replace("02 80 00", "00 80 01");
     let read_mode = "01 00 00 00 00 00 00 00 00 01 00 00 00 04";
     let format = "02 20 2C 01 00 00 00 00 00 00 00 00 00 00";
-    for page in [&scanning, &"00".repeat(14), read_mode, format, read_mode, format, &scanning] {
+    // In RAM, in the EEPROM, and to see what has to change.
+    let pages = [&scanning, read_mode, format];
+    for page in [pages, pages, [read_mode, format, &scanning]].concat() {
         wire.answer(0x80, &frame(0x80, 0, page)).await;
     }
     let (mut events, reader) = starting.await.unwrap();

@@ -2,10 +2,10 @@
 
 use super::iso::{USER_BANK, mode, subcommand};
 use super::{
-    GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks, LockDsfid, Login, ReadBlocks,
-    ReadConfig, Request, ResetConfig, ResetToReady, Select, SetOutputs, SetRf, SetTimer, Span,
-    StayQuiet, TimeOfDay, Transparent, WriteAfi, WriteBlocks, WriteConfig, WriteDsfid, code,
-    config,
+    GetExtendedSystemInfo, GetSecurityStatus, GetSystemInfo, Inventory, LockAfi, LockBlocks,
+    LockDsfid, Login, ReadBlocks, ReadConfig, Request, ResetConfig, ResetToReady, Select,
+    SetOutputs, SetRf, SetTimer, Span, StayQuiet, TimeOfDay, Transparent, WriteAfi, WriteBlocks,
+    WriteConfig, WriteDsfid, code, config,
 };
 use crate::CallError;
 use crate::cursor::Cursor;
@@ -51,6 +51,7 @@ pub enum Call {
     WriteDsfid(WriteDsfid),
     LockDsfid(LockDsfid),
     GetSystemInfo(GetSystemInfo),
+    GetExtendedSystemInfo(GetExtendedSystemInfo),
     GetSecurityStatus(GetSecurityStatus),
 }
 
@@ -149,9 +150,12 @@ fn iso(data: &mut Cursor<'_>) -> Result<Call, CallError> {
         (subcommand::LOCK_AFI, _) => Call::LockAfi(LockAfi(target)),
         (subcommand::WRITE_DSFID, _) => Call::WriteDsfid(WriteDsfid(target, Dsfid(data.u8()?))),
         (subcommand::LOCK_DSFID, _) => Call::LockDsfid(LockDsfid(target)),
+        (subcommand::SYSTEM_INFO, _) if flags & mode::EXTENDED != 0 => {
+            Call::GetExtendedSystemInfo(GetExtendedSystemInfo(target))
+        }
         (subcommand::SYSTEM_INFO, _) => Call::GetSystemInfo(GetSystemInfo(target)),
         (subcommand::SECURITY_STATUS, _) => {
-            Call::GetSecurityStatus(GetSecurityStatus { target, span: span(0, data)? })
+            Call::GetSecurityStatus(GetSecurityStatus { target, span: span(flags, data)? })
         }
         _ => return Err(CallError::Unknown),
     })

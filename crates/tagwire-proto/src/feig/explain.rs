@@ -3,9 +3,9 @@
 use super::iso::{read_blocks, read_security};
 use super::settings::{self, Settings};
 use super::{
-    Call, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetNoiseLevel, GetReaderInfo, GetSystemInfo,
-    GetTimer, GetVersion, Inventory, Push, Record, Reply, Request, Span, Status, Storage, Version,
-    code,
+    Call, Feig, Framing, GetBufferInfo, GetDeviceInfo, GetExtendedSystemInfo, GetNoiseLevel,
+    GetReaderInfo, GetSystemInfo, GetTimer, GetVersion, Inventory, Push, Record, Reply, Request,
+    Span, Status, Storage, Version, code,
 };
 use crate::hex::Hex;
 use crate::tag::{BlockSecurity, Blocks, Target};
@@ -82,6 +82,7 @@ impl Explanation {
             Call::WriteDsfid(it) => self.named(it).target(it.0).field("dsfid", it.1),
             Call::LockDsfid(it) => self.named(it).target(it.0),
             Call::GetSystemInfo(it) => self.named(it).target(it.0),
+            Call::GetExtendedSystemInfo(it) => self.named(it).target(it.0),
             Call::LockBlocks(it) => self.named(it).target(it.target).span(it.span),
             Call::GetSecurityStatus(it) => self.named(it).target(it.target).span(it.span),
             Call::ReadBlocks(it) => self.named(it).target(it.target).span(it.span),
@@ -155,10 +156,12 @@ impl Explanation {
                     .field("tag_type", tag.tag_type)
                     .optional("dsfid", tag.dsfid);
             }
-        } else if let Some(info) = GetSystemInfo(Target::Any).parse(reply).ok().filter(|info| {
-            // Twelve blocks' security status has the same length, but begins with no UID.
-            info.uid.as_bytes().first().is_some_and(|&first| first > 1)
-        }) {
+        } else if let Some(info) =
+            GetExtendedSystemInfo(Target::Any).parse(reply).ok().filter(|info| {
+                // Twelve blocks' security status has the same length, but begins with no UID.
+                info.uid.as_bytes().first().is_some_and(|&first| first > 1)
+            })
+        {
             self.named(&GetSystemInfo(Target::Any)).field("uid", info.uid);
             self.optional("dsfid", info.dsfid).optional("afi", info.afi);
             self.optional("blocks", info.memory.map(|memory| memory.blocks));

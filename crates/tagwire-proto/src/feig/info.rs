@@ -141,6 +141,21 @@ pub struct ReaderInfo {
 }
 
 impl ReaderInfo {
+    /// For a reader that does not tell yet: no known model, with an MR102's buffers.
+    #[doc(hidden)]
+    pub const UNKNOWN: Self = Self {
+        version: Version {
+            major: 0,
+            minor: 0,
+            development: 0,
+            hardware: 0,
+            reader_type: 0,
+            tag_types: TagTypes::empty(),
+        },
+        rx_buffer: 280,
+        tx_buffer: 512,
+    };
+
     fn read(data: &mut Cursor<'_>) -> Result<Self, Malformed> {
         let version = Version::read(data)?;
         Ok(Self { version, rx_buffer: data.u16_be()?, tx_buffer: data.u16_be()? })

@@ -33,9 +33,9 @@ pub use info::{
     GetVersion, NoiseLevel, ReaderInfo, TagTypes, Version,
 };
 pub use iso::{
-    GetSecurityStatus, GetSystemInfo, Inventory, InventoryEnd, InventoryEntry, InventoryPage,
-    LockAfi, LockBlocks, LockDsfid, ReadBlocks, ReadReply, ResetToReady, Select, Span, StayQuiet,
-    TagType, WriteAfi, WriteBlocks, WriteDsfid,
+    GetExtendedSystemInfo, GetSecurityStatus, GetSystemInfo, Inventory, InventoryEnd,
+    InventoryEntry, InventoryPage, LockAfi, LockBlocks, LockDsfid, ReadBlocks, ReadReply,
+    ResetToReady, Select, Span, StayQuiet, TagType, WriteAfi, WriteBlocks, WriteDsfid,
 };
 pub use login::{Login, Password};
 pub use notification::{Notification, Push, Record};

@@ -115,7 +115,8 @@ impl Handling {
     pub fn memory(self, reported: Option<MemorySize>) -> Option<MemorySize> {
         let listed = |(_, blocks)| MemorySize { blocks, block_size: self.0.block_size };
         reported
-            .filter(|memory| memory.blocks <= self.0.believed_up_to)
+            // More than 256 can only come from the extended system information.
+            .filter(|memory| memory.blocks <= self.0.believed_up_to || memory.blocks > 256)
             .or(self.0.user_blocks.map(listed))
     }
 
@@ -133,6 +134,16 @@ impl Handling {
     /// What its blocks take in place of the standard's plain commands, if they do.
     pub fn special_access(self) -> Option<&'static str> {
         self.0.special_access
+    }
+
+    /// Whether its commands on blocks need the protocol extension flag, and block numbers of two bytes.
+    pub fn needs_protocol_extension(self) -> bool {
+        self.0.special_access == Some(PROTOCOL_EXTENSION)
+    }
+
+    /// Whether it may have more blocks than the plain system information can count.
+    pub fn may_be_large(self) -> bool {
+        matches!(self.0.believed_up_to, 0 | 255)
     }
 
     /// Whether the chip is known not to have this.
@@ -157,6 +168,8 @@ struct Row {
     special_access: Option<&'static str>,
     lacks: &'static [Ability],
 }
+
+const PROTOCOL_EXTENSION: &str = "block numbers of two bytes";
 
 /// The first three bytes.
 const BYTE: u32 = 0xFFFF_FF00;
@@ -206,7 +219,7 @@ impl Row {
     /// One of ST's large chips, with sectors of 32 blocks.
     const fn extended(self, blocks: usize) -> Self {
         let row = self.user(0..blocks).believed_up_to(0).reads(32);
-        Self { special_access: Some("block numbers of two bytes"), ..row }
+        Self { special_access: Some(PROTOCOL_EXTENSION), ..row }
     }
 
     /// An Infineon my-d in page mode.

@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod control;
+mod later;
 mod manual;
 mod properties;
 mod published;

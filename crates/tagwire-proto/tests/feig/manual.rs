@@ -63,7 +63,7 @@ fn blocks_beyond_255_get_an_extended_address() {
     sends(write(target, 0x07FF, 1), Call::WriteBlocks, "24 21 U 03 07FF 01 04 04030201");
     let span = Span { first: 0x0100, count: 1 };
     sends(LockBlocks { target: Target::Selected, span }, Call::LockBlocks, "22 22 03 0100 01");
-    assert!(GetSecurityStatus { target, span }.request().is_err());
+    sends(GetSecurityStatus { target, span }, Call::GetSecurityStatus, "2C 21 U 03 0100 01");
 }
 
 #[test]

@@ -22,6 +22,12 @@ quirks! {
     AnswersInOtherFraming,
     /// It does not answer the acknowledgement of a notification.
     NoReplyToAcknowledgement,
+    /// It starts as after a firmware update: it answers everything with status `10` until a software reset.
+    JustUpdated,
+    /// It has firmware 2.10, as in the final manual: the extended `2B` and `2C`, and 16 blocks in a record.
+    LaterFirmware,
+    /// Its host commands do not use the protocol extension, so ST's large M24LR chips do not answer them.
+    NoProtocolExtension,
 }
 
 /// How a reader in notification mode reaches its host. Which of these an MR102 does is not known.
@@ -42,6 +48,7 @@ pub enum Route {
 pub(super) struct Model {
     quirks: Vec<Quirk>,
     pub(super) route: Route,
+    pub(super) reader_type: u8,
     pub(super) buffer: usize,
     pub(super) most_blocks: u16,
     pub(super) dials_anywhere: bool,
@@ -88,6 +95,7 @@ impl Builder {
         let model = Model {
             quirks: Vec::new(),
             route: Route::default(),
+            reader_type: 77,
             buffer: 100,
             most_blocks: 4,
             dials_anywhere: false,
@@ -104,6 +112,12 @@ impl Builder {
     /// Its bus address: 0 by default.
     pub fn address(self, address: u8) -> Self {
         self.set(INTERFACE, 0, &[address])
+    }
+
+    /// The number of the model that it claims to be: 77 by default, the MR102's. Nothing else changes.
+    pub fn reader_type(mut self, number: u8) -> Self {
+        self.model.reader_type = number;
+        self
     }
 
     /// Makes it answer standard frames too. By default it ignores them.
@@ -227,6 +241,9 @@ impl Builder {
 
     /// Gives it a quirk.
     pub fn quirk(mut self, quirk: Quirk) -> Self {
+        if quirk == Quirk::LaterFirmware {
+            self.model.most_blocks = self.model.most_blocks.max(16);
+        }
         self.model.quirks.push(quirk);
         self
     }

@@ -19,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 use super::access::Access;
 use super::builder::{Model, Quirk};
 use super::config::Config;
-use super::iso::Antenna;
+use super::iso::{Antenna, blocks};
 use super::outbox::{BLOCKS, Outbox, Passing, SCAN_TIME};
 use super::scan;
 use crate::Field;
@@ -68,6 +68,8 @@ pub(super) struct Device {
     /// The outputs that the host has set, and until when.
     pub(super) outputs: HashMap<Output, (OutputState, Option<Instant>)>,
     access: Access,
+    /// Whether it is in the manual's "EE-Init-Mode".
+    has_eeprom_failure: bool,
     /// When it will have started.
     ready_at: Instant,
 }
@@ -78,6 +80,7 @@ impl Device {
             config,
             antenna: Antenna::new(field, model.has(Quirk::PersistenceResetsField)),
             outbox: Outbox::new(model.buffer),
+            has_eeprom_failure: model.has(Quirk::JustUpdated),
             model,
             diagnostics: Diagnostics::empty(),
             powered: true,
@@ -116,6 +119,7 @@ impl Device {
     }
 
     fn reset_cpu(&mut self, rf: Rf) {
+        self.has_eeprom_failure = false;
         self.config.reload();
         self.antenna.switch(Rf::Off);
         self.antenna.switch(rf);
@@ -189,6 +193,9 @@ impl Device {
             _ if framing.request_overhead() + request.data.len() > self.model.rx_buffer.into() => {
                 Status::WrongLength.into()
             }
+            _ if self.has_eeprom_failure && command != code::SOFTWARE_RESET => {
+                Status::EepromFailure.into()
+            }
             Ok(Call::StartFlashLoader) if address == ANY_READER => Status::Unavailable.into(),
             Ok(call) => self.run(call, framing),
             Err(CallError::Unknown) => Status::UnknownCommand.into(),
@@ -217,14 +224,43 @@ impl Device {
         usize::from(self.model.tx_buffer).min(framing.max_len()) - framing.reply_overhead()
     }
 
+    fn version(&self) -> Vec<u8> {
+        let mut version = VERSION;
+        version[4] = self.model.reader_type;
+        if self.model.has(Quirk::LaterFirmware) {
+            version[1] = 10;
+        }
+        version.to_vec()
+    }
+
+    /// Its answer to a command to tags that its firmware is too old for.
+    fn beyond_firmware(&self, call: &Call) -> Option<Status> {
+        let is_early = !self.model.has(Quirk::LaterFirmware);
+        let target = match *call {
+            Call::GetExtendedSystemInfo(_) if is_early => return Some(Status::ParameterOutOfRange),
+            Call::GetSecurityStatus(it) if is_early && blocks(it.span).end > 256 => {
+                return Some(Status::WrongLength);
+            }
+            Call::GetSystemInfo(it) => it.0,
+            Call::GetSecurityStatus(it) => it.target,
+            Call::ReadBlocks(it) => it.target,
+            Call::LockBlocks(it) => it.target,
+            Call::WriteBlocks(ref it) => it.target,
+            _ => return None,
+        };
+        let is_large =
+            || self.antenna.field.tags().iter().any(|it| it.hears(target) && it.needs_extension);
+        (self.model.has(Quirk::NoProtocolExtension) && is_large()).then_some(Status::NoTag)
+    }
+
     fn run(&mut self, call: Call, framing: Framing) -> Answer {
         if let Some(answer) = self.access.run(&call, &mut self.config, self.model.most_blocks) {
             return answer;
         }
         match call {
-            Call::GetVersion => return VERSION.to_vec().into(),
+            Call::GetVersion => return self.version().into(),
             Call::GetReaderInfo => {
-                let mut info = VERSION.to_vec();
+                let mut info = self.version();
                 info.put_u16(self.model.rx_buffer);
                 info.put_u16(self.model.tx_buffer);
                 return info.into();
@@ -273,6 +309,9 @@ impl Device {
                 return Status::RfError.into();
             }
             _ => {
+                if let Some(status) = self.beyond_firmware(&call) {
+                    return status.into();
+                }
                 let (room, time) = (
                     self.room(framing),
                     self.config.response_time().saturating_sub(self.model.air_time),

@@ -208,6 +208,9 @@ impl Antenna {
                 // The reader leaves out the information flags.
                 info.map(|info| info.into_iter().skip(1).collect()).into()
             }
+            Call::GetExtendedSystemInfo(it) => {
+                self.ask(request(it.0, 0x2B, 1), |tag| Ok(extended_system_info(tag))).into()
+            }
             Call::GetSecurityStatus(status) => self.security_status(status, room),
             Call::ReadBlocks(read) => self.read(read, config, room).into(),
             Call::WriteBlocks(WriteBlocks { target, first, blocks }) => {
@@ -372,4 +375,12 @@ fn system_info(tag: &Iso15693Tag) -> Vec<u8> {
     let [last, size] = tag.reported_size().unwrap_or_default();
     [&[0x0F, tag.dsfid().0], tag.uid().as_bytes(), &[tag.afi().0, size, last, tag.ic_reference()]]
         .concat()
+}
+
+/// The order of the size's three bytes is a guess: that of the plain reply. No commands are listed.
+fn extended_system_info(tag: &Iso15693Tag) -> Vec<u8> {
+    let size = tag.block_size();
+    let [low, high, ..] = (tag.memory().len() / size.get()).saturating_sub(1).to_le_bytes();
+    let rest = [tag.afi().0, u8::from(size) - 1, high, low, tag.ic_reference(), 0, 0, 0, 0];
+    [&[tag.dsfid().0, 0x0F], tag.uid().as_bytes(), &rest].concat()
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use tagwire::feig::settings::{self, Changes, Difference, Field};
 use tagwire::feig::{Applied, Effect, Reader, Storage};
 
-use super::{Access, assign, settings_file};
+use super::{Access, Model, assign, settings_file};
 use crate::commands::consent::Consent;
 use crate::file::{Draft, Overwrite};
 use crate::output::{Output, Usage, despite_closed_pipe, note};
@@ -43,22 +43,30 @@ pub(crate) struct Config {
     dry_run: bool,
     #[command(flatten)]
     consent: Consent,
+    #[command(flatten)]
+    model: Model,
+}
+
+impl Config {
+    async fn with(&self, work: impl AsyncFnOnce(&Reader) -> Result<()>) -> Result<()> {
+        self.access.with(async |reader| work(self.model.apply(reader).await?).await).await
+    }
 }
 
 pub(crate) async fn run(args: &Config, out: Output) -> Result<()> {
     let storage = if args.eeprom { Storage::Eeprom } else { Storage::Ram };
     if let Some(path) = &args.save {
         let draft = Draft::new(path, args.overwrite)?;
-        return args.access.with(async |it| save(it, storage, draft, path, out).await).await;
+        return args.with(async |it| save(it, storage, draft, path, out).await).await;
     }
     if args.defaults {
-        return args.access.with(async |reader| defaults(reader, storage, args, out).await).await;
+        return args.with(async |reader| defaults(reader, storage, args, out).await).await;
     }
     if args.restore.is_some() || args.settings.iter().any(|it| it.contains('=')) {
         let restored = args.restore.as_deref().map(settings_file::load).transpose()?;
         let changes = assign(restored.unwrap_or_default(), &args.settings)?;
         let change = async |reader: &Reader| change(reader, &changes, storage, args, out).await;
-        return args.access.with(change).await;
+        return args.with(change).await;
     }
     ensure!(
         !args.reset,
@@ -66,12 +74,13 @@ pub(crate) async fn run(args: &Config, out: Output) -> Result<()> {
     );
     let names = args.settings.iter().map(|name| name.parse().map_err(tagwire::Error::from));
     let fields = names.collect::<Result<Vec<Field>, _>>()?;
-    args.access.with(async |reader| show(reader, storage, &fields, out).await).await
+    args.with(async |reader| show(reader, storage, &fields, out).await).await
 }
 
 async fn show(reader: &Reader, storage: Storage, named: &[Field], out: Output) -> Result<()> {
-    let settings = reader.settings(storage).await?;
-    for &field in if named.is_empty() { settings::ALL } else { named } {
+    let fields = if named.is_empty() { settings::ALL } else { named };
+    let settings = reader.settings_of(fields.iter().copied(), storage).await?;
+    for &field in fields {
         let (page, about, accepts) = (field.page(), field.about(), field.accepts());
         let Some(value) = settings.text(field) else {
             let reason = if page == 0 { "cannot be read" } else { "is not on this model" };

@@ -27,6 +27,22 @@ pub(super) struct Access {
     pub(super) password: Option<String>,
 }
 
+#[derive(Args, Clone, Copy)]
+struct Model {
+    /// Use the MR102's settings on another model, where the same bytes may mean something else
+    #[arg(long)]
+    assume_mr102: bool,
+}
+
+impl Model {
+    async fn apply(self, reader: &Reader) -> Result<&Reader> {
+        if self.assume_mr102 {
+            reader.assume_mr102().await?;
+        }
+        Ok(reader)
+    }
+}
+
 impl Access {
     fn password(&self) -> Option<String> {
         let given = self.password.clone().or_else(|| std::env::var(PASSWORD_VARIABLE).ok());

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use tagwire::feig::settings::{Changes, D_START, DB_ADR};
+use tagwire::feig::settings::{Changes, D_START, DB_ADR, DB_FORMAT, READER_MODE};
 use tagwire::feig::{Reader, Scan, ScanLayout, Scans, Storage};
 
-use super::{Access, advise, assign};
+use super::{Access, Model, advise, assign};
 use crate::commands::events::{Coverage, Limit, print};
 use crate::interrupt::{interrupt, until_interrupted};
 use crate::output::Output;
@@ -33,6 +33,8 @@ pub(crate) struct ScanMode {
     /// Stop after so many seconds
     #[arg(long, value_name = "N", value_parser = parse::seconds)]
     seconds: Option<Duration>,
+    #[command(flatten)]
+    model: Model,
 }
 
 pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
@@ -45,7 +47,8 @@ pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
         return print(events, coverage(&changes), limit, interrupted, out).await;
     }
     let reader = until_interrupted(args.access.open()).await?;
-    let result = borrow(&reader, changes, limit, out).await;
+    let result =
+        async { borrow(args.model.apply(&reader).await?, changes, limit, out).await }.await;
     args.access.close(reader).await;
     result.map_err(advise)
 }
@@ -53,7 +56,10 @@ pub(crate) async fn run(args: &ScanMode, out: Output) -> Result<()> {
 /// Scans, and puts the settings back.
 async fn borrow(reader: &Reader, layout: Changes, limit: Limit, out: Output) -> Result<()> {
     let interrupted = interrupt();
-    let before = Changes::from(&reader.settings(Storage::Ram).await?);
+    // One setting of each page that a scan changes.
+    let own = [READER_MODE.field(), DB_ADR.field(), DB_FORMAT.field()];
+    let before = reader.settings_of(layout.fields().chain(own), Storage::Ram).await?;
+    let before = Changes::from(&before);
     let coverage = coverage(&before.clone().and(&layout));
     let events = reader.start_scanning(Scan::default().layout(layout)).await?;
     let printed = print(events, coverage, limit, interrupted, out).await;

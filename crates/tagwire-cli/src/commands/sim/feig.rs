@@ -58,6 +58,9 @@ pub(super) struct Options {
     /// Its longest request and reply, in bytes; 280,512 by default
     #[arg(long, value_name = "RX,TX", value_parser = frame_sizes)]
     frame_sizes: Option<(u16, u16)>,
+    /// Claim to be the model with this number; 77, the MR102's, by default
+    #[arg(long, value_name = "N")]
+    model_number: Option<u8>,
     /// Answer standard frames too
     #[arg(long)]
     standard_frames: bool,
@@ -120,6 +123,7 @@ impl Options {
         let options = [
             ("route", self.route.is_some()),
             ("scanning", self.scanning),
+            ("model-number", self.model_number.is_some()),
             ("prefix-each-record", self.prefix_each_record),
             ("valid-time", self.valid_time.is_some()),
             ("buffer", self.buffer.is_some()),
@@ -160,6 +164,7 @@ pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
     });
     reader = set(reader, address.map(|it| up_to(254, it)).transpose()?, Builder::address);
     reader = set(reader, password, Builder::password);
+    reader = set(reader, options.model_number, Builder::reader_type);
     reader = set(reader, route, Builder::route);
     reader = set(reader, options.notify, Builder::notify);
     reader = set(reader, options.max_blocks, Builder::max_blocks);

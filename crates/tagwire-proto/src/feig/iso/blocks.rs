@@ -221,7 +221,7 @@ impl Command<Feig> for LockBlocks {
     }
 }
 
-/// `B0 2C`: which blocks are locked. It has no extended address, so it ends at block 255.
+/// `B0 2C`: which blocks are locked. Only later firmware takes blocks beyond 255.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct GetSecurityStatus {
     /// The tag.
@@ -242,9 +242,6 @@ impl Command<Feig> for GetSecurityStatus {
     const NAME: &'static str = "get security status";
 
     fn request(&self) -> Result<Request, InvalidInput> {
-        if self.span.last()? > 0xFF {
-            return Err(InvalidInput::new("this command reaches only blocks 0 to 255"));
-        }
         Ok(Request::new(code::ISO, self.span.begin(subcommand::SECURITY_STATUS, 0, self.target)?))
     }
 

@@ -11,7 +11,8 @@ pub use blocks::{GetSecurityStatus, LockBlocks, ReadBlocks, ReadReply, Span, Wri
 pub(super) use blocks::{read_blocks, read_security};
 pub use inventory::{Inventory, InventoryEnd, InventoryEntry, InventoryPage, TagType};
 pub use registers::{
-    GetSystemInfo, LockAfi, LockDsfid, ResetToReady, Select, StayQuiet, WriteAfi, WriteDsfid,
+    GetExtendedSystemInfo, GetSystemInfo, LockAfi, LockDsfid, ResetToReady, Select, StayQuiet,
+    WriteAfi, WriteDsfid,
 };
 
 use crate::tag::Target;

@@ -1,6 +1,6 @@
 //! Commands about a tag as a whole: its state, AFI, DSFID and system information.
 
-use super::{begin, rewrite, subcommand};
+use super::{begin, mode, rewrite, subcommand};
 use crate::feig::{Feig, Reply, Request, TAG_TIME, code, profile};
 use crate::tag::{Afi, BlockSize, Dsfid, MemorySize, SystemInfo, Target, Uid};
 use crate::{Command, InvalidInput, Malformed, Profile, Repeat, ReplyError};
@@ -110,4 +110,57 @@ impl Command<Feig> for GetSystemInfo {
     fn profile(&self) -> Profile {
         profile(Repeat::Safe, TAG_TIME, 13)
     }
+}
+
+/// `B0 2B` in its extended form, which can count beyond 256 blocks. Only later firmware has it (revision 4e,
+/// page 101).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GetExtendedSystemInfo(pub Target);
+
+impl Command<Feig> for GetExtendedSystemInfo {
+    type Output = SystemInfo;
+    const NAME: &'static str = "get extended system information";
+
+    fn request(&self) -> Result<Request, InvalidInput> {
+        Ok(Request::new(code::ISO, begin(subcommand::SYSTEM_INFO, mode::EXTENDED, self.0)?))
+    }
+
+    fn parse(&self, reply: &Reply) -> Result<SystemInfo, ReplyError> {
+        // Earlier firmware may overlook the bit, and answer as usual.
+        if let Ok(info) = GetSystemInfo(self.0).parse(reply) {
+            return Ok(info);
+        }
+        reply.success(|data| {
+            let ([dsfid, flags], uid) = (data.array()?, Uid::from(data.array()?));
+            let (afi, size, ic_reference) = (data.u8()?, data.array()?, data.u8()?);
+            let _command_list = data.array::<4>()?;
+            if matches!(self.0, Target::Uid(asked) if asked != uid) {
+                return Err(Malformed("the reply is about another tag"));
+            }
+            Ok(SystemInfo {
+                uid,
+                dsfid: (flags & 0x01 != 0).then_some(Dsfid(dsfid)),
+                afi: (flags & 0x02 != 0).then_some(Afi(afi)),
+                memory: extended_size(size).filter(|_| flags & 0x04 != 0),
+                ic_reference: Some(ic_reference),
+            })
+        })
+    }
+
+    fn profile(&self) -> Profile {
+        profile(Repeat::Safe, TAG_TIME, 19)
+    }
+}
+
+/// The order of these bytes is not known. The plain reply has the block size first and the tag has it last, so
+/// either is taken if the byte at the other end cannot be a block size.
+fn extended_size(bytes: [u8; 3]) -> Option<MemorySize> {
+    let [first, high, last] = bytes;
+    let (size, low) = match (first, last) {
+        (..0x20, 0x20..) => (first, last),
+        (0x20.., ..0x20) => (last, first),
+        _ => return None,
+    };
+    let blocks = usize::from(u16::from_be_bytes([high, low])) + 1;
+    Some(MemorySize { blocks, block_size: BlockSize::from_memory_size(size) })
 }

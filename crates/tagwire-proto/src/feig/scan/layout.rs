@@ -228,10 +228,14 @@ impl Part {
 
 /// The data field, if there is one, and the size of the blocks that are reversed in it.
 fn data(settings: &Settings) -> Result<(Option<Part>, BlockSize), InvalidInput> {
-    let size = match (settings.get(s::BYTE_ORDER_DB)?, settings.get(s::DB_BLOCKSIZE)?) {
-        (ByteOrder::LsbFirst, _) => BlockSize::new(1)?,
-        (ByteOrder::MsbFirst, 0) => BlockSize::FOUR,
-        (ByteOrder::MsbFirst, size) => BlockSize::new(size)?,
+    let size = match settings.get(s::BYTE_ORDER_DB)? {
+        ByteOrder::MsbFirst if settings.get(s::TR_DATA_DB)? => {
+            match settings.get(s::DB_BLOCKSIZE)? {
+                0 => BlockSize::FOUR,
+                size => BlockSize::new(size)?,
+            }
+        }
+        _ => BlockSize::ONE,
     };
     if !settings.get(s::TR_DATA_DB)? {
         return Ok((None, size));

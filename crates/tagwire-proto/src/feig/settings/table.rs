@@ -176,7 +176,7 @@ settings! {
         /// The first block of a record's data.
         DB_ADR: u8 = "db-adr", bytes(4, 2), number(0, 255);
         /// The number of blocks in a record.
-        DB_N: u8 = "db-n", bytes(8, 2), number(1, 4);
+        DB_N: u8 = "db-n", bytes(8, 2), number(1, 255);
         /// The bytes of those blocks that scan mode skips.
         D_START: u8 = "d-start", byte(11), number(0, 255);
         /// The bytes of data that scan mode sends.

@@ -5,15 +5,16 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tagwire_proto::Command;
 use tagwire_proto::feig::{
-    self as proto, Framing, GetDiagnostics, GetReaderInfo, Login, Password, ReaderInfo, Status,
-    code,
+    self as proto, Framing, GetDiagnostics, GetReaderInfo, Login, Page, Password, ReaderInfo,
+    Status, code,
 };
+use tokio::time::Instant;
 
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
 use crate::link::Station;
 use crate::ops::{AnyStation, Driver, Vendor};
-use crate::types::{Error, Feature, Identity, Protocol, Result};
+use crate::types::{Error, Feature, Identity, Protocol, Result, WriteStyle};
 
 pub(crate) struct Feig {
     pub(super) station: Station<Wire>,
@@ -23,6 +24,16 @@ pub(crate) struct Feig {
     pub(super) response_time: Option<Duration>,
     /// The password of the last login, and then any that was set since and waits for a reset.
     pub(super) passwords: Vec<Password>,
+    /// Whether the user insists on the MR102's settings.
+    pub(super) is_assumed_mr102: bool,
+    /// Whether it was last found in another mode than host mode.
+    pub(super) reads_by_itself: bool,
+    /// What WR-OPTION makes of every write, once that has been found out.
+    pub(super) forced_style: Option<WriteStyle>,
+    /// CFG4 in RAM, and when it was read.
+    pub(super) tag_parameters: Option<(Instant, Page)>,
+    /// Whether it has refused the extended form of `2C`.
+    pub(super) lacks_extended_status: bool,
 }
 
 #[async_trait]
@@ -36,8 +47,22 @@ impl Vendor for Feig {
     }
 
     async fn greet(mut station: Station<Wire>) -> Result<Self> {
-        let info = station.send(GetReaderInfo).await?;
-        let mut reader = Self { station, info, response_time: None, passwords: Vec::new() };
+        let info = match station.send(GetReaderInfo).await {
+            // So it answers everything until it is reset, which takes a handle.
+            Err(error) if has_status(&error, Status::EepromFailure) => ReaderInfo::UNKNOWN,
+            other => other?,
+        };
+        let mut reader = Self {
+            station,
+            info,
+            response_time: None,
+            passwords: Vec::new(),
+            is_assumed_mr102: false,
+            reads_by_itself: false,
+            forced_style: None,
+            tag_parameters: None,
+            lacks_extended_status: false,
+        };
         reader.learn_response_time().await.map(|()| reader)
     }
 }
@@ -53,15 +78,22 @@ impl Driver for Feig {
     }
 
     async fn identify(&mut self) -> Result<Identity> {
-        let version = self.send(GetReaderInfo).await?.version;
-        let model =
-            version.model().map_or_else(|| format!("type {}", version.reader_type), str::to_owned);
-        Ok(Identity { model: Some(model), firmware: version.to_string(), serial: None })
+        self.info = self.send(GetReaderInfo).await?;
+        let (model, firmware) = (Some(self.model_name()), self.info.version.to_string());
+        Ok(Identity { model, firmware, serial: None })
+    }
+
+    async fn prepare_antenna(&mut self) -> Result<()> {
+        self.learn_model().await
     }
 }
 
 pub(super) fn has_status(error: &Error, status: Status) -> bool {
     error.status() == Some(status.into())
+}
+
+fn is_for_tags(command: &impl Command<proto::Feig>) -> bool {
+    command.request().is_ok_and(|it| matches!(it.command, code::ISO | code::TRANSPARENT))
 }
 
 impl Feig {
@@ -79,6 +111,12 @@ impl Feig {
         };
         if has_status(&error, Status::LoginRequired) && self.log_in_again().await? {
             self.station.send_within(command, time).await
+        } else if has_status(&error, Status::Unavailable) && is_for_tags(&command) {
+            self.reads_by_itself = true;
+            Err(error.with_note(
+                "it reads tags by itself, in notification, scan or buffered read mode; take its events \
+                 that way, or set reader-mode=host",
+            ))
         } else if has_status(&error, Status::RfWarning) {
             Err(match self.station.send(GetDiagnostics).await {
                 Ok(diagnostics) => error.with_diagnostics(diagnostics),

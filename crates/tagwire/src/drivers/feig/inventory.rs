@@ -20,6 +20,7 @@ impl Inventories for Feig {
     }
 
     async fn inventory_by_afi(&mut self, afi: Afi) -> Result<Inventory> {
+        self.check_afi_filter(afi).await?;
         sift(self, afi).await
     }
 }
@@ -27,6 +28,7 @@ impl Inventories for Feig {
 #[async_trait]
 impl RawInventory for Feig {
     async fn reset_field(&mut self) -> Result<()> {
+        self.check_host_mode().await?;
         self.send(RfReset).await
     }
 
@@ -75,6 +77,7 @@ fn seen(entry: InventoryEntry) -> Seen {
     let kind = match entry.tag_type {
         TagType::Iso15693 => TagKind::Iso15693,
         TagType::ICode1 => TagKind::ICode1,
+        TagType::Other(0x04) => TagKind::Iso14443A,
         other => TagKind::Other(other.into()),
     };
     Seen { uid: entry.uid, kind, dsfid: entry.dsfid }

@@ -9,12 +9,16 @@ mod configure;
 mod control;
 mod detect;
 mod driver;
+mod edit;
 mod inventory;
+mod large_tags;
 mod mode;
+mod model;
 mod notify;
 mod reader;
 mod restart;
 mod scan;
+mod tag_settings;
 mod tags;
 mod wire;
 

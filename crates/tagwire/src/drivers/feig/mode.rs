@@ -11,7 +11,13 @@ use crate::types::{Error, ErrorKind, Outcome, Result};
 impl Reader {
     /// Whether the reader has these settings in its RAM.
     pub(super) async fn has_settings(&self, wanted: &Changes) -> Result<bool> {
-        Ok(self.preview(wanted, Storage::Ram).await?.differences.is_empty())
+        let wanted = wanted.clone();
+        let checked = self.0.call(Needs::Reader, move |reader| {
+            Box::pin(async move {
+                Ok(Plan::new(reader, &wanted, Storage::Ram).await?.differences.is_empty())
+            })
+        });
+        checked.await
     }
 
     /// Gives the reader a mode and its settings, for a stream that is not `stopped` by the time it is its turn.
@@ -31,6 +37,7 @@ impl Reader {
                         "the stream has been ended",
                     ));
                 }
+                reader.require_notification_pages()?;
                 reader.establish(&wanted, storage).await
             })
         });

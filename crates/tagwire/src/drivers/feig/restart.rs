@@ -4,14 +4,17 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use tagwire_proto::Command;
-use tagwire_proto::feig::{self as proto, ANY_READER, SoftwareReset, SystemReset};
+use tagwire_proto::feig::{
+    self as proto, ANY_READER, ReaderInfo, SetRf, SoftwareReset, SystemReset,
+};
 
 use super::configure::INTERFACE;
+use super::driver::has_status;
 use super::settings::{self, BAUD, COM_ADR, PARITY, Settings};
-use super::{Feig, Reader, Storage};
+use super::{Feig, Reader, Status, Storage};
 use crate::link::Parity;
 use crate::ops::Needs;
-use crate::types::{Error, Outcome, Result};
+use crate::types::{Error, Outcome, Result, Rf};
 
 /// How long a reader may take to answer again. The manual does not say.
 const POLLS: u32 = 10;
@@ -20,7 +23,9 @@ const PAUSE: Duration = Duration::from_millis(500);
 #[expect(clippy::missing_errors_doc, reason = "the common ones stand on the type")]
 impl Reader {
     /// Restarts the reader's CPU, and returns when it answers again. Its RAM then has the EEPROM's
-    /// settings, and its buffer is empty. The interface is not restarted.
+    /// settings, its buffer is empty, and its field is on. The interface is not restarted.
+    ///
+    /// Either reset mends a reader that answers everything with status `10`, as after a firmware update.
     pub async fn software_reset(&self) -> Result<()> {
         self.0.call(Needs::Reader, |reader| reader.software_reset().boxed()).await
     }
@@ -49,6 +54,11 @@ fn line(stored: &Settings) -> Option<(u32, Parity)> {
     Some((stored.get(BAUD).ok()?, parity))
 }
 
+/// Empty if the page is closed: a reset needs no login.
+fn unless_closed(read: Result<Settings>) -> Result<Settings> {
+    read.or_else(|error| error.status().map(|_| Settings::default()).ok_or(error))
+}
+
 impl Feig {
     pub(super) async fn software_reset(&mut self) -> Result<()> {
         let stored = self.stored_interface().await?;
@@ -56,16 +66,19 @@ impl Feig {
     }
 
     async fn system_reset(&mut self) -> Result<()> {
-        let stored = self.stored_interface().await?;
+        let stored = match self.read_pages(&[INTERFACE], Storage::Eeprom).await {
+            // The manual names only the software reset as a way out of this state (3).
+            Err(error) if has_status(&error, Status::EepromFailure) => {
+                self.software_reset().await?;
+                self.stored_interface().await?
+            }
+            other => unless_closed(other)?,
+        };
         self.restart(SystemReset, &stored, line(&stored)).await
     }
 
-    /// Empty if the page is closed: a reset needs no login.
     async fn stored_interface(&mut self) -> Result<Settings> {
-        match self.read_pages(&[INTERFACE], Storage::Eeprom).await {
-            Err(error) if error.status().is_some() => Ok(Settings::default()),
-            other => other,
-        }
+        unless_closed(self.read_pages(&[INTERFACE], Storage::Eeprom).await)
     }
 
     async fn restart<C: Command<proto::Feig>>(
@@ -77,9 +90,14 @@ impl Feig {
         let (address, before) = (self.station.address(), self.station.link.port.settings());
         let stored_address = stored.get(COM_ADR).map_or(address, Into::into);
         let sent = match self.station.change_address(stored_address, reset).await {
+            // A reader in that state may say so even as it obeys, so its model is asked for afterwards.
+            Err(error) if has_status(&error, Status::EepromFailure) => {
+                self.info = ReaderInfo::UNKNOWN;
+                Ok(())
+            }
             Err(error) if error.outcome() != Outcome::Unknown => return Err(error),
             // Without a reply it may have run all the same, so the reader is looked for either way.
-            sent => sent,
+            sent => sent.map(drop),
         };
         self.station.move_to(if address == u16::from(ANY_READER) {
             address
@@ -101,8 +119,19 @@ impl Feig {
                 return Err(error.during(C::NAME).at(self.station.id()));
             }
         }
-        self.learn_response_time().await?;
+        self.resume().await.map_err(Error::after_sending)?;
         sent
+    }
+
+    async fn resume(&mut self) -> Result<()> {
+        self.forget_tag_parameters();
+        self.learn_model().await?;
+        self.learn_response_time().await?;
+        // A reset switches the field off (5.3, 5.4). A reader that looks after its field itself may refuse this.
+        match self.send(SetRf(Rf::On)).await {
+            Err(error) if has_status(&error, Status::Unavailable) => Ok(()),
+            other => other,
+        }
     }
 
     async fn await_answer(&mut self) -> Result<()> {

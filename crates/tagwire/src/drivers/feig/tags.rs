@@ -5,16 +5,15 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use tagwire_proto::feig::{
-    self as proto, GetSecurityStatus, GetSystemInfo, Listen, LockAfi, LockBlocks, LockDsfid,
-    ReadBlocks, ResetToReady, Select, Status, StayQuiet, Transparent, WriteAfi, WriteBlocks,
-    WriteDsfid,
+    self as proto, GetSecurityStatus, Listen, ReadBlocks, ReadReply, ResetToReady, Select, Status,
+    StayQuiet, Transparent,
 };
-use tagwire_proto::iso15693::Change;
 use tagwire_proto::tag::Handling;
 
 use super::Feig;
 use super::driver::has_status;
-use crate::ops::tags::{Edit, Span, Tags, Work, air};
+use super::edit::{WRITE_TIME, may_be_too_long};
+use crate::ops::tags::{Edit, Span, Tags, Work};
 use crate::types::{
     BlockSecurity, BlockSize, Blocks, Error, MemorySize, Outcome, Result, SystemInfo, Target, Uid,
     WriteStyle,
@@ -25,8 +24,12 @@ const EXTENDED: u16 = 0x100;
 /// The reader's only other kind of tag, which has no system information. The manuals of the MR101 and
 /// LR200 give these blocks as the user's.
 const I_CODE_1: MemorySize = MemorySize { blocks: 12, block_size: BlockSize::FOUR };
-/// The longest that ISO 15693 lets a write take.
-const WRITE_TIME: Duration = Duration::from_millis(20);
+/// The factory's TR-RESPONSE-TIME.
+const USUAL_RESPONSE_TIME: Duration = Duration::from_millis(1500);
+/// One byte on the air, at ISO 15693's high data rate.
+const BYTE_TIME: Duration = Duration::from_micros(302);
+/// A request by UID and its answer, without a block's bytes: 19 bytes, their framing and the pauses.
+const EXCHANGE_TIME: Duration = Duration::from_millis(7);
 
 #[async_trait]
 impl Tags for Feig {
@@ -37,9 +40,9 @@ impl Tags for Feig {
     fn capacity(&self, work: Work, first: u16, size: Option<BlockSize>) -> Result<u8> {
         // Until the size is known, it may be the largest.
         let (framing, size) = (self.framing(), size.unwrap_or(BlockSize::MAX));
-        Ok(match work {
+        let in_a_frame = match work {
             Work::Write(target, style) | Work::Lock(target, style)
-                if style != own_style(target) =>
+                if style != self.own_style(target) =>
             {
                 1
             }
@@ -47,16 +50,18 @@ impl Tags for Feig {
             Work::Read | Work::ReadStatus | Work::Lock(..) => {
                 self.info.blocks_per_read(framing, size)
             }
-            // This command has no extended address.
             Work::SecurityStatus => {
                 let below = u8::try_from(EXTENDED.saturating_sub(first)).unwrap_or(u8::MAX);
-                self.info.blocks_per_security_status(framing).min(below)
+                let goes_on = self.may_have_extended_status() && !self.lacks_extended_status;
+                let most = if below == 0 && goes_on { u8::MAX } else { below };
+                self.info.blocks_per_security_status(framing).min(most)
             }
-        })
+        };
+        Ok(in_a_frame.min(self.blocks_in_time(work, size)))
     }
 
     fn usual_style(&self, target: Target, _: Handling) -> WriteStyle {
-        own_style(target)
+        self.own_style(target)
     }
 
     fn size_by_refusal(&self, refusal: &Error) -> Option<MemorySize> {
@@ -71,7 +76,7 @@ impl Tags for Feig {
     }
 
     async fn system_info(&mut self, target: Target) -> Result<SystemInfo> {
-        self.send(GetSystemInfo(target)).await
+        self.whole_system_info(target).await
     }
 
     async fn select(&mut self, uid: Uid) -> Result<()> {
@@ -87,11 +92,19 @@ impl Tags for Feig {
     }
 
     async fn read(&mut self, target: Target, span: Span, _: Option<BlockSize>) -> Result<Blocks> {
-        Ok(self.send(ReadBlocks { target, span: blocks(span), with_security: false }).await?.blocks)
+        let read = ReadBlocks { target, span: blocks(span), with_security: false };
+        Ok(self.read_in_time(read).await?.blocks)
     }
 
     async fn security_status(&mut self, target: Target, span: Span) -> Result<Vec<BlockSecurity>> {
-        self.send(GetSecurityStatus { target, span: blocks(span) }).await
+        match self.send_to_blocks(target, GetSecurityStatus { target, span: blocks(span) }).await {
+            // No blocks are done, and the capacity for these is 0 from now on.
+            Err(error) if span.first >= EXTENDED && is_refused_by_reader(&error) => {
+                self.lacks_extended_status = true;
+                Ok(Vec::new())
+            }
+            other => other,
+        }
     }
 
     async fn read_status(
@@ -100,23 +113,12 @@ impl Tags for Feig {
         span: Span,
         _: Option<BlockSize>,
     ) -> Result<Vec<BlockSecurity>> {
-        Ok(self
-            .send(ReadBlocks { target, span: blocks(span), with_security: true })
-            .await?
-            .security)
+        let read = ReadBlocks { target, span: blocks(span), with_security: true };
+        Ok(self.read_in_time(read).await?.security)
     }
 
     async fn edit(&mut self, target: Target, style: WriteStyle, edit: Edit) -> Result<()> {
-        match edit {
-            _ if style != own_style(target) => self.edit_raw(target, style, edit).await,
-            Edit::Write { first, blocks } => self.send(WriteBlocks { target, first, blocks }).await,
-            Edit::Lock(span) => self.send(LockBlocks { target, span: blocks(span) }).await,
-            Edit::Register(Change::WriteAfi(afi)) => self.send(WriteAfi(target, afi)).await,
-            Edit::Register(Change::LockAfi) => self.send(LockAfi(target)).await,
-            Edit::Register(Change::WriteDsfid(dsfid)) => self.send(WriteDsfid(target, dsfid)).await,
-            Edit::Register(Change::LockDsfid) => self.send(LockDsfid(target)).await,
-            Edit::Register(_) => self.edit_raw(target, style, edit).await,
-        }
+        self.edit_in(target, style, edit).await
     }
 
     /// The frame may be a write, and listening for one hears a prompt answer too.
@@ -126,14 +128,29 @@ impl Tags for Feig {
 }
 
 impl Feig {
-    /// The host commands cannot overrule the reader's choice of style, but a transparent command can.
-    async fn edit_raw(&mut self, target: Target, style: WriteStyle, edit: Edit) -> Result<()> {
-        let listen = match style {
-            WriteStyle::Plain => Listen::Write,
-            WriteStyle::OptionFlag => Listen::WriteWithOption(WRITE_TIME),
+    /// The most blocks that the reader gets done within TR-RESPONSE-TIME, if it takes an exchange on the air for each.
+    fn blocks_in_time(&self, work: Work, size: BlockSize) -> u8 {
+        let data = BYTE_TIME * u8::from(size).into();
+        let each = match work {
+            Work::SecurityStatus => BYTE_TIME,
+            Work::Read | Work::ReadStatus => EXCHANGE_TIME + data,
+            Work::Write(..) => EXCHANGE_TIME + data + WRITE_TIME,
+            Work::Lock(..) => EXCHANGE_TIME + WRITE_TIME,
         };
-        let frame = air::modify(target, style, &edit.into_change()?);
-        air::data(&self.send_frame(listen, frame, 1).await?, 0).map(drop)
+        let time = self.response_time.unwrap_or(USUAL_RESPONSE_TIME).saturating_sub(EXCHANGE_TIME);
+        u8::try_from(time.as_micros() / each.as_micros()).unwrap_or(u8::MAX).max(1)
+    }
+
+    /// If the reader runs out of time, this gives only the first of the blocks, as many as it can.
+    async fn read_in_time(&mut self, mut read: ReadBlocks) -> Result<ReadReply> {
+        loop {
+            match self.send_to_blocks(read.target, read).await {
+                Err(error) if may_be_too_long(&error, read.target, read.span.count.into()) => {
+                    read.span.count /= 2;
+                }
+                other => return other,
+            }
+        }
     }
 
     pub(super) async fn send_frame(
@@ -147,14 +164,11 @@ impl Feig {
     }
 }
 
-/// The reader sets the option flag only for a Texas Instruments chip that is given by its UID (6.3).
-fn own_style(target: Target) -> WriteStyle {
-    match target {
-        Target::Uid(uid) if uid.as_bytes().starts_with(&[0xE0, 0x07]) => WriteStyle::OptionFlag,
-        _ => WriteStyle::Plain,
-    }
+fn is_refused_by_reader(error: &Error) -> bool {
+    let refusals = [Status::UnknownCommand, Status::WrongLength, Status::ParameterOutOfRange];
+    refusals.into_iter().any(|status| has_status(error, status))
 }
 
-fn blocks(Span { first, count }: Span) -> proto::Span {
+pub(super) fn blocks(Span { first, count }: Span) -> proto::Span {
     proto::Span { first, count }
 }

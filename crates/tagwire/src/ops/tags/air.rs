@@ -6,6 +6,7 @@ use tagwire_proto::iso15693::{Change, WriteStyle};
 use crate::types::{Afi, Dsfid, Error, ErrorKind, Outcome, Result, Target, Uid};
 
 const HIGH_RATE: u8 = 0x02;
+pub(crate) const PROTOCOL_EXTENSION: u8 = 0x08;
 const SELECTED: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
 const OPTION: u8 = 0x40;

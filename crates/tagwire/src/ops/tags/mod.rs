@@ -13,7 +13,7 @@ use tagwire_proto::iso15693::Change;
 use tagwire_proto::tag::Handling;
 
 pub(crate) use access::Access;
-pub(crate) use known::{Known, lacks_reset};
+pub(crate) use known::{Known, lacks_reset, may_be};
 pub(crate) use retry::TRIES;
 pub(crate) use standard::{StandardCommands, first_block};
 

@@ -4,6 +4,7 @@ mod pages;
 mod plan;
 
 use futures::FutureExt;
+use futures::future::BoxFuture;
 use tagwire_proto::feig::{Login, ResetConfig};
 
 use super::driver::has_status;
@@ -71,7 +72,19 @@ impl Reader {
     /// Pages that this model does not have are left out. One that needs a [login](Self::login) fails
     /// the call with status `13`.
     pub async fn settings(&self, storage: Storage) -> Result<Settings> {
-        self.0.call(Needs::Reader, move |it| it.read_pages(Settings::PAGES, storage).boxed()).await
+        self.settings_of(settings::ALL.iter().copied(), storage).await
+    }
+
+    /// Like [`Self::settings`], but reads only the pages that hold these settings. No other page needs a login.
+    pub async fn settings_of(
+        &self,
+        fields: impl IntoIterator<Item = Field>,
+        storage: Storage,
+    ) -> Result<Settings> {
+        let wanted: Vec<_> = fields.into_iter().map(Field::page).collect();
+        let pages: Vec<_> =
+            Settings::PAGES.iter().copied().filter(|page| wanted.contains(page)).collect();
+        self.by_name(move |it| Box::pin(async move { it.read_pages(&pages, storage).await })).await
     }
 
     /// Reads one setting.
@@ -80,8 +93,7 @@ impl Reader {
         if number == 0 {
             return Err(Error::invalid(format!("{setting:?} cannot be read")).at(self.id()));
         }
-        let page =
-            self.0.call(Needs::Reader, move |it| it.read_page(number, storage).boxed()).await?;
+        let page = self.by_name(move |it| it.read_page(number, storage).boxed()).await?;
         let value = Settings::from_iter([(number, page)]).get(setting);
         value.map_err(|reason| pages::undocumented(&reason).at(self.id()))
     }
@@ -89,7 +101,7 @@ impl Reader {
     /// Says what [`Self::configure`] would alter, and writes nothing.
     pub async fn preview(&self, changes: &Changes, storage: Storage) -> Result<Applied> {
         let changes = changes.clone();
-        let differences = self.0.call(Needs::Reader, move |reader| {
+        let differences = self.by_name(move |reader| {
             Box::pin(async move { Ok(Plan::new(reader, &changes, storage).await?.differences) })
         });
         Ok(Applied::new(differences.await?, storage))
@@ -124,13 +136,15 @@ impl Reader {
     /// [`Reader`](crate::ErrorKind::Reader) or [`Mismatch`](crate::ErrorKind::Mismatch) if the reader
     /// does not take a page. All pages are then put back as they were. While a subscription or a scan
     /// runs, the settings that it depends on are refused.
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on another model than the MR102, as for all calls that
+    /// name settings: see [`Self::assume_mr102`].
     ///
     /// # Cancel safety
     /// A call that is dropped changes all pages or none. If the link fails, some may be changed and others
     /// not. Calling it again finishes the job.
     pub async fn configure(&self, changes: &Changes, storage: Storage) -> Result<Applied> {
         let (changes, stream) = (changes.clone(), self.0.stream().clone());
-        let differences = self.0.call(Needs::Reader, move |reader| {
+        let differences = self.by_name(move |reader| {
             Box::pin(async move {
                 let plan = Plan::new(reader, &changes, storage).await?;
                 reader.spare_stream(&stream, plan.differences.iter().map(|it| it.field))?;
@@ -153,10 +167,24 @@ impl Reader {
 
     async fn reset_pages(&self, page: Option<u8>, storage: Storage) -> Result<Applied> {
         let (reset, stream) = (ResetConfig { page, storage }, self.0.stream().clone());
-        let applied = self.0.call(Needs::Reader, move |reader| {
+        let applied = self.by_name(move |reader| {
             Box::pin(async move { reader.reset_pages(reset, &stream).await })
         });
         applied.await
+    }
+
+    /// Runs a procedure that goes by the names of settings, if they fit this model.
+    async fn by_name<T: Send + 'static>(
+        &self,
+        procedure: impl for<'a> FnOnce(&'a mut Feig) -> BoxFuture<'a, Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let checked = self.0.call(Needs::Reader, move |reader| {
+            Box::pin(async move {
+                reader.require_mr102_settings().await?;
+                procedure(reader).await
+            })
+        });
+        checked.await
     }
 }
 
@@ -187,6 +215,7 @@ impl Feig {
             stream,
             settings::ALL.iter().copied().filter(|it| pages.contains(&it.page())),
         )?;
+        self.forget_tag_parameters();
         let before = self.read_pages(pages, reset.storage).await?;
         if pages.contains(&INTERFACE) {
             self.keep_framing(before.page(INTERFACE), [0; 14])?;

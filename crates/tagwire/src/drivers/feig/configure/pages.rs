@@ -2,11 +2,13 @@
 
 use tagwire_proto::Command;
 use tagwire_proto::feig::{self as proto, Login, Page, ReadConfig, WriteConfig};
+use tokio::time::Instant;
 
 use crate::drivers::feig::driver::has_status;
 use crate::drivers::feig::settings::{
-    COM_ADR, PROTOCOL_MODE, ProtocolMode, Settings, TR_RESPONSE_TIME,
+    COM_ADR, PROTOCOL_MODE, ProtocolMode, READER_MODE, ReaderMode, Settings, TR_RESPONSE_TIME,
 };
+use crate::drivers::feig::tag_settings::TAG_PARAMETERS;
 use crate::drivers::feig::{Feig, Framing, Password, Status, Storage};
 use crate::types::{Error, ErrorKind, InvalidInput, Outcome, Result};
 
@@ -30,7 +32,9 @@ pub(super) fn operation(page: u8) -> &'static str {
         4 => "the tag parameters (CFG4)",
         5 => "anticollision (CFG5)",
         6 => "the options of custom commands (CFG6)",
-        11 => "what a record holds (CFG11; an MR102 reads up to 4 blocks)",
+        11 => {
+            "what a record holds (CFG11; an MR102 reads up to 4 blocks, or 64 bytes with later firmware)"
+        }
         12 => "the filter for repeats (CFG12)",
         13 => "scan mode's format (CFG13)",
         16 => "the persistence reset (CFG16)",
@@ -51,7 +55,10 @@ impl Feig {
         let content = self.send(ReadConfig { page, storage }).await;
         let content = content.map_err(|error| error.during(operation(page)))?;
         if (page, storage) == (INTERFACE, Storage::Ram) {
-            self.note_response_time(content);
+            self.note_interface(content);
+        }
+        if (page, storage) == (TAG_PARAMETERS, Storage::Ram) {
+            self.tag_parameters = Some((Instant::now(), content));
         }
         Ok(content)
     }
@@ -87,18 +94,20 @@ impl Feig {
         Ok(())
     }
 
-    fn note_response_time(&mut self, page: Page) {
+    fn note_interface(&mut self, page: Page) {
         // What a reader makes of zero is not known.
         let time = interface(page).get(TR_RESPONSE_TIME).ok().filter(|it| !it.is_zero());
-        self.response_time = time;
+        self.response_time = time.map(|time| self.scale_response_time(time));
+        self.reads_by_itself = interface(page).get(READER_MODE) != Ok(ReaderMode::Host);
     }
 
     pub(super) async fn write_page(&mut self, write: WriteConfig) -> Result<()> {
+        self.forget_tag_parameters();
         if write.page != INTERFACE {
             return self.send(write).await;
         }
         self.readdress(interface(write.content).get(COM_ADR)?, write).await?;
-        self.note_response_time(write.content);
+        self.note_interface(write.content);
         Ok(())
     }
 

@@ -30,7 +30,7 @@ pub(in crate::drivers::feig) struct Plan<'a> {
     changes: &'a Changes,
     steps: Vec<Step>,
     password: Option<(WriteConfig, Password)>,
-    pub(super) differences: Vec<Difference>,
+    pub(in crate::drivers::feig) differences: Vec<Difference>,
 }
 
 impl<'a> Plan<'a> {

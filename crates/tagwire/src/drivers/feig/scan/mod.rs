@@ -18,6 +18,9 @@ use crate::ops::{Needs, Tasks, TypedHandle};
 use crate::types::{Error, Result, TagEvent};
 use relay::Guard;
 
+/// The mode, what a record holds, and how it is written.
+const PAGES: [u8; 3] = [INTERFACE, 11, 13];
+
 /// Options for [`Reader::start_scanning`]. By default the reader's own layout is used.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -111,16 +114,16 @@ impl Reader {
     pub async fn start_scanning(&self, options: Scan) -> Result<Scans> {
         let context = |error: Error| error.during("scan").at(self.id());
         options.check().and_then(|()| self.may_scan()).map_err(context)?;
-        let (tasks, after) = (Tasks::default(), options.check_after);
+        let tasks = Tasks::default();
         self.0.stream().vacant().await.map_err(context)?;
         self.0.stream().fill(tasks.clone()).map_err(context)?;
         // The slot is free again if this fails or is dropped.
         let unless_started = tasks.stop.clone().drop_guard();
         let started =
             self.0.call(Needs::Reader, move |reader| Box::pin(reader.start_scan(options)));
-        let (wanted, layout, bytes) = started.await?;
+        let (guard, layout, bytes) = started.await?;
         unless_started.disarm();
-        Ok(relay::start(self.clone(), Some(Guard { wanted, after }), bytes, layout, tasks))
+        Ok(relay::start(self.clone(), Some(guard), bytes, layout, tasks))
     }
 
     /// Ends the stream, if there is one, and brings a scanning reader back to host mode: until it
@@ -149,23 +152,39 @@ impl Reader {
 }
 
 impl Feig {
-    /// Returns the settings that the scan depends on, its layout, and the bytes that the reader writes.
+    /// Returns what the scan keeps the reader to, its layout, and the bytes that the reader writes.
     async fn start_scan(
         &mut self,
         options: Scan,
-    ) -> Result<(Changes, ScanLayout, mpsc::Receiver<Unframed>)> {
-        let pages = [&[INTERFACE], ScanLayout::PAGES].concat();
-        let present = self.read_pages(&pages, Storage::Ram).await?;
+    ) -> Result<(Guard, ScanLayout, mpsc::Receiver<Unframed>)> {
+        self.require_mr102_settings().await?;
+        let mut present = self.read_pages(&PAGES, Storage::Ram).await?;
         let wanted = self.station.check("scan", options.complete(&present))?;
+        // Only a layout with reversed blocks needs a further page, for their size.
+        if ScanLayout::of(&present.with(&wanted)).is_err() {
+            present = self.read_pages(ScanLayout::PAGES, Storage::Ram).await?;
+        }
         let layout = self.station.check("scan", ScanLayout::of(&present.with(&wanted)))?;
+
+        let mode = Changes::new().set(s::READER_MODE, ReaderMode::Scan)?;
+        let stored = self.read_pages(&PAGES, Storage::Eeprom).await?;
+        let checked = sign_of_restart(&mode.clone().and(&wanted), &stored)?.and(&mode);
 
         // Collecting begins after the last record in the old layout, and before the first of a new scan.
         self.establish(&wanted, Storage::Ram).await?;
         let bytes = self.station.link.port.unframed();
-        let mode = Changes::new().set(s::READER_MODE, ReaderMode::Scan)?;
         self.establish(&mode, Storage::Ram).await?;
-        Ok((wanted.and(&mode), layout, bytes))
+        let guard = Guard { wanted: wanted.and(&mode), checked, after: options.check_after };
+        Ok((guard, layout, bytes))
     }
+}
+
+/// The first of the wanted settings that a restart would undo, if there is one.
+fn sign_of_restart(wanted: &Changes, stored: &Settings) -> Result<Changes> {
+    Ok(match wanted.differences(stored).first() {
+        Some(it) => Changes::new().parse(it.field.name(), &it.new)?,
+        None => Changes::new(),
+    })
 }
 
 /// The events of a reader in scan mode.

@@ -24,8 +24,11 @@ const PAUSE: Duration = Duration::from_millis(40);
 const RECORD_TIME: Duration = Duration::from_millis(250);
 
 /// What a scan keeps the reader to.
+#[derive(Clone)]
 pub(super) struct Guard {
     pub(super) wanted: Changes,
+    /// Those of them that are checked: the mode, and one that a restart would undo.
+    pub(super) checked: Changes,
     /// How long without a record before the settings are checked.
     pub(super) after: Duration,
 }
@@ -156,16 +159,16 @@ impl Relay {
     }
 
     async fn check(&mut self) {
-        let Some(wanted) = self.guard.as_ref().map(|guard| guard.wanted.clone()) else { return };
-        if let Err(error) = self.put_back(&wanted).await {
+        let Some(Guard { wanted, checked, .. }) = self.guard.clone() else { return };
+        if let Err(error) = self.put_back(&wanted, &checked).await {
             tracing::debug!(%error, "cannot check the reader's settings");
             self.set_online(false).await;
         }
         self.last_check = Instant::now();
     }
 
-    async fn put_back(&mut self, wanted: &Changes) -> Result<()> {
-        let has_them = self.reader.has_settings(wanted).await?;
+    async fn put_back(&mut self, wanted: &Changes, checked: &Changes) -> Result<()> {
+        let has_them = self.reader.has_settings(checked).await?;
         self.set_online(true).await;
         if has_them {
             return Ok(());

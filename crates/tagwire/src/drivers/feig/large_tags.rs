@@ -1,0 +1,71 @@
+//! Tags of more than 256 blocks, for which a reader's firmware may or may not have the commands.
+
+use tagwire_proto::Command;
+use tagwire_proto::feig::{self as proto, GetExtendedSystemInfo, GetSystemInfo, Listen};
+use tagwire_proto::tag::Handling;
+
+use super::Feig;
+use crate::ops::tags::{Known, air, may_be};
+use crate::types::{Error, ErrorKind, Result, SystemInfo, TagError, Target};
+
+impl Feig {
+    /// Asks in the extended form too, if the plain one fails or may not be able to count the chip's blocks.
+    pub(super) async fn whole_system_info(&mut self, target: Target) -> Result<SystemInfo> {
+        let plain = self.send(GetSystemInfo(target)).await;
+        let falls_short = match &plain {
+            Ok(info) => {
+                let chip = Handling::of(info.uid);
+                chip.may_be_large() && chip.memory(info.memory).is_none()
+            }
+            Err(error) => {
+                Known::of(target).chip.needs_protocol_extension()
+                    && may_be(error, TagError::CommandUnsupported)
+            }
+        };
+        if !falls_short {
+            return plain;
+        }
+        let tag = plain.as_ref().map_or(target, |info| info.uid.into());
+        match self.send(GetExtendedSystemInfo(tag)).await {
+            Err(error) if error.status().is_none() => Err(error),
+            Err(_) if plain.is_ok() => plain,
+            Err(_) => self.send_to_blocks(target, GetSystemInfo(target)).await,
+            extended => extended,
+        }
+    }
+
+    /// Sends a command that is safe to repeat. If a chip that needs the protocol extension stays silent, this
+    /// finds out whether that is the firmware's fault: then the tag answers a raw frame, and still not the command.
+    pub(super) async fn send_to_blocks<C: Command<proto::Feig>>(
+        &mut self,
+        target: Target,
+        command: C,
+    ) -> Result<C::Output> {
+        let chip = Known::of(target).chip;
+        let mut silence = match self.send(command.clone()).await {
+            Err(error) if error.kind() == ErrorKind::NoTag && chip.needs_protocol_extension() => {
+                error
+            }
+            other => return other,
+        };
+        // Several times, as a tag at the field's edge also answers some requests and not others.
+        for _ in 0..4 {
+            let read = air::request(target, air::PROTOCOL_EXTENSION, &[0x20], &[0, 0]);
+            if self.send_frame(Listen::Read, read, 1 + chip.block_size().get()).await.is_err() {
+                return Err(silence);
+            }
+            match self.send(command.clone()).await {
+                Err(error) if error.kind() == ErrorKind::NoTag => silence = error,
+                other => return other.map_err(Error::repeated),
+            }
+        }
+        let message = format!(
+            "the {} is in the field, but needs ISO 15693's protocol extension, which this reader's \
+             firmware ({}) does not use; update the firmware",
+            chip.name(),
+            self.info.version,
+        );
+        let error = Error::new(ErrorKind::Unsupported, silence.outcome(), message);
+        Err(error.repeated())
+    }
+}
