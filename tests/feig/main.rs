@@ -1,9 +1,11 @@
 //! The FEIG reader, through the SDK's public API.
 #![cfg(test)]
 
+mod buffer;
 mod config;
 mod control;
 mod deployed;
+mod gate;
 mod host;
 mod late;
 mod listener;

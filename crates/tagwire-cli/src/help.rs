@@ -6,7 +6,7 @@ use clap::Command;
 const GROUPS: &[(&str, &[&str])] = &[
     ("Try it without a reader", &["demo", "sim"]),
     ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
-    ("Follow events", &["watch", "listen", "scan-mode"]),
+    ("Follow events", &["watch", "listen", "buffer", "scan-mode"]),
     ("Tags and cards", &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "mifare"]),
     ("Library items and NDEF", &["item", "items", "alarm", "ndef"]),
     ("Dump files", &["show", "dump", "restore"]),
@@ -75,6 +75,8 @@ mifare sl500:///dev/ttyUSB0 --key A0A1A2A3A4A5 value --sector 2 --subtract 1
 watch feig+tcp://gate-1.example --read 0-8 --json
 watch 'rr9036:///dev/ttyUSB0?address=1' 'rr9036:///dev/ttyUSB0?address=2'
 listen 0.0.0.0:10005 --ack --json
+buffer feig+tcp://gate-1.example --json
+buffer 'feig:///dev/ttyUSB0?address=2' --count 10
 config feig:///dev/ttyUSB0
 config feig:///dev/ttyUSB0 valid-time
 config feig:///dev/ttyUSB0 valid-time=2s --eeprom --reset
@@ -82,6 +84,8 @@ config feig+tcp://gate-1.example --eeprom --save gate.toml
 config feig+tcp://gate-1.example --eeprom --restore gate.toml
 control feig:///dev/ttyUSB0 noise
 control feig:///dev/ttyUSB0 output red fast --seconds 2
+control feig+tcp://gate-1.example counters --reset
+control feig+tcp://gate-1.example page 9 --long --eeprom
 scan-mode feig:///dev/ttyUSB0
 scan-mode feig:///dev/ttyUSB0 tr-data-db=true d-lgt=8 --json
 scan-mode feig:///dev/ttyUSB0 --passive db-format=binary end-char=cr

@@ -26,6 +26,7 @@ use completions::Completions;
 use decode::Decode;
 use demo::Demo;
 use detect::Detect;
+use feig::buffer::Buffer;
 use feig::config::Config;
 use feig::control::Control;
 use feig::scan_mode::ScanMode;
@@ -83,6 +84,8 @@ pub(crate) enum Command {
     Watch(Watch),
     /// Receive FEIG notifications from any number of readers
     Listen(Listen),
+    /// Print the records of a FEIG gate that is in Buffered Read Mode
+    Buffer(Buffer),
     /// Show, change, save or restore a FEIG reader's settings
     Config(Config),
     /// Reset, diagnose or signal with a FEIG reader, find its baud rate, or send raw frames
@@ -121,6 +124,7 @@ pub(crate) async fn run(
         Command::Ports => ports::run(out),
         Command::Detect(args) => detect::run(&args, out).await,
         Command::Scan(args) => scan::run(&args, out).await,
+        Command::Buffer(args) => feig::buffer::run(&args, out).await,
         Command::Config(args) => feig::config::run(&args, out).await,
         Command::Control(args) => feig::control::run(&args, out).await,
         Command::ScanMode(args) => feig::scan_mode::run(&args, out).await,

@@ -194,3 +194,39 @@ fn scan_mode_prints_tags_and_leaves_the_reader_as_it_was() {
     desk.config("reader-mode=host");
     assert_eq!(desk.run("inventory", "").out, "E004015000000001\n");
 }
+
+#[test]
+fn a_gate_gives_its_records_counters_and_pages() {
+    for port in crate::ports() {
+        let options = "--buffered --tags 3 --read 0-1 --valid-time 1h --counters 12,9,0,0";
+        let gate = Desk::new("gate", &format!("{port} {options}"));
+        let uids = |count| {
+            let events = gate.run("buffer", &format!("--count {count} --json")).json();
+            events.iter().filter_map(|it| it["uid"].as_str().map(str::to_owned)).collect::<Vec<_>>()
+        };
+        assert_eq!(uids(2), ["E004015000000001", "E004015000000002"]);
+        assert_eq!(uids(1), ["E004015000000003"]);
+
+        let control = |args| gate.run("control", args);
+        assert_eq!(control("counters --reset --json").json()[0]["counters"][1], 9);
+        assert_eq!(control("counters").out, "aisle 1: 0 in, 0 out\naisle 2: 0 in, 0 out\n");
+        assert_eq!(control("inputs").out, "active: none\n");
+        assert_eq!(control("relay 1 on --seconds 2").status, Some(0));
+        let (page, write) = ("03".repeat(30), format!("page 9 --long {}", "03".repeat(30)));
+        gate.run("control", &write).fails(1, "--yes");
+        assert_eq!(gate.run("control", &format!("{write} --yes")).status, Some(0));
+        assert_eq!(control("page 9 --long").out.trim(), page);
+        control("page 9 0303 --yes").fails(2, "14 bytes, not 2");
+
+        gate.config("valid-time").fails(1, "--assume-mr102");
+        assert_eq!(gate.value("valid-time --assume-mr102"), "3600s");
+    }
+}
+
+#[test]
+fn a_reader_that_was_just_updated_can_be_reset() {
+    let desk = Desk::new("updated", "--tcp 127.0.0.1:0 --tags 1 --quirk just-updated");
+    desk.run("inventory", "").fails(1, "reset the reader");
+    assert_eq!(desk.run("control", "reset").status, Some(0));
+    assert_eq!(desk.run("inventory", "--json").json().len(), 1);
+}

@@ -58,8 +58,8 @@ const LIBRARY: &str =
     "library library.model library.item library.owner library.part library.parts library.usage";
 
 /// `sim` and `completions` print no JSON. The fields of `ports` depend on the machine, and a unit test has
-/// them. `demo` and `listen` print events as `watch` does.
-const ELSEWHERE: [&str; 6] = ["sim", "completions", "help", "ports", "demo", "listen"];
+/// them. `demo`, `listen` and `buffer` print events as `watch` does.
+const ELSEWHERE: [&str; 7] = ["sim", "completions", "help", "ports", "demo", "listen", "buffer"];
 
 fn names(value: &Value, prefix: &str, all: &mut BTreeSet<String>) {
     value.as_array().into_iter().flatten().for_each(|it| names(it, prefix, all));

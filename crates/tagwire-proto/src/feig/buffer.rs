@@ -2,7 +2,7 @@
 
 use super::{CONTROL_TIME, Feig, Notification, Reply, Request, Status, code, profile};
 use crate::cursor::Cursor;
-use crate::{Command, InvalidInput, Profile, Repeat, ReplyError};
+use crate::{Command, InvalidInput, Malformed, Profile, Repeat, ReplyError};
 
 /// How full a reader's buffer is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,5 +112,34 @@ impl Command<Feig> for ForceNotify {
 
     fn profile(&self) -> Profile {
         profile(Repeat::Safe, CONTROL_TIME, 512)
+    }
+}
+
+/// `22`: asks a reader in Buffered Read Mode for up to so many of its oldest records. It gives the same ones
+/// again until [`ClearBuffer`]. The MR102 does not seem to have this mode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ReadBuffer(pub u16);
+
+impl Command<Feig> for ReadBuffer {
+    type Output = Notification;
+    const NAME: &'static str = "read buffer";
+
+    fn request(&self) -> Result<Request, InvalidInput> {
+        Ok(Request::new(code::NOTIFICATION, self.0.to_be_bytes().to_vec()))
+    }
+
+    fn parse(&self, reply: &Reply) -> Result<Notification, ReplyError> {
+        delivered(reply)?;
+        // This is what the request itself looks like when an adapter echoes it.
+        if reply.data.len() == 1 {
+            return Err(Malformed("a layout without a count").into());
+        }
+        Ok(Notification::parse(reply))
+    }
+
+    fn profile(&self) -> Profile {
+        // Enough for a UID, 64 bytes of blocks and every other field.
+        let len = 4 + usize::from(self.0) * 128;
+        profile(Repeat::Safe, CONTROL_TIME, len.min(4096))
     }
 }

@@ -17,7 +17,7 @@ pub mod code {
         ($($byte:literal $code:ident $name:literal,)*) => {
             $(#[doc = concat!("The command \"", $name, "\".")] pub const $code: u8 = $byte;)*
 
-            /// The name of a command byte that the MR102 has.
+            /// The name of a command byte that is known here.
             pub const fn name(code: u8) -> Option<&'static str> {
                 match code {
                     $($byte => Some($name),)*
@@ -29,6 +29,7 @@ pub mod code {
 
     codes! {
         0x22 NOTIFICATION "notification",
+        0x2B READ_BUFFER_NEWER "read buffer (newer generation)",
         0x31 BUFFER_INFO "get buffer info",
         0x32 CLEAR_BUFFER "clear buffer",
         0x33 INITIALIZE_BUFFER "initialize buffer",
@@ -44,12 +45,17 @@ pub mod code {
         0x6D NOISE_LEVEL "get noise level",
         0x6E DIAGNOSTICS "diagnostics",
         0x72 SET_OUTPUT "set output",
+        0x74 GET_INPUTS "get inputs",
         // 4.1 misprints this as 82; captures show 80.
         0x80 READ_CONFIG "read configuration",
         0x81 WRITE_CONFIG "write configuration",
         0x83 RESET_CONFIG "reset configuration",
         0x85 SET_TIMER "set system timer",
         0x86 GET_TIMER "get system timer",
+        0x88 GET_DATE "get system date",
+        0x8A READ_LONG_PAGE "read long configuration page",
+        0x8B WRITE_LONG_PAGE "write long configuration page",
+        0x9F PIGGYBACK "command to a device behind the reader",
         0xA0 LOGIN "login",
         0xB0 ISO "ISO 15693 command",
         0xBF TRANSPARENT "transparent command",
@@ -120,6 +126,7 @@ impl Request {
         match self.command {
             code::LOGIN => true,
             code::WRITE_CONFIG => self.data.first().is_some_and(|&it| config::locate(it).0 == 0),
+            code::WRITE_LONG_PAGE => matches!(*self.data, [_, _, _, _, _, 0, 0, ..]),
             code::TRANSPARENT => {
                 Transparent::read(&mut Cursor::new(&self.data)).is_ok_and(|it| it.is_secret())
             }

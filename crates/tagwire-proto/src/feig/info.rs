@@ -82,21 +82,27 @@ impl Version {
         Ok(Self { major, minor, development, hardware, reader_type, tag_types })
     }
 
-    /// The model's name, if Annex E lists its number.
+    /// The model's name, if its number is known. Where Annex E and other sources differ, this is Annex E's.
     pub fn model(&self) -> Option<&'static str> {
         Some(match self.reader_type {
             30 => "ID ISC.M01",
             31 => "ID ISC.M02",
+            33 => "ID ISC.M02.M8",
             40 => "ID ISC.LR100",
             41 => "ID ISC.LR200",
             42 => "ID ISC.LR2000",
             43 => "ID ISC.LR2500-B",
             44 => "ID ISC.LR2500-A",
+            45 => "ID ISC.LR1002",
+            50 => "ID ISC.MU02",
+            54 => "ID ISC.MRU102",
             55 => "ID ISC.MRU200",
             56 => "ID ISC.MRU200-U",
             60 => "ID ISC.PRH101",
             61 => "ID ISC.PRH101-U",
             62 => "ID ISC.PRHD102",
+            63 => "ID ISC.PRH102",
+            64 => "ID ISC.PRH200",
             71 => "ID ISC.PRH100-U",
             72 => "ID ISC.PRH100",
             73 => "ID ISC.MR100-U",
@@ -114,8 +120,16 @@ impl Version {
             86 => "ID CPR30",
             87 => "ID CPR.04",
             88 => "ID CPR.04-U",
+            89 => "ID CPR46",
+            91 => "ID ISC.LRU1002",
             92 => "ID ISC.LRU1000",
             93 => "ID ISC.LRU2000",
+            94 if self.hardware == 0x01 => "ID ISC.LRU3500",
+            94 => "ID ISC.LRU3000",
+            100 => "ID MAX50",
+            101 => "ID MAX.U1002",
+            111 => "ID CPR47",
+            114 => "ID CPR74",
             _ => return None,
         })
     }

@@ -7,13 +7,16 @@ mod call;
 mod codec;
 mod config;
 mod control;
+mod counters;
 mod explain;
 mod frame;
 mod info;
 mod iso;
 mod login;
+mod long_pages;
 mod notification;
 mod outputs;
+mod relays;
 mod scan;
 pub mod settings;
 mod status;
@@ -22,11 +25,14 @@ mod transparent;
 
 use std::time::Duration;
 
-pub use buffer::{BufferInfo, ClearBuffer, ForceNotify, GetBufferInfo, InitializeBuffer};
+pub use buffer::{
+    BufferInfo, ClearBuffer, ForceNotify, GetBufferInfo, InitializeBuffer, ReadBuffer,
+};
 pub use call::Call;
 pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
 pub use config::{Page, ReadConfig, ResetConfig, Storage, WriteConfig};
 pub use control::{DetectBaudRate, RfReset, SetRf, SoftwareReset, StartFlashLoader, SystemReset};
+pub use counters::{GetCounters, PeopleCounters, SetCounters};
 pub use frame::{ANY_READER, Framing, Reply, Request, code};
 pub use info::{
     DeviceInfo, Diagnostics, GetDeviceInfo, GetDiagnostics, GetNoiseLevel, GetReaderInfo, GetTimer,
@@ -38,8 +44,10 @@ pub use iso::{
     ResetToReady, Select, Span, StayQuiet, TagType, WriteAfi, WriteBlocks, WriteDsfid,
 };
 pub use login::{Login, Password};
-pub use notification::{Notification, Push, Record};
+pub use long_pages::{LongPage, ReadLongPage, WriteLongPage};
+pub use notification::{Notification, Push, Record, SignalStrength};
 pub use outputs::{Output, OutputState, SetOutputs, Signal};
+pub use relays::{GetInputs, Inputs, SetRelay};
 pub use scan::{ScanDecoder, ScanLayout};
 pub use status::Status;
 pub use timer::{SetTimer, TimeOfDay};

@@ -9,7 +9,7 @@
 
 use bytes::Bytes;
 
-use super::{Diagnostics, Reply, Status, TagType, TimeOfDay, code};
+use super::{Diagnostics, Inputs, Reply, Status, TagType, TimeOfDay, code};
 use crate::Malformed;
 use crate::cursor::{Cursor, TOO_SHORT};
 use crate::tag::{BlockSize, Blocks, Uid};
@@ -99,8 +99,12 @@ impl Layout {
     const TIMER: u8 = 0x20;
     const DATE: u8 = 0x40;
     const EXTENDED: u8 = 0x80;
-    /// In TR-DATA2. With any other bit there, the address cannot be placed.
+
+    // In TR-DATA2.
+    const INPUTS: u8 = 0x01;
     const MAC: u8 = 0x02;
+    const STATISTICS: u8 = 0x08;
+    const SIGNALS: u8 = 0x10;
 
     fn has(self, field: u8) -> bool {
         self.first & field != 0
@@ -125,12 +129,28 @@ pub struct Record {
     pub antenna: Option<u8>,
     /// The reader's Ethernet address.
     pub mac: Option<[u8; 6]>,
+    /// A gate's inputs when it read the tag.
+    pub inputs: Option<Inputs>,
+    /// The direction in which the tag passed, raw: what its values mean is not known.
+    pub direction: Option<u8>,
+    /// How strongly the tag was heard.
+    pub signals: Box<[SignalStrength]>,
     /// The reader's bus address, where scan mode put it before this record.
     pub address: Option<u8>,
     /// Fields of other models, after the last one that could be placed.
     pub tail: Bytes,
     /// The whole record as it was sent.
     pub raw: Bytes,
+}
+
+/// How strongly a reader heard a tag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SignalStrength {
+    /// The antenna's number. `None` if this is the highest of all readings.
+    pub antenna: Option<u8>,
+    /// The RSSI, in the reader's own unit.
+    pub rssi: u8,
 }
 
 impl Record {
@@ -156,7 +176,42 @@ impl Record {
             record.mac = (layout.second == Layout::MAC).then(|| fields.array()).transpose()?;
         }
         record.tail = fields.rest();
-        Ok(record)
+        if layout.has(Layout::UNKNOWN) || matches!(layout.second, 0 | Layout::MAC) {
+            return Ok(record);
+        }
+        // No capture has these fields, so they count only if they fill the record exactly.
+        let whole =
+            Cursor::whole(&record.tail, |tail| record.clone().with_gate_fields(tail, layout));
+        Ok(whole.unwrap_or(record))
+    }
+
+    fn with_gate_fields(
+        mut self,
+        tail: &mut Cursor<'_>,
+        layout: Layout,
+    ) -> Result<Self, Malformed> {
+        let (has, mut signals) = (|field| layout.second & field != 0, Vec::new());
+        if has(Layout::STATISTICS) && layout.has(Layout::ANTENNA) {
+            let [_, _, highest, ..] = tail.array::<7>()?;
+            signals.push(SignalStrength { antenna: None, rssi: highest });
+        }
+        if has(Layout::INPUTS) {
+            let [inputs, _] = tail.array()?;
+            self.inputs = Some(Inputs(inputs));
+        }
+        // The direction's place and size are documented, but its bit was not found.
+        let known = Layout::INPUTS | Layout::MAC | Layout::STATISTICS | Layout::SIGNALS;
+        self.direction = match (layout.second & !known).count_ones() {
+            0 => None,
+            1 => Some(tail.u8()?),
+            _ => return Err(Malformed("fields of unknown length")),
+        };
+        self.mac = has(Layout::MAC).then(|| tail.array()).transpose()?;
+        for _ in 0..if has(Layout::SIGNALS) { tail.u8()? } else { 0 } {
+            let [antenna, rssi, ..] = tail.array::<6>()?;
+            signals.push(SignalStrength { antenna: Some(antenna), rssi });
+        }
+        Ok(Self { signals: signals.into(), tail: Bytes::new(), ..self })
     }
 }
 

@@ -9,6 +9,20 @@ use crate::{CallError, Command, InvalidInput, Profile, Repeat, ReplyError};
 const STEP: Duration = Duration::from_millis(100);
 const UNLIMITED: u16 = 0xFFFF;
 
+pub(super) fn steps(time: Option<Duration>) -> Result<u16, InvalidInput> {
+    let Some(time) = time else { return Ok(UNLIMITED) };
+    match u16::try_from(time.as_nanos() / STEP.as_nanos()) {
+        Ok(steps @ 1..) if steps != UNLIMITED && STEP * steps.into() == time => Ok(steps),
+        _ => Err(InvalidInput::new(format!(
+            "a signal lasts from 100ms to 6553.4s in steps of 100ms, not {time:?}"
+        ))),
+    }
+}
+
+pub(super) fn time_of(steps: u16) -> Option<Duration> {
+    (steps != UNLIMITED).then(|| STEP * steps.into())
+}
+
 /// Something that the host can switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -59,16 +73,6 @@ impl Signal {
         Self { time: Some(time), ..self }
     }
 
-    fn steps(self) -> Result<u16, InvalidInput> {
-        let Some(time) = self.time else { return Ok(UNLIMITED) };
-        match u16::try_from(time.as_nanos() / STEP.as_nanos()) {
-            Ok(steps @ 1..) if steps != UNLIMITED && STEP * steps.into() == time => Ok(steps),
-            _ => Err(InvalidInput::new(format!(
-                "a signal lasts from 100ms to 6553.4s in steps of 100ms, not {time:?}"
-            ))),
-        }
-    }
-
     fn read(data: &mut Cursor<'_>) -> Result<Self, CallError> {
         use OutputState::{FlashingFast, FlashingSlowly, Off, On};
 
@@ -78,7 +82,7 @@ impl Signal {
         Ok(Self {
             output: outputs.into_iter().find(|&it| it as u8 == output).ok_or(CallError::Range)?,
             state: states.into_iter().find(|&it| it as u8 == state).ok_or(CallError::Range)?,
-            time: (steps != UNLIMITED).then(|| STEP * steps.into()),
+            time: time_of(steps),
         })
     }
 }
@@ -108,7 +112,7 @@ impl Command<Feig> for SetOutputs {
         let mut data = vec![0, count];
         for signal in &self.0 {
             data.extend([signal.output as u8, signal.state as u8]);
-            data.extend(signal.steps()?.to_be_bytes());
+            data.extend(steps(signal.time)?.to_be_bytes());
         }
         Ok(Request::new(code::SET_OUTPUT, data))
     }

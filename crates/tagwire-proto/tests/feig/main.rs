@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod control;
+mod family;
 mod later;
 mod manual;
 mod properties;

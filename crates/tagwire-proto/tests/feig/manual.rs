@@ -171,9 +171,9 @@ fn records_follow_the_layout_that_the_frame_states() {
     let record = &notification("31 0001 0011 030008E00401500A203FA3 00000001").records[0];
     assert_eq!((record.uid, record.antenna), (Some(UID.into()), None));
 
-    // Another model's fields may come before the MAC address, so none is claimed.
+    // Fields of unknown length may come before the MAC address, so none is claimed.
     let record =
-        &notification("81 03 0001 0015 030008E00401500A203FA3 0102030405060708").records[0];
+        &notification("81 62 0001 0015 030008E00401500A203FA3 0102030405060708").records[0];
     assert_eq!((record.mac, record.tail.len()), (None, 8));
 }
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use super::Mr102;
 use super::config::{
-    CHANNEL, Config, FILTER, INTERFACE, NOTIFICATION_MODE, RATES, READ_MODE, SCAN_MODE,
+    BUFFERED_MODE, CHANNEL, Config, FILTER, INTERFACE, NOTIFICATION_MODE, RATES, READ_MODE,
+    SCAN_MODE,
 };
 use super::device::Device;
 use crate::Field;
@@ -45,10 +46,12 @@ pub enum Route {
 
 /// What a reader's hardware and firmware decide.
 #[derive(Clone, Debug)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a choice of its own")]
 pub(super) struct Model {
     quirks: Vec<Quirk>,
     pub(super) route: Route,
     pub(super) reader_type: u8,
+    pub(super) is_gate: bool,
     pub(super) buffer: usize,
     pub(super) most_blocks: u16,
     pub(super) dials_anywhere: bool,
@@ -96,6 +99,7 @@ impl Builder {
             quirks: Vec::new(),
             route: Route::default(),
             reader_type: 77,
+            is_gate: false,
             buffer: 100,
             most_blocks: 4,
             dials_anywhere: false,
@@ -118,6 +122,18 @@ impl Builder {
     pub fn reader_type(mut self, number: u8) -> Self {
         self.model.reader_type = number;
         self
+    }
+
+    /// Makes it a gate: an LR2500-B with people counters, inputs, relays and long pages, whose records also
+    /// hold the inputs and a signal strength. Its other pages are still an MR102's.
+    pub fn gate(mut self) -> Self {
+        self.model.is_gate = true;
+        self.reader_type(43)
+    }
+
+    /// Makes it a [gate](Self::gate), and starts it in Buffered Read Mode.
+    pub fn buffered_read_mode(self) -> Self {
+        self.gate().set(INTERFACE, 13, &[BUFFERED_MODE])
     }
 
     /// Makes it answer standard frames too. By default it ignores them.

@@ -22,6 +22,8 @@ pub(super) const SCAN_MODE: u8 = 0x01;
 /// By BAUD, from 5 on.
 pub(super) const RATES: [u32; 6] = [4800, 9600, 19_200, 38_400, 57_600, 115_200];
 pub(super) const NOTIFICATION_MODE: u8 = 0xC0;
+/// As on an LRU1002.
+pub(super) const BUFFERED_MODE: u8 = 0x80;
 
 /// As read from an MR102 with firmware 2.06. Pages 0, 6 and 63 were not read; they are the manual's.
 #[rustfmt::skip]
@@ -153,6 +155,10 @@ impl Config {
 
     pub(super) fn is_notifying(&self) -> bool {
         self.ram(INTERFACE)[13] == NOTIFICATION_MODE
+    }
+
+    pub(super) fn is_buffering(&self) -> bool {
+        self.ram(INTERFACE)[13] == BUFFERED_MODE
     }
 
     pub(super) fn is_scanning(&self) -> bool {

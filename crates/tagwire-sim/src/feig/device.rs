@@ -19,6 +19,7 @@ use tokio_util::sync::CancellationToken;
 use super::access::Access;
 use super::builder::{Model, Quirk};
 use super::config::Config;
+use super::gate::Gate;
 use super::iso::{Antenna, blocks};
 use super::outbox::{BLOCKS, Outbox, Passing, SCAN_TIME};
 use super::scan;
@@ -55,6 +56,7 @@ pub(super) struct Device {
     pub(super) config: Config,
     pub(super) antenna: Antenna,
     pub(super) outbox: Outbox,
+    pub(super) gate: Gate,
     pub(super) diagnostics: Diagnostics,
     pub(super) powered: bool,
     /// Cancelled when the network interface goes down, which ends its connections.
@@ -82,6 +84,7 @@ impl Device {
             outbox: Outbox::new(model.buffer),
             has_eeprom_failure: model.has(Quirk::JustUpdated),
             model,
+            gate: Gate::default(),
             diagnostics: Diagnostics::empty(),
             powered: true,
             network: CancellationToken::new(),
@@ -135,8 +138,9 @@ impl Device {
 
     /// Reports the tags that are due, if its mode has it do so. Returns when the next will be.
     fn read_unasked(&mut self) -> Option<Instant> {
-        let Self { config, outbox, model, antenna, .. } = self;
-        if !self.powered || !(config.is_notifying() || config.is_scanning()) {
+        let keeps_records = self.is_notifying() || self.is_buffering();
+        let Self { config, outbox, model, antenna, gate, .. } = self;
+        if !self.powered || !(keeps_records || config.is_scanning()) {
             return None;
         }
         let (mut cycle, mut has_missed) = (Vec::new(), false);
@@ -145,8 +149,8 @@ impl Device {
                 has_missed = true;
                 return false;
             }
-            if config.is_notifying() {
-                return outbox.keep(tag, config);
+            if keeps_records {
+                return outbox.keep(tag, config, model.is_gate.then_some(gate.inputs));
             }
             let has_prefix = cycle.is_empty() || model.prefixes_each_record;
             let record = scan::record(tag, config, outbox.timer(), has_prefix);
@@ -176,6 +180,23 @@ impl Device {
         self.powered && self.config.is_notifying()
     }
 
+    fn is_buffering(&self) -> bool {
+        self.model.is_gate && self.config.is_buffering()
+    }
+
+    /// Its answer to a request that is none of an MR102's.
+    fn run_as_gate(&mut self, request: &Request) -> Option<Answer> {
+        match (request.command, &*request.data) {
+            _ if !self.model.is_gate => None,
+            (0x22, _) if !self.is_buffering() => Some(Status::Unavailable.into()),
+            (0x22, &[high, low]) => {
+                let (room, most) = (self.room(request.framing), u16::from_be_bytes([high, low]));
+                Some(self.outbox.oldest(room, most).unwrap_or(Status::BufferEmpty.into()))
+            }
+            _ => self.gate.run(request),
+        }
+    }
+
     pub(super) fn connected_host(&self) -> Option<&mpsc::Sender<Bytes>> {
         self.host.as_ref().filter(|host| !host.is_closed())
     }
@@ -198,7 +219,9 @@ impl Device {
             }
             Ok(Call::StartFlashLoader) if address == ANY_READER => Status::Unavailable.into(),
             Ok(call) => self.run(call, framing),
-            Err(CallError::Unknown) => Status::UnknownCommand.into(),
+            Err(CallError::Unknown) => {
+                self.run_as_gate(&request).unwrap_or(Status::UnknownCommand.into())
+            }
             Err(CallError::Length) => Status::WrongLength.into(),
             Err(CallError::Range) => Status::ParameterOutOfRange.into(),
         };
@@ -295,7 +318,7 @@ impl Device {
             | Call::ClearBuffer
             | Call::InitializeBuffer
             | Call::ForceNotify
-                if !self.is_notifying() =>
+                if !(self.is_notifying() || self.is_buffering()) =>
             {
                 return Status::Unavailable.into();
             }
@@ -349,7 +372,7 @@ impl Loggable for Request {
     }
 }
 
-fn encode(reply: &Reply) -> Option<Bytes> {
+pub(super) fn encode(reply: &Reply) -> Option<Bytes> {
     let mut bytes = BytesMut::new();
     ReplyEncoder.encode(reply, &mut bytes).ok()?;
     Some(bytes.freeze())

@@ -4,6 +4,7 @@ mod access;
 mod builder;
 mod config;
 mod device;
+mod gate;
 mod icode1;
 mod inventory;
 mod iso;

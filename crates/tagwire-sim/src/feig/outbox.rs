@@ -22,6 +22,11 @@ pub(super) const BLOCKS: u8 = 0x02;
 pub(super) const TAG_ORDER: u8 = 0x08;
 const ANTENNA: u8 = 0x10;
 pub(super) const TIMER: u8 = 0x20;
+const EXTENDED: u8 = 0x80;
+/// A gate's TR-DATA2: the inputs, and the signal strength at each antenna.
+const GATE_FIELDS: u8 = 0x11;
+/// Made up.
+const RSSI: u8 = 60;
 
 /// A tag of either kind, as a reader that reads by itself finds it.
 pub(super) struct Passing {
@@ -115,9 +120,10 @@ impl Outbox {
         self.valid_until.values().min().copied()
     }
 
-    /// Makes a tag's record for a notification, unless it lacks the blocks that are wanted.
-    pub(super) fn keep(&mut self, tag: &Passing, config: &Config) -> bool {
-        record(tag, config, self.timer()).map(|record| self.add(record)).is_some()
+    /// Makes a tag's record for a notification, unless it lacks the blocks that are wanted. Only a gate
+    /// has `inputs`.
+    pub(super) fn keep(&mut self, tag: &Passing, config: &Config, inputs: Option<u8>) -> bool {
+        record(tag, config, self.timer(), inputs).map(|record| self.add(record)).is_some()
     }
 
     fn add(&mut self, record: Record) {
@@ -136,11 +142,18 @@ impl Outbox {
 
     /// A notification of the oldest records, as many as fit `room`, and at least one.
     pub(super) fn notification(&mut self, room: usize) -> Option<Answer> {
+        self.oldest(room, u16::MAX)
+    }
+
+    /// Likewise, but no more than `most`.
+    pub(super) fn oldest(&mut self, room: usize, most: u16) -> Option<Answer> {
         let layout = self.records.front()?.layout;
+        let header = if layout & EXTENDED == 0 { &[layout][..] } else { &[layout, GATE_FIELDS] };
         let mut body = Vec::new();
         let mut count = 0_u16;
         for record in self.records.iter().take_while(|record| record.layout == layout) {
-            if count > 0 && 3 + body.len() + record.bytes.len() > room {
+            let is_full = header.len() + 2 + body.len() + record.bytes.len() > room;
+            if count == most || (count > 0 && is_full) {
                 break;
             }
             body.extend_from_slice(&record.bytes);
@@ -153,7 +166,7 @@ impl Outbox {
             Status::Ok if self.sent < self.records.len() => Status::MoreData,
             status => status,
         };
-        Some(Answer(status, [&[layout][..], &count.to_be_bytes(), &body].concat()))
+        Some(Answer(status, [header, &count.to_be_bytes(), &body].concat()))
     }
 
     fn status(&self) -> Status {
@@ -182,8 +195,8 @@ impl Outbox {
     }
 }
 
-fn record(tag: &Passing, config: &Config, timer: [u8; 4]) -> Option<Record> {
-    let layout = config.layout() & (UID | BLOCKS | TAG_ORDER | ANTENNA | TIMER);
+fn record(tag: &Passing, config: &Config, timer: [u8; 4], inputs: Option<u8>) -> Option<Record> {
+    let mut layout = config.layout() & (UID | BLOCKS | TAG_ORDER | ANTENNA | TIMER);
     let mut fields = Vec::new();
     if layout & UID != 0 {
         fields.extend([tag.tag_type, 0, u8::try_from(tag.uid.as_bytes().len()).ok()?]);
@@ -199,6 +212,10 @@ fn record(tag: &Passing, config: &Config, timer: [u8; 4]) -> Option<Record> {
     }
     if layout & ANTENNA != 0 {
         fields.push(1);
+    }
+    if let Some(inputs) = inputs {
+        layout |= EXTENDED;
+        fields.extend([inputs, 0, 1, 1, RSSI, 0, 0, 0, 0]);
     }
     let len = u16::try_from(fields.len() + 2).ok()?;
     Some(Record { layout, bytes: [&len.to_be_bytes()[..], &fields].concat() })

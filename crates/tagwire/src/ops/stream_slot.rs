@@ -71,5 +71,7 @@ fn is_running(tasks: Option<&Tasks>) -> bool {
 }
 
 fn taken() -> Error {
-    Error::invalid("the reader already has a subscription or a scan; close or drop its stream")
+    Error::invalid(
+        "the reader already has a subscription, a scan or a buffer stream; close or drop its stream",
+    )
 }

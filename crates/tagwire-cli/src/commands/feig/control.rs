@@ -9,7 +9,7 @@ use tagwire::Permanently;
 use tagwire::feig::{self, Listen, OutputState, Reader, Signal, TimeOfDay, Transparent};
 use tagwire_proto::hex;
 
-use super::Access;
+use super::{Access, gate};
 use crate::commands::consent::Consent;
 use crate::interrupt::until_interrupted;
 use crate::output::{Output, note, parity_name};
@@ -53,6 +53,21 @@ enum Order {
         #[arg(long, value_name = "N", value_parser = parse::seconds)]
         seconds: Option<Duration>,
     },
+    /// Show a gate's people counters, or reset them
+    Counters(gate::Counters),
+    /// Show which of a gate's inputs are active
+    Inputs,
+    /// Switch one of a gate's relays
+    Relay {
+        /// Its number, from 1
+        relay: u8,
+        state: State,
+        /// For so many seconds, in tenths; by default until it is set again
+        #[arg(long, value_name = "N", value_parser = parse::seconds)]
+        seconds: Option<Duration>,
+    },
+    /// Show or write a page of any model's configuration, as bytes
+    Page(gate::Page),
     /// Show the reader's timer, or set it
     Timer {
         /// The new time, such as 13:45 or 13:45:30.250
@@ -143,6 +158,12 @@ async fn send(reader: &Reader, order: &Order, out: Output) -> Result<()> {
             let signal = Signal::new(output.into(), state.into());
             reader.set_outputs([seconds.map_or(signal, |time| signal.lasting(time))]).await?;
         }
+        Order::Counters(ref args) => gate::counters(reader, args, out).await?,
+        Order::Inputs => gate::inputs(reader, out).await?,
+        Order::Relay { relay, state, seconds } => {
+            reader.set_relay(relay, state.into(), seconds).await?;
+        }
+        Order::Page(ref args) => gate::page(reader, args, out).await?,
         Order::Timer { time } => {
             if let Some(time) = time {
                 reader.set_timer(time).await?;

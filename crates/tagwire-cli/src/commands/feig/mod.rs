@@ -1,7 +1,9 @@
 //! The subcommands that only FEIG readers have.
 
+pub(super) mod buffer;
 pub(super) mod config;
 pub(super) mod control;
+mod gate;
 pub(super) mod scan_mode;
 mod settings_file;
 

@@ -23,13 +23,13 @@ const RATES: [&str; 6] = ["4800", "9600", "19200", "38400", "57600", "115200"];
 #[expect(clippy::struct_excessive_bools, reason = "they are flags")]
 pub(super) struct Options {
     /// Start in notification mode, connecting to this listener
-    #[arg(long, value_name = "IP:PORT")]
+    #[arg(long, value_name = "IP:PORT", group = "records")]
     notify: Option<SocketAddrV4>,
     /// With --notify: keep each record until it is acknowledged
     #[arg(long, requires = "notify")]
     ack: bool,
-    /// With --notify: put these blocks in each record, such as 0-8
-    #[arg(long, value_name = "BLOCKS", value_parser = record_blocks, requires = "notify")]
+    /// With --notify or --buffered: put these blocks in each record, such as 0-8
+    #[arg(long, value_name = "BLOCKS", value_parser = record_blocks, requires = "records")]
     read: Option<(u8, u8)>,
     /// With --notify: send a keepalive this often, in whole seconds
     #[arg(long, value_name = "TIME", value_parser = keepalive, requires = "notify")]
@@ -58,6 +58,15 @@ pub(super) struct Options {
     /// Its longest request and reply, in bytes; 280,512 by default
     #[arg(long, value_name = "RX,TX", value_parser = frame_sizes)]
     frame_sizes: Option<(u16, u16)>,
+    /// Be a gate, with people counters, inputs, relays and long pages
+    #[arg(long)]
+    gate: bool,
+    /// Be a gate, and start in Buffered Read Mode
+    #[arg(long, group = "records", conflicts_with = "scanning")]
+    buffered: bool,
+    /// Be a gate whose people counters stand at these four numbers
+    #[arg(long, value_name = "IN,OUT,IN,OUT", value_parser = counters)]
+    counters: Option<[u32; 4]>,
     /// Claim to be the model with this number; 77, the MR102's, by default
     #[arg(long, value_name = "N")]
     model_number: Option<u8>,
@@ -108,6 +117,13 @@ fn keepalive(text: &str) -> Result<Duration, String> {
     parse::seconds(text).ok().filter(fits).ok_or_else(|| "give 1 to 65535 whole seconds".to_owned())
 }
 
+fn counters(text: &str) -> Result<[u32; 4], String> {
+    let numbers = text.split(',').map(|it| it.parse().ok()).collect::<Option<Vec<_>>>();
+    numbers
+        .and_then(|it| it.try_into().ok())
+        .ok_or_else(|| "give four numbers, such as 12,9,0,0".to_owned())
+}
+
 fn frame_sizes(text: &str) -> Result<(u16, u16), String> {
     match text.split_once(',').map(|(request, reply)| (request.parse(), reply.parse())) {
         Some((Ok(request @ 64..), Ok(reply @ 64..))) => Ok((request, reply)),
@@ -123,6 +139,9 @@ impl Options {
         let options = [
             ("route", self.route.is_some()),
             ("scanning", self.scanning),
+            ("gate", self.gate),
+            ("buffered", self.buffered),
+            ("counters", self.counters.is_some()),
             ("model-number", self.model_number.is_some()),
             ("prefix-each-record", self.prefix_each_record),
             ("valid-time", self.valid_time.is_some()),
@@ -164,7 +183,6 @@ pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
     });
     reader = set(reader, address.map(|it| up_to(254, it)).transpose()?, Builder::address);
     reader = set(reader, password, Builder::password);
-    reader = set(reader, options.model_number, Builder::reader_type);
     reader = set(reader, route, Builder::route);
     reader = set(reader, options.notify, Builder::notify);
     reader = set(reader, options.max_blocks, Builder::max_blocks);
@@ -179,6 +197,8 @@ pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
     let flags = [
         (options.ack, Builder::await_ack as fn(Builder) -> Builder),
         (options.dial_anywhere, Builder::dial_anywhere),
+        (options.gate || options.counters.is_some(), Builder::gate),
+        (options.buffered, Builder::buffered_read_mode),
         (options.scanning, Builder::scanning),
         (options.prefix_each_record, Builder::prefix_each_record),
         (options.standard_frames, Builder::standard_frames),
@@ -187,7 +207,9 @@ pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
     for (_, method) in flags.into_iter().filter(|(is_given, _)| *is_given) {
         reader = method(reader);
     }
+    reader = set(reader, options.model_number, Builder::reader_type);
     let reader = quirks::apply(reader, &args.quirk, feig::Quirk::ALL, Builder::quirk)?.build();
+    reader.count_people(options.counters.unwrap_or_default());
     for tag in args.field.icode1_tags(address) {
         reader.insert(tag);
     }

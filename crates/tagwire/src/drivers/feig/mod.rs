@@ -4,17 +4,21 @@
 //! reads tags by itself, connects to a host and pushes what it found: see [`Reader::subscribe`] for
 //! one reader, and [`Listener`] for many that are already set up. In *scan mode* it writes them to its
 //! serial line: see [`Reader::start_scanning`]. [`Reader::configure`] changes its [`settings`].
+//!
+//! FEIG's gates speak the same protocol: see [`Reader::read_buffer`] and [`Reader::people_counters`].
 
 mod configure;
 mod control;
 mod detect;
 mod driver;
 mod edit;
+mod gate;
 mod inventory;
 mod large_tags;
 mod mode;
 mod model;
 mod notify;
+mod raw_pages;
 mod reader;
 mod restart;
 mod scan;
@@ -26,12 +30,14 @@ pub use configure::{Applied, Effect};
 pub use detect::LineSettings;
 pub(crate) use driver::Feig;
 pub use notify::{
-    Ack, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications, Subscription,
+    Ack, BufferPolling, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications,
+    Subscription,
 };
 pub use reader::Reader;
 pub use scan::{Scan, Scans};
 pub use tagwire_proto::feig::{
-    BufferInfo, DeviceInfo, Diagnostics, Framing, Listen, NoiseLevel, Notification, Output,
-    OutputState, Password, ReaderInfo, Record, ScanLayout, Signal, Status, Storage, TagType,
-    TagTypes, TimeOfDay, Transparent, TransparentReply, Version, settings,
+    BufferInfo, DeviceInfo, Diagnostics, Framing, Inputs, Listen, LongPage, NoiseLevel,
+    Notification, Output, OutputState, Page, Password, PeopleCounters, ReaderInfo, Record,
+    ScanLayout, Signal, SignalStrength, Status, Storage, TagType, TagTypes, TimeOfDay, Transparent,
+    TransparentReply, Version, settings,
 };

@@ -49,9 +49,8 @@ impl link::Wire for Wire {
 
     fn is_push(reply: &Reply, role: Role) -> bool {
         match reply.command {
-            code::NOTIFICATION => true,
             code::FORCE_NOTIFY => !reply.data.is_empty(),
-            code::DIAGNOSTICS => role == Role::Unasked,
+            code::NOTIFICATION | code::DIAGNOSTICS => role == Role::Unasked,
             _ => false,
         }
     }

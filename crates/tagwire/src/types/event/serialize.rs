@@ -11,8 +11,8 @@ use super::{EventKind, Loss, Sighting, TagEvent, Warning};
 const LATEST: Duration = Duration::from_secs(253_402_300_799);
 
 /// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `antenna`,
-/// `timer`, `address` and `mac` for a tag; `reason` and `message` for a warning or a loss, and `uid` for a
-/// warning about a tag.
+/// `timer`, `address`, `inputs`, `direction`, `rssi` and `mac` for a tag; `reason` and `message` for a
+/// warning or a loss, and `uid` for a warning about a tag.
 impl Serialize for TagEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let time = self.time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
@@ -45,6 +45,9 @@ fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Erro
     optional(map, "antenna", seen.antenna)?;
     optional(map, "timer", record.and_then(|it| it.timer).map(|timer| timer.to_string()))?;
     optional(map, "address", record.and_then(|it| it.address))?;
+    optional(map, "inputs", record.and_then(|it| it.inputs).map(|inputs| inputs.0))?;
+    optional(map, "direction", record.and_then(|it| it.direction))?;
+    optional(map, "rssi", record.and_then(|it| it.signals.iter().map(|it| it.rssi).max()))?;
     optional(map, "mac", record.and_then(|it| it.mac).map(|mac| hex::encode(&mac)))
 }
 

@@ -101,7 +101,7 @@ impl Feig {
         self.reads_by_itself = interface(page).get(READER_MODE) != Ok(ReaderMode::Host);
     }
 
-    pub(super) async fn write_page(&mut self, write: WriteConfig) -> Result<()> {
+    pub(in crate::drivers::feig) async fn write_page(&mut self, write: WriteConfig) -> Result<()> {
         self.forget_tag_parameters();
         if write.page != INTERFACE {
             return self.send(write).await;

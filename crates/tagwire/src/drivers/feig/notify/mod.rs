@@ -11,6 +11,7 @@
 
 mod accept;
 mod ack;
+mod buffered;
 mod connection;
 mod hub;
 mod intake;
@@ -23,6 +24,7 @@ mod subscribe;
 mod subscription;
 mod supervise;
 
+pub use buffered::BufferPolling;
 pub use listener::{Ack, Limits, Listener};
 pub use stream::{Deliveries, Delivery, Notifications};
 pub use subscription::{CommandConnection, Subscription};

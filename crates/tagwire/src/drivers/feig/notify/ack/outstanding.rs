@@ -50,7 +50,7 @@ impl Outstanding {
         self.open > 0
     }
 
-    pub(super) fn refusals(&self) -> u64 {
+    pub(crate) fn refusals(&self) -> u64 {
         self.refusals
     }
 

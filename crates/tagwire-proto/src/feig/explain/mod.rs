@@ -1,5 +1,7 @@
 //! Putting captured frames into words.
 
+mod gate;
+
 use super::iso::{read_blocks, read_security};
 use super::settings::{self, Settings};
 use super::{
@@ -18,6 +20,7 @@ impl Request {
         match Call::try_from(self) {
             _ if self.is_secret() => out.field("payload", "(secret)"),
             Ok(call) => out.call(&call),
+            Err(_) if out.gate_request(self).is_some() => &mut out,
             Err(CallError::Unknown) => out.payload(&self.data),
             Err(problem) => out.field("problem", problem).payload(&self.data),
         };
@@ -130,7 +133,7 @@ impl Explanation {
                 let info = GetBufferInfo.parse(reply).ok()?;
                 self.field("capacity", info.capacity).field("records", info.records)
             }
-            _ => return None,
+            _ => self.gate_reply(reply)?,
         })
     }
 
@@ -185,8 +188,13 @@ impl Explanation {
         self.optional("timer", record.timer)
             .optional("date", record.date.as_ref().map(|date| Hex(date)))
             .optional("antenna", record.antenna)
+            .optional("inputs", record.inputs)
+            .optional("direction", record.direction)
             .optional("mac", record.mac.as_ref().map(|mac| Hex(mac)))
             .optional("tail", (!record.tail.is_empty()).then_some(Hex(&record.tail)));
+        for signal in &record.signals {
+            self.optional("rssi_antenna", signal.antenna).field("rssi", signal.rssi);
+        }
     }
 
     fn named<C: Command<Feig>>(&mut self, _: &C) -> &mut Self {
