@@ -5,6 +5,7 @@ mod buffer;
 mod config;
 mod control;
 mod deployed;
+mod eas;
 mod gate;
 mod host;
 mod late;
@@ -24,6 +25,7 @@ use tagwire::feig::Reader;
 use tagwire::feig::settings::Changes;
 use tagwire::{Endpoint, Protocol, Timing};
 use tagwire_sim::feig::Mr102;
+use tagwire_sim::{Field, Iso15693Tag};
 
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -37,6 +39,24 @@ async fn pause(millis: u64) {
 async fn open(sim: &Mr102) -> Reader {
     let endpoint = Endpoint::stream(Protocol::Feig, sim.connect_serial()).timing(Timing::Strict);
     Reader::open(endpoint).await.unwrap()
+}
+
+/// Each kind of reader that passes raw frames on, in front of a field of its own with this tag.
+async fn raw_readers(tag: &Iso15693Tag) -> Vec<(Field, tagwire::Reader)> {
+    let mut readers = Vec::new();
+    for protocol in [Protocol::Feig, Protocol::Sl500, Protocol::Dl990] {
+        let field = Field::from_iter([tag.clone()]);
+        let stream = match protocol {
+            Protocol::Feig => Mr102::new(&field).connect(),
+            Protocol::Sl500 => tagwire_sim::sl500::Sl500::new(&field).connect(),
+            _ => tagwire_sim::dl990::Dl990::new(&field).connect(),
+        };
+        readers.push((
+            field,
+            tagwire::Reader::open(Endpoint::stream(protocol, stream)).await.unwrap(),
+        ));
+    }
+    readers
 }
 
 /// Settings as `name=value`, with spaces between them.

@@ -8,7 +8,7 @@ const GROUPS: &[(&str, &[&str])] = &[
     ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
     ("Follow events", &["watch", "listen", "buffer", "scan-mode"]),
     ("Tags and cards", &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "mifare"]),
-    ("Library items and NDEF", &["item", "items", "alarm", "ndef"]),
+    ("Library items and NDEF", &["item", "items", "alarm", "eas", "ndef"]),
     ("Dump files", &["show", "dump", "restore"]),
     ("Set up a FEIG reader", &["config", "control"]),
 ];
@@ -63,6 +63,9 @@ item feig:///dev/ttyUSB0 write 1000000056 --owner DK-718500 --part 1 --parts 2
 items feig:///dev/ttyUSB0
 alarm feig:///dev/ttyUSB0
 alarm feig:///dev/ttyUSB0 off
+alarm feig:///dev/ttyUSB0 on --eas
+eas feig:///dev/ttyUSB0
+eas dl990:///dev/ttyUSB0 off
 ndef sl500:///dev/ttyUSB0
 ndef sl500:///dev/ttyUSB0 write --uri https://example.com/
 show book.nfc

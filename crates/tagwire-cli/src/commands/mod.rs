@@ -31,6 +31,7 @@ use feig::config::Config;
 use feig::control::Control;
 use feig::scan_mode::ScanMode;
 use host::blocks::{Read, Write};
+use host::eas::Eas;
 use host::inventory::Inventory;
 use host::locks::Lock;
 use host::mifare::Mifare;
@@ -70,6 +71,8 @@ pub(crate) enum Command {
     Afi(Register),
     /// Show, set or lock a tag's data storage format identifier
     Dsfid(Register),
+    /// Show or switch the EAS bit of an NXP ICODE tag
+    Eas(Eas),
     /// Show which blocks of a tag are locked
     Locks(Read),
     /// Lock blocks of a tag for good
@@ -114,6 +117,7 @@ pub(crate) async fn run(
         Command::Write(args) => host::blocks::write(&args, out).await,
         Command::Afi(args) => host::registers::run(Which::Afi, &args, out).await,
         Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
+        Command::Eas(args) => host::eas::run(&args, out).await,
         Command::Locks(args) => host::locks::show(&args, out).await,
         Command::Lock(args) => host::locks::lock(&args, out).await,
         Command::Content(command) => content::run(command, out).await,

@@ -230,3 +230,14 @@ fn a_reader_that_was_just_updated_can_be_reset() {
     assert_eq!(desk.run("control", "reset").status, Some(0));
     assert_eq!(desk.run("inventory", "--json").json().len(), 1);
 }
+
+#[test]
+fn eas_is_switched_alone_or_with_the_alarm() {
+    let desk = Desk::new("eas", "--tcp 127.0.0.1:0 --tags 1");
+    assert_eq!(desk.run("eas", "").out, "off\n");
+    assert_eq!(desk.run("eas", "on --json").json()[0]["eas"], "on");
+    assert_eq!(desk.run("alarm", "off").out, "off\n");
+    assert_eq!(desk.run("alarm", "--eas").out, "off; EAS on\n");
+    assert_eq!(desk.run("alarm", "off --eas --json").json()[0]["eas"], "off");
+    assert_eq!(desk.run("eas", "").out, "off\n");
+}

@@ -28,6 +28,8 @@ item FEIG: uid LIBRARY
 items FEIG: item owner parts complete missing tags tags.uid tags.part
 items RR9036: uid problem
 alarm FEIG: uid alarm
+alarm FEIG --eas: uid alarm eas
+eas FEIG on: uid eas
 ndef RR9036 write --uri x:y --text z: uid ndef ndef.uri ndef.text ndef.language
 ndef RR9036 format: uid ndef
 dump FEIG book.nfc: uid file blocks block_size unknown

@@ -4,9 +4,11 @@
 //! its bytes. On all three, UIDs travel low byte first and blocks in the tag's own order.
 
 mod modify;
+mod names;
 mod system_info;
 
 pub use modify::{Change, Modify};
+pub(crate) use names::raw_command_name;
 pub use system_info::GetSystemInfo;
 
 use crate::cursor::Cursor;

@@ -146,6 +146,11 @@ impl Handling {
         matches!(self.0.believed_up_to, 0 | 255)
     }
 
+    /// Whether it is known to have NXP's commands for EAS.
+    pub fn has_eas(self) -> bool {
+        self.0.has_eas
+    }
+
     /// Whether the chip is known not to have this.
     pub fn lacks(self, ability: Ability) -> bool {
         self.0.lacks.contains(&ability)
@@ -167,6 +172,7 @@ struct Row {
     read_group: usize,
     special_access: Option<&'static str>,
     lacks: &'static [Ability],
+    has_eas: bool,
 }
 
 const PROTOCOL_EXTENSION: &str = "block numbers of two bytes";
@@ -188,7 +194,12 @@ const fn chip(name: &'static str, prefixes: &'static [u32], mask: u32) -> Row {
         read_group: 0x1_0000,
         special_access: None,
         lacks: &[],
+        has_eas: false,
     }
+}
+
+const fn icode(name: &'static str, prefixes: &'static [u32], mask: u32) -> Row {
+    Row { has_eas: true, ..chip(name, prefixes, mask) }
 }
 
 impl Row {
@@ -244,16 +255,16 @@ static TABLE: &[Row] = {
     const TAG_IT: &[Ability] = &[Select, Reset, Afi, Dsfid, SystemInfo, SecurityStatus];
     const MY_D: &[Ability] = &[Dsfid, SystemInfo];
     &[
-        chip("NXP ICODE 3", &[0xE004_0120], BYTE | 0x78),
-        chip("NXP ICODE SLI", &[0xE004_0100], BYTE | 0x18).user(0..28),
-        chip("NXP ICODE SLIX", &[0xE004_0110], BYTE | 0x18).user(0..28),
-        chip("NXP ICODE SLIX2", &[0xE004_0108], BYTE | 0x18).user(0..79),
+        icode("NXP ICODE 3", &[0xE004_0120], BYTE | 0x78),
+        icode("NXP ICODE SLI", &[0xE004_0100], BYTE | 0x18).user(0..28),
+        icode("NXP ICODE SLIX", &[0xE004_0110], BYTE | 0x18).user(0..28),
+        icode("NXP ICODE SLIX2", &[0xE004_0108], BYTE | 0x18).user(0..79),
         // An NTAG 5 may have more than the 256 blocks that it can report.
-        chip("NXP ICODE DNA or NTAG 5", &[0xE004_0118], BYTE | 0x18).believed_up_to(255),
-        chip("NXP ICODE SLI-S", &[0xE004_0200], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
-        chip("NXP ICODE SLIX-S", &[0xE004_0210], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
-        chip("NXP ICODE SLI-L", &[0xE004_0300], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
-        chip("NXP ICODE SLIX-L", &[0xE004_0310], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
+        icode("NXP ICODE DNA or NTAG 5", &[0xE004_0118], BYTE | 0x18).believed_up_to(255),
+        icode("NXP ICODE SLI-S", &[0xE004_0200], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
+        icode("NXP ICODE SLIX-S", &[0xE004_0210], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
+        icode("NXP ICODE SLI-L", &[0xE004_0300], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
+        icode("NXP ICODE SLIX-L", &[0xE004_0310], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
 
         chip("TI Tag-it HF-I Plus", &[0xE007_0000, 0xE007_8000], 0xFFFF_F000).user(0..64).option_flag(),
         chip("TI Tag-it HF-I Standard", &[0xE007_C000], 0xFFFF_FE00).user(0..8).option_flag().reads(1).lacks(TAG_IT),

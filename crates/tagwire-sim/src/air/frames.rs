@@ -45,7 +45,7 @@ impl Field {
         let answer = match maker {
             Some(maker) => self.ask(request, |tag| {
                 let is_its_maker = tag.uid().as_bytes().get(1) == Some(maker);
-                is_its_maker.then(|| tag.custom_command(command, arguments))
+                is_its_maker.then(|| tag.custom_command(command, arguments)).flatten()
             }),
             None => self.command(request, |tag| tag.obey(command, arguments, flags)),
         };

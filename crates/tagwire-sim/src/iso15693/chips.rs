@@ -4,7 +4,7 @@
 //! A chip's memory ends with the last block of the user's. Any blocks before the user's are locked.
 
 use tagwire_data::dump::Dump;
-use tagwire_proto::tag::{BlockSize, TagError, Uid};
+use tagwire_proto::tag::{BlockSize, Eas, TagError, Uid};
 
 use super::{Iso15693Tag, OptionFlag, Register, Report};
 
@@ -156,7 +156,7 @@ impl Maker {
 
     fn nxp(self, code: u32, blocks: u16) -> Iso15693Tag {
         let chip = self.chip(0xE004_0000 | code, blocks, BlockSize::FOUR);
-        Iso15693Tag { excuse: Some(TagError::Unspecified), ..chip }
+        Iso15693Tag { excuse: Some(TagError::Unspecified), ..chip }.with_eas(Eas::Off)
     }
 
     fn small_tag_it(self, code: u32) -> Iso15693Tag {

@@ -1,6 +1,7 @@
 //! An ISO 15693 tag.
 
 mod chips;
+mod icode;
 
 use std::ops::Range;
 
@@ -57,6 +58,7 @@ pub struct Iso15693Tag {
     hides_locks: bool,
     /// Each is a code with its parameters, and the answer.
     custom: Vec<(Vec<u8>, Vec<u8>)>,
+    icode: Option<icode::Icode>,
     pub(crate) state: TagState,
 }
 
@@ -101,6 +103,7 @@ impl Iso15693Tag {
             needs_extension: false,
             hides_locks: false,
             custom: Vec::new(),
+            icode: None,
             state: TagState::Ready,
         }
     }
@@ -250,9 +253,13 @@ impl Iso15693Tag {
         (self.is_locked(block) && !self.hides_locks).into()
     }
 
-    pub(crate) fn custom_command(&self, code: u8, parameters: &[u8]) -> Result<Vec<u8>, TagError> {
-        let known = self.custom.iter().find(|it| it.0.split_first() == Some((&code, parameters)));
-        known.map(|it| it.1.clone()).ok_or(TagError::CommandUnsupported)
+    /// Runs one of its maker's own commands, to which it may stay silent.
+    pub(crate) fn custom_command(&mut self, code: u8, parameters: &[u8]) -> icode::Answer {
+        let given = self.custom.iter().find(|it| it.0.split_first() == Some((&code, parameters)));
+        given
+            .map(|it| Some(Ok(it.1.clone())))
+            .or_else(|| self.icode.as_mut()?.obey(code, parameters))
+            .unwrap_or(Some(Err(TagError::CommandUnsupported)))
     }
 
     pub(crate) fn read(&self, block: usize) -> Result<&[u8], TagError> {

@@ -2,6 +2,7 @@
 
 pub(super) mod blocks;
 mod choice;
+pub(super) mod eas;
 pub(super) mod info;
 pub(super) mod inventory;
 pub(super) mod locks;

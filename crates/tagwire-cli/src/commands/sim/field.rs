@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use tagwire::BlockSize;
 use tagwire::dump::{Dump, Kind};
 use tagwire_sim::feig::ICode1Tag;
-use tagwire_sim::{Card, Field, Iso15693Tag, Loss, OptionFlag, Position};
+use tagwire_sim::{Card, Eas, Field, Iso15693Tag, Loss, OptionFlag, Position};
 
 use super::only_for;
 use crate::args::Protocol;
@@ -257,7 +257,9 @@ impl Options {
         };
         let (blocks, size) =
             (self.blocks.unwrap_or(28), BlockSize::new(self.block_size.unwrap_or(4))?);
-        Ok(Iso15693Tag::new(prefix << 32 | u64::from(serial), blocks, size).with_option_flag(flag))
+        let tag = Iso15693Tag::new(prefix << 32 | u64::from(serial), blocks, size);
+        let tag = if matches!(chip, Chip::Ti) { tag } else { tag.with_eas(Eas::Off) };
+        Ok(tag.with_option_flag(flag))
     }
 }
 

@@ -10,6 +10,7 @@ use super::{
     Span, Status, Storage, Version, code,
 };
 use crate::hex::Hex;
+use crate::iso15693::raw_command_name;
 use crate::tag::{BlockSecurity, Blocks, Target};
 use crate::{CallError, Command, Explanation};
 
@@ -17,6 +18,9 @@ impl Request {
     /// Says what the request asks for. Block data is shown in the tag's byte order.
     pub fn explain(&self) -> Explanation {
         let mut out = header(self.framing, self.address, self.command);
+        if let Ok(Call::Transparent(it)) = Call::try_from(self) {
+            out.optional("tag_command", raw_command_name(&it.on_air()));
+        }
         match Call::try_from(self) {
             _ if self.is_secret() => out.field("payload", "(secret)"),
             Ok(call) => out.call(&call),

@@ -1,6 +1,7 @@
 //! The handle to one ISO 15693 tag.
 
 mod custom;
+mod eas;
 
 use std::ops::RangeBounds;
 use std::sync::{Arc, Mutex};

@@ -1,7 +1,7 @@
-//! Security by the AFI, which is what a gate looks at.
+//! Security by the AFI, which is what most gates look at, and by the EAS bit beside it.
 
 use crate::api::Tag;
-use crate::types::{Afi, Error, ErrorKind, Outcome, Result};
+use crate::types::{Afi, Eas, Error, ErrorKind, Outcome, Result};
 
 /// Whether a tag sets off the gate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,6 +35,13 @@ impl AfiPair {
             .find(|it| it.0 == afi)
             .map(|it| it.1)
     }
+
+    fn check(self) -> Result<()> {
+        if self.on == self.off {
+            return Err(Error::invalid(format!("the AFI {} cannot mean both on and off", self.on)));
+        }
+        Ok(())
+    }
 }
 
 impl Tag {
@@ -56,12 +63,7 @@ impl Tag {
     /// The AFI may have changed. It is safe to call this again.
     pub async fn set_alarm(&self, alarm: Alarm, pair: AfiPair) -> Result<()> {
         let set = async {
-            if pair.on == pair.off {
-                return Err(Error::invalid(format!(
-                    "the AFI {} cannot mean both on and off",
-                    pair.on
-                )));
-            }
+            pair.check()?;
             let (tag, _) = self.addressed().await.map_err(Error::before_sending)?;
             let afi = if alarm == Alarm::On { pair.on } else { pair.off };
             tag.write_afi(afi).await?;
@@ -75,6 +77,25 @@ impl Tag {
             }
         };
         self.named("set alarm", set.await)
+    }
+
+    /// Switches the [EAS bit](Self::set_eas) and then [the AFI](Self::set_alarm), for gates that look at either.
+    ///
+    /// # Errors
+    /// Those of both. A tag or a reader without EAS is left unchanged.
+    ///
+    /// # Cancel safety
+    /// One may have changed without the other. It is safe to call this again.
+    pub async fn set_alarm_and_eas(&self, alarm: Alarm, pair: AfiPair) -> Result<()> {
+        let set = async {
+            pair.check()?;
+            let (tag, _) = self.addressed().await.map_err(Error::before_sending)?;
+            let eas = if alarm == Alarm::On { Eas::On } else { Eas::Off };
+            tag.set_eas(eas).await?;
+            let half = |error: Error| error.after_sending().with_note(format!("the EAS is {eas}"));
+            tag.set_alarm(alarm, pair).await.map_err(half)
+        };
+        self.named("set alarm and EAS", set.await)
     }
 
     async fn afi(&self) -> Result<Afi> {

@@ -2,7 +2,9 @@
 
 mod access;
 pub(crate) mod air;
+mod eas;
 mod edit;
+mod icode;
 mod known;
 mod retry;
 mod standard;

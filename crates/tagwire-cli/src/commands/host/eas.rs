@@ -1,0 +1,38 @@
+//! `eas`: the bit that sets off a gate.
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use serde_json::json;
+
+use super::{choose, with_reader};
+use crate::args::TagChoice;
+use crate::output::Output;
+
+#[derive(Args)]
+pub(crate) struct Eas {
+    #[command(flatten)]
+    tag: TagChoice,
+    /// The new state, which is verified; without one, it is shown
+    state: Option<Switch>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Switch {
+    On,
+    Off,
+}
+
+pub(crate) async fn run(args: &Eas, out: Output) -> Result<()> {
+    with_reader(&args.tag.reader, async |reader| {
+        let uid = choose(reader, &args.tag).await?;
+        let tag = reader.tag(uid);
+        let set = async |eas| tag.set_eas(eas).await.map(|()| eas);
+        let eas = match args.state {
+            Some(Switch::On) => set(tagwire::Eas::On).await?,
+            Some(Switch::Off) => set(tagwire::Eas::Off).await?,
+            None => tag.eas().await?,
+        };
+        out.result(&json!({"uid": uid, "eas": eas.to_string()}), eas)
+    })
+    .await
+}

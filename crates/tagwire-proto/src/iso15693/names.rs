@@ -1,0 +1,13 @@
+//! The names of the commands that travel only as raw frames.
+
+/// The name of a frame's command, if it is one of those. The frame begins with its flags.
+pub(crate) fn raw_command_name(frame: &[u8]) -> Option<&'static str> {
+    // The same code means something else to each maker, whose number follows it.
+    Some(match frame.get(1..3)? {
+        [0xA2, 0x04] => "set EAS",
+        [0xA3, 0x04] => "reset EAS",
+        [0xA4, 0x04] => "lock EAS",
+        [0xA5, 0x04] => "EAS alarm",
+        _ => return None,
+    })
+}
