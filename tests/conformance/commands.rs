@@ -114,7 +114,7 @@ pub(crate) async fn supports(rig: &Rig) {
 
     let uid = rig.present([Iso15693Tag::m24lr64(1)])[0];
     let far = reader.tag(uid).read(300..301).await.map(drop);
-    check(Feature::ExtendedBlocks, rig.is(Protocol::Feig), far, "read").await;
+    check(Feature::ExtendedBlocks, passes_all, far, "read").await;
 
     let has_cards = rig.is(Protocol::Sl500) || rig.is(Protocol::Dl990);
     check(Feature::Cards, has_cards, reader.cards().await.map(drop), "list cards").await;

@@ -157,7 +157,7 @@ impl Case {
         if self.is(Protocol::Feig) {
             self.chip.has_command(0x20) || self.is_paged()
         } else {
-            self.chip.has_command(0x20) && !is_extended
+            self.chip.has_command(0x20) && !(is_extended && self.is(Protocol::Rr9036))
         }
     }
 
@@ -170,9 +170,9 @@ impl Case {
         self.can_read() && (!self.is(Protocol::Sl500) || self.chip.block_size().get() == 4)
     }
 
-    /// Whether the chip's size is known to nobody: it cannot tell, and nor can its UID.
+    /// Whether the chip's size is known to nobody: it cannot tell through this reader, and nor can its UID.
     pub(crate) fn has_unknown_size(&self) -> bool {
-        ["NTAG 5", "LRI512", "ST25TV16K", "ST25DV16K"].contains(&self.name)
+        self.name == "LRI512" || (self.chip.has_command(0x3B) && self.is(Protocol::Rr9036))
     }
 
     /// The user's blocks, as far as a reader can be expected to go.

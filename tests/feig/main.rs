@@ -6,6 +6,7 @@ mod config;
 mod control;
 mod deployed;
 mod eas;
+mod extended;
 mod gate;
 mod host;
 mod late;

@@ -2,8 +2,14 @@
 
 /// The name of a frame's command, if it is one of those. The frame begins with its flags.
 pub(crate) fn raw_command_name(frame: &[u8]) -> Option<&'static str> {
-    // The same code means something else to each maker, whose number follows it.
+    // A custom code means something else to each maker, whose number follows it.
     Some(match frame.get(1..3)? {
+        [0x30, _] => "extended read block",
+        [0x31, _] => "extended write block",
+        [0x32, _] => "extended lock block",
+        [0x33, _] => "extended read blocks",
+        [0x34, _] => "extended write blocks",
+        [0x3B, _] => "extended get system information",
         [0xA2, 0x04] => "set EAS",
         [0xA3, 0x04] => "reset EAS",
         [0xA4, 0x04] => "lock EAS",

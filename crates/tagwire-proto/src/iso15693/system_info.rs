@@ -38,6 +38,30 @@ impl GetSystemInfo {
         })
     }
 
+    /// Reads the tag's answer to the extended command, `3B`, after its flags. It must have been asked for all
+    /// four fields.
+    ///
+    /// # Errors
+    /// If it has others, or is about another tag.
+    #[doc(hidden)]
+    pub fn parse_extended(self, answer: &Bytes) -> Result<SystemInfo, Malformed> {
+        Cursor::whole(answer, |data| {
+            let (flags, uid) = (data.u8()?, take_uid(data)?);
+            let [dsfid, afi, low, high, size, ic_reference] = data.array()?;
+            if flags & 0x0F != 0x0F {
+                return Err(Malformed("the tag left a field out"));
+            }
+            let blocks = usize::from(u16::from_le_bytes([low, high])) + 1;
+            self.about(SystemInfo {
+                uid,
+                dsfid: Some(Dsfid(dsfid)),
+                afi: Some(Afi(afi)),
+                memory: Some(MemorySize { blocks, block_size: BlockSize::from_memory_size(size) }),
+                ic_reference: Some(ic_reference),
+            })
+        })
+    }
+
     /// Reads the tag's own reply, from its information flags on. A field whose flag is clear is left out.
     pub(crate) fn take_reply(self, data: &mut Cursor<'_>) -> Result<SystemInfo, Malformed> {
         let (flags, uid) = (data.u8()?, take_uid(data)?);

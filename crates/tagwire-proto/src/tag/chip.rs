@@ -141,6 +141,11 @@ impl Handling {
         self.0.special_access == Some(PROTOCOL_EXTENSION)
     }
 
+    /// Whether its blocks beyond 255, if it has any, take the standard's extended commands, `30` to `34`.
+    pub fn has_extended_commands(self) -> bool {
+        self.may_be_large() && !self.needs_protocol_extension()
+    }
+
     /// Whether it may have more blocks than the plain system information can count.
     pub fn may_be_large(self) -> bool {
         matches!(self.0.believed_up_to, 0 | 255)

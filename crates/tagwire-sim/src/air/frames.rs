@@ -22,9 +22,9 @@ impl Field {
                 .first_slot(Query::parse(request).ok_or(AirError::Silence)?)
                 .map(Found::frame);
         }
-        // A custom command has the manufacturer's code before the UID.
+        // A custom command has the manufacturer's code before the UID, and `3B` its choice of fields.
         let (maker, rest) = match rest {
-            [maker, rest @ ..] if command >= 0xA0 => (Some(maker), rest),
+            [maker, rest @ ..] if command >= 0xA0 || command == 0x3B => (Some(maker), rest),
             _ => (None, rest),
         };
         let (target, arguments) = match rest.split_first_chunk() {
@@ -43,6 +43,9 @@ impl Field {
             arguments: arguments.len() + usize::from(maker.is_some()),
         };
         let answer = match maker {
+            Some(&fields) if command == 0x3B => {
+                self.command(request, |tag| Ok(tag.extended_system_info(fields)))
+            }
             Some(maker) => self.ask(request, |tag| {
                 let is_its_maker = tag.uid().as_bytes().get(1) == Some(maker);
                 is_its_maker.then(|| tag.custom_command(command, arguments)).flatten()
@@ -70,6 +73,19 @@ impl Iso15693Tag {
         Ok(())
     }
 
+    fn extended_system_info(&self, fields: u8) -> Vec<u8> {
+        let size = self.block_size();
+        let [low, high, ..] = (self.memory().len() / size.get() - 1).to_le_bytes();
+        let all: [&[u8]; 4] = [
+            &[self.dsfid().0],
+            &[self.afi().0],
+            &[low, high, u8::from(size) - 1],
+            &[self.ic_reference()],
+        ];
+        let chosen = (0..).zip(all).filter(|(bit, _)| fields >> bit & 1 != 0).flat_map(|it| it.1);
+        [vec![fields & 0x0F], self.uid_on_air(), chosen.copied().collect()].concat()
+    }
+
     /// Runs a command, and returns the reply after its flags.
     fn obey(&mut self, command: u8, arguments: &[u8], flags: u8) -> Result<Vec<u8>, TagError> {
         let option = flags & OPTION != 0;
@@ -80,7 +96,12 @@ impl Iso15693Tag {
             (0x20..=0x23 | 0x2C, false, [block, rest @ ..]) if !self.needs_extension => {
                 (usize::from(*block), rest)
             }
-            (0x20..=0x23 | 0x2C, ..) => return Err(TagError::CommandUnrecognised),
+            // A count's high byte comes last. No reply could hold so many blocks.
+            (0x30..=0x32, false, [low, high, rest @ ..])
+            | (0x33, false, [low, high, rest @ .., 0]) => {
+                (usize::from(u16::from_le_bytes([*low, *high])), rest)
+            }
+            (0x20..=0x23 | 0x2C | 0x30..=0x33, ..) => return Err(TagError::CommandUnrecognised),
             _ => (0, arguments),
         };
         let blocks = |more: u8| block..block + usize::from(more) + 1;
@@ -89,10 +110,10 @@ impl Iso15693Tag {
             (STAY_QUIET, []) => self.state = TagState::Quiet,
             (SELECT, []) => self.state = TagState::Selected,
             (RESET_TO_READY, []) => self.state = TagState::Ready,
-            (0x20, []) => self.read_into(block, option, &mut reply)?,
-            (0x21, data) => self.write(Cell::Block(block), data, option)?,
-            (0x22, []) => self.lock(Cell::Block(block), option)?,
-            (0x23, &[more]) => {
+            (0x20 | 0x30, []) => self.read_into(block, option, &mut reply)?,
+            (0x21 | 0x31, data) => self.write(Cell::Block(block), data, option)?,
+            (0x22 | 0x32, []) => self.lock(Cell::Block(block), option)?,
+            (0x23 | 0x33, &[more]) => {
                 self.reads_at_once(&blocks(more))?;
                 for block in blocks(more) {
                     self.read_into(block, option, &mut reply)?;

@@ -28,7 +28,7 @@ pub(crate) const RESET_TO_READY: u8 = 0x26;
 
 /// Whether an ISO 15693 command writes or locks.
 pub(crate) fn is_write(code: u8) -> bool {
-    matches!(code, 0x21 | 0x22 | 0x24 | 0x27..=0x2A)
+    matches!(code, 0x21 | 0x22 | 0x24 | 0x27..=0x2A | 0x31 | 0x32)
 }
 
 #[derive(Debug)]

@@ -29,6 +29,8 @@ quirks! {
     LaterFirmware,
     /// Its host commands do not use the protocol extension, so ST's large M24LR chips do not answer them.
     NoProtocolExtension,
+    /// Its host commands do not use the extended commands, so an ST25DV does not answer them beyond block 255.
+    NoExtendedCommands,
 }
 
 /// How a reader in notification mode reaches its host. Which of these an MR102 does is not known.

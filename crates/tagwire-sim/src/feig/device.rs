@@ -23,8 +23,8 @@ use super::gate::Gate;
 use super::iso::{Antenna, blocks};
 use super::outbox::{BLOCKS, Outbox, Passing, SCAN_TIME};
 use super::scan;
-use crate::Field;
 use crate::log::{Loggable, is_standard};
+use crate::{Field, Iso15693Tag};
 
 const LOG_LEN: usize = 1024;
 /// 5.7.
@@ -259,21 +259,27 @@ impl Device {
     /// Its answer to a command to tags that its firmware is too old for.
     fn beyond_firmware(&self, call: &Call) -> Option<Status> {
         let is_early = !self.model.has(Quirk::LaterFirmware);
-        let target = match *call {
+        let (target, end) = match *call {
             Call::GetExtendedSystemInfo(_) if is_early => return Some(Status::ParameterOutOfRange),
             Call::GetSecurityStatus(it) if is_early && blocks(it.span).end > 256 => {
                 return Some(Status::WrongLength);
             }
-            Call::GetSystemInfo(it) => it.0,
-            Call::GetSecurityStatus(it) => it.target,
-            Call::ReadBlocks(it) => it.target,
-            Call::LockBlocks(it) => it.target,
-            Call::WriteBlocks(ref it) => it.target,
+            Call::GetSystemInfo(it) => (it.0, 0),
+            Call::GetSecurityStatus(it) => (it.target, blocks(it.span).end),
+            Call::ReadBlocks(it) => (it.target, blocks(it.span).end),
+            Call::LockBlocks(it) => (it.target, blocks(it.span).end),
+            Call::WriteBlocks(ref it) => (it.target, usize::from(it.first) + it.blocks.count()),
             _ => return None,
         };
-        let is_large =
-            || self.antenna.field.tags().iter().any(|it| it.hears(target) && it.needs_extension);
-        (self.model.has(Quirk::NoProtocolExtension) && is_large()).then_some(Status::NoTag)
+        let is_unreached = |tag: &Iso15693Tag| {
+            if tag.needs_extension {
+                self.model.has(Quirk::NoProtocolExtension)
+            } else {
+                end > 256 && self.model.has(Quirk::NoExtendedCommands)
+            }
+        };
+        let tags = self.antenna.field.tags();
+        tags.iter().any(|tag| tag.hears(target) && is_unreached(tag)).then_some(Status::NoTag)
     }
 
     fn run(&mut self, call: Call, framing: Framing) -> Answer {

@@ -160,7 +160,10 @@ impl Iso15693Tag {
 
     /// Whether its chip has the standard ISO 15693 command with this code.
     pub fn has_command(&self, code: u8) -> bool {
-        matches!(code, 0x01 | 0x02 | 0x20..=0x23 | 0x25..=0x2C) && !self.missing.contains(&code)
+        let is_extended = self.locked.len() > 256 && !self.needs_extension;
+        let is_known = matches!(code, 0x01 | 0x02 | 0x20..=0x23 | 0x25..=0x2C)
+            || (is_extended && matches!(code, 0x30..=0x33 | 0x3B));
+        is_known && !self.missing.contains(&code)
     }
 
     /// Its UID.

@@ -5,8 +5,7 @@
 /// | | FEIG | RR9036 | SL500 | DL990 |
 /// |---|---|---|---|---|
 /// | `Iso15693` | Yes | Yes | Models D, F | Yes |
-/// | `AnyTag`, `CustomCommands` | Yes | | Models D, F | Yes |
-/// | `ExtendedBlocks` | Yes | | | |
+/// | `AnyTag`, `CustomCommands`, `ExtendedBlocks` | Yes | | Models D, F | Yes |
 /// | `Cards` | | | Models L, A, F | Yes |
 /// | `Apdus` | | | Models A, F | Yes |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,7 +17,7 @@ pub enum Feature {
     AnyTag,
     /// [`Tag::custom_command`](crate::Tag::custom_command).
     CustomCommands,
-    /// Blocks from number 256 on.
+    /// Blocks from number 256 on. On the SL500 and DL990, the tag must be a known chip, given by its UID.
     ExtendedBlocks,
     /// Listing ISO 14443 cards, and using Mifare Classic, Ultralight and NTAG.
     Cards,

@@ -50,8 +50,8 @@ impl Driver for Dl990 {
     }
 
     fn features(&self) -> Vec<Feature> {
-        use Feature::{AnyTag, Apdus, Cards, CustomCommands, Iso15693};
-        vec![Iso15693, AnyTag, CustomCommands, Cards, Apdus]
+        use Feature::{AnyTag, Apdus, Cards, CustomCommands, ExtendedBlocks, Iso15693};
+        vec![Iso15693, AnyTag, CustomCommands, ExtendedBlocks, Cards, Apdus]
     }
 
     async fn identify(&mut self) -> Result<Identity> {

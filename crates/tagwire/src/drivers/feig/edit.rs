@@ -9,6 +9,7 @@ use tagwire_proto::iso15693::Change;
 
 use super::Feig;
 use super::driver::has_status;
+use super::large_tags::needs_raw_frames;
 use super::tags::blocks;
 use crate::ops::tags::{Edit, Known, air, may_be};
 use crate::types::{Blocks, Error, Result, TagError, Target, WriteStyle};
@@ -38,6 +39,9 @@ impl Feig {
         let Err(error) = self.edit_by_host_command(target, style, &edit).await else {
             return Ok(());
         };
+        if let Some(tag) = edit.span().and_then(|span| needs_raw_frames(target, span, &error)) {
+            return self.edit_large(tag, &edit, error).await;
+        }
         let Some(changes) = changes_to_retry(target, &edit, &error) else { return Err(error) };
         // WR-OPTION may have overruled the style. It is read only now, as few readers have it set.
         match self.learn_forced_style().await {

@@ -1,11 +1,11 @@
 //! Tags of more than 256 blocks, for which a reader's firmware may or may not have the commands.
 
 use tagwire_proto::Command;
-use tagwire_proto::feig::{self as proto, GetExtendedSystemInfo, GetSystemInfo, Listen};
+use tagwire_proto::feig::{self as proto, GetExtendedSystemInfo, GetSystemInfo, Listen, ReadReply};
 use tagwire_proto::tag::Handling;
 
 use super::Feig;
-use crate::ops::tags::{Known, air, may_be};
+use crate::ops::tags::{Edit, Known, LargeTag, RawRead, Span, air, may_be, with_true_size};
 use crate::types::{Error, ErrorKind, Result, SystemInfo, TagError, Target};
 
 impl Feig {
@@ -28,10 +28,35 @@ impl Feig {
         let tag = plain.as_ref().map_or(target, |info| info.uid.into());
         match self.send(GetExtendedSystemInfo(tag)).await {
             Err(error) if error.status().is_none() => Err(error),
-            Err(_) if plain.is_ok() => plain,
-            Err(_) => self.send_to_blocks(target, GetSystemInfo(target)).await,
-            extended => extended,
+            Ok(extended) if plain.is_err() || extended.memory.is_some() => Ok(extended),
+            _ => match plain {
+                Ok(plain) => with_true_size(self, plain).await,
+                Err(_) => self.send_to_blocks(target, GetSystemInfo(target)).await,
+            },
         }
+    }
+
+    pub(super) async fn read_raw(&mut self, read: RawRead) -> Result<ReadReply> {
+        let answer = self.send_frame(Listen::Read, read.frame.clone(), read.answer_len()).await?;
+        read.parse(&answer).map(|(blocks, security)| ReadReply { blocks, security })
+    }
+
+    /// Makes an edit by the extended commands, after the host command has failed with `error`.
+    pub(super) async fn edit_large(
+        &mut self,
+        tag: LargeTag,
+        edit: &Edit,
+        error: Error,
+    ) -> Result<()> {
+        for (done, frame) in tag.frames(edit).into_iter().enumerate() {
+            let answer = self.send_frame(Listen::Write, frame, 1).await;
+            match answer.and_then(|answer| air::data(&answer, 0)) {
+                Ok(_) => {}
+                Err(second) if done > 0 => return Err(second.repeated()),
+                Err(_) => return Err(error),
+            }
+        }
+        Ok(())
     }
 
     /// Sends a command that is safe to repeat. If a chip that needs the protocol extension stays silent, this
@@ -68,4 +93,12 @@ impl Feig {
         let error = Error::new(ErrorKind::Unsupported, silence.outcome(), message);
         Err(error.repeated())
     }
+}
+
+/// The tag, if a host command may have failed because the firmware lacks the standard's extended commands.
+pub(super) fn needs_raw_frames(target: Target, span: Span, error: &Error) -> Option<LargeTag> {
+    let is_unknown_to_tag = may_be(error, TagError::CommandUnsupported)
+        || error.tag_error() == Some(TagError::CommandUnrecognised);
+    let has_commands = Known::of(target).chip.has_extended_commands();
+    LargeTag::of(target, span).filter(|_| has_commands && is_unknown_to_tag)
 }

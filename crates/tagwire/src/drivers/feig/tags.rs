@@ -13,6 +13,7 @@ use tagwire_proto::tag::Handling;
 use super::Feig;
 use super::driver::has_status;
 use super::edit::{WRITE_TIME, may_be_too_long};
+use super::large_tags::needs_raw_frames;
 use crate::ops::tags::{Edit, Span, Tags, Work};
 use crate::types::{
     BlockSecurity, BlockSize, Blocks, Error, MemorySize, Outcome, Result, SystemInfo, Target, Uid,
@@ -103,6 +104,9 @@ impl Tags for Feig {
                 self.lacks_extended_status = true;
                 Ok(Vec::new())
             }
+            Err(error) if needs_raw_frames(target, span, &error).is_some() => {
+                self.read_status(target, span, None).await
+            }
             other => other,
         }
     }
@@ -147,6 +151,13 @@ impl Feig {
             match self.send_to_blocks(read.target, read).await {
                 Err(error) if may_be_too_long(&error, read.target, read.span.count.into()) => {
                     read.span.count /= 2;
+                }
+                Err(error) => {
+                    let span = Span { first: read.span.first, count: read.span.count };
+                    let tag = needs_raw_frames(read.target, span, &error).ok_or(error)?;
+                    let raw =
+                        if read.with_security { tag.read_status(span) } else { tag.read(span) };
+                    return self.read_raw(raw).await;
                 }
                 other => return other,
             }

@@ -13,6 +13,8 @@ use crate::types::{BlockSecurity, BlockSize, Error, Result, Target, Uid};
 impl StandardCommands for Rr9036 {
     type Frames = proto::Rr9036;
 
+    const PASSES_FRAMES: bool = false;
+
     fn blocks_per_command(&self, work: Work, size: BlockSize) -> Result<u8> {
         match work {
             Work::Lock(..) => Ok(1),

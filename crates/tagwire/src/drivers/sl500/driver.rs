@@ -93,6 +93,7 @@ impl Driver for Sl500 {
             (Feature::Iso15693, Family::Iso15693),
             (Feature::AnyTag, Family::Iso15693),
             (Feature::CustomCommands, Family::Iso15693),
+            (Feature::ExtendedBlocks, Family::Iso15693),
             (Feature::Cards, Family::Mifare),
             (Feature::Apdus, Family::ProcessorA),
         ];

@@ -8,7 +8,7 @@ use tagwire_proto::sl500::{self as proto, Mode, Transceive};
 
 use super::model::Family;
 use super::{Sl500, Status};
-use crate::ops::tags::{StandardCommands, TRIES, Work, first_block};
+use crate::ops::tags::{LargeTag, Span, StandardCommands, TRIES, Work, first_block};
 use crate::types::{BlockSize, Error, ErrorKind, Outcome, Result, SystemInfo, Target, Uid};
 
 #[async_trait]
@@ -101,8 +101,12 @@ impl Sl500 {
     }
 
     async fn answers_read(&mut self, target: Target) -> Result<bool> {
+        let block = Span { first: 0, count: 1 };
         // As a raw command, so that blocks of any size will do.
-        let read = Command::<proto::Sl500>::request(&first_block(target))?;
+        let read = match LargeTag::of(target, block) {
+            Some(tag) => Transceive { frame: tag.read(block).frame.into() }.request()?,
+            None => Command::<proto::Sl500>::request(&first_block(target))?,
+        };
         Ok(self.send_iso15693(read).await?.status == Status::Ok)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use tagwire_proto::tag::{Ability, Handling};
 
 use super::known::{Known, may_be};
-use super::{Span, TRIES, Tags, Work};
+use super::{LargeTag, Span, TRIES, Tags, Work};
 use crate::types::{
     BlockRange, BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Result, SystemInfo,
     TagError, Target, Uid,
@@ -176,16 +176,22 @@ impl<'a> Access<'a> {
     }
 
     pub(super) fn reachable(&self, blocks: Range<usize>) -> Result<Range<usize>> {
-        if blocks.end > PLAIN_BLOCKS && !self.reader.knows_chips() {
-            return Err(Error::unsupported("this reader reaches blocks 0 to 255"));
+        if blocks.end > PLAIN_BLOCKS && !self.takes_long_numbers(blocks.end) {
+            return Err(Error::unsupported("this reader reaches only blocks 0 to 255 of this tag"));
         }
         Ok(blocks)
+    }
+
+    /// Whether the reader can give this tag block numbers of two bytes, if the blocks before `end` need them.
+    fn takes_long_numbers(&self, end: usize) -> bool {
+        self.reader.knows_chips()
+            || (self.reader.passes_frames() && LargeTag::up_to(self.target, end).is_some())
     }
 
     /// Fails if the chip has no blocks that this reader can name.
     pub(super) fn check_chip(&self) -> Result<()> {
         let chip = self.known.chip;
-        match chip.special_access().filter(|_| !self.reader.knows_chips()) {
+        match chip.special_access().filter(|_| !self.takes_long_numbers(0)) {
             Some(need) => Err(Error::unsupported(format!(
                 "the {} needs {need}, which this reader lacks",
                 chip.name()

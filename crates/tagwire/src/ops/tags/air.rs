@@ -9,7 +9,7 @@ const HIGH_RATE: u8 = 0x02;
 pub(crate) const PROTOCOL_EXTENSION: u8 = 0x08;
 const SELECTED: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
-const OPTION: u8 = 0x40;
+pub(super) const OPTION: u8 = 0x40;
 const INVENTORY_WITH_AFI_IN_ONE_SLOT: u8 = 0x34;
 const ERROR_FLAG: u8 = 0x01;
 

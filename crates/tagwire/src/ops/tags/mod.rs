@@ -4,6 +4,7 @@ mod access;
 pub(crate) mod air;
 mod eas;
 mod edit;
+mod extended;
 mod icode;
 mod known;
 mod retry;
@@ -15,6 +16,7 @@ use tagwire_proto::iso15693::Change;
 use tagwire_proto::tag::Handling;
 
 pub(crate) use access::Access;
+pub(crate) use extended::{LargeTag, RawRead, with_true_size};
 pub(crate) use known::{Known, lacks_reset, may_be};
 pub(crate) use retry::TRIES;
 pub(crate) use standard::{StandardCommands, first_block};
@@ -32,6 +34,11 @@ pub(crate) trait Tags: Send {
     /// Whether the reader looks after a chip's peculiarities itself. Such a reader states the block size in
     /// its replies, splits long reads, chooses the write style, and reaches blocks beyond 255.
     fn knows_chips(&self) -> bool;
+
+    /// Whether it has [`Self::transceive`].
+    fn passes_frames(&self) -> bool {
+        true
+    }
 
     /// The most blocks that one command takes, from block `first` on. Fails if the reader cannot do that work
     /// with blocks of this size.
@@ -109,6 +116,17 @@ pub(crate) enum Edit {
 }
 
 impl Edit {
+    /// The blocks that it changes, if any.
+    pub(crate) fn span(&self) -> Option<Span> {
+        match self {
+            Self::Write { first, blocks } => {
+                Some(Span { first: *first, count: blocks.count().try_into().ok()? })
+            }
+            Self::Lock(span) => Some(*span),
+            Self::Register(_) => None,
+        }
+    }
+
     /// As one command of the standard, which changes a single block below 256.
     pub(crate) fn into_change(self) -> Result<Change> {
         let number = |block| u8::try_from(block).map_err(Error::invalid);

@@ -7,7 +7,7 @@ use tagwire_proto::iso15693::{
 };
 use tagwire_proto::{Command, Frames};
 
-use super::{Edit, Span, Tags, Work, air};
+use super::{Edit, LargeTag, RawRead, Span, Tags, Work, air, with_true_size};
 use crate::types::{
     BlockSecurity, BlockSize, Blocks, Error, Result, SystemInfo, Target, Uid, WriteStyle,
 };
@@ -16,6 +16,9 @@ use crate::types::{
 #[async_trait]
 pub(crate) trait StandardCommands: Send {
     type Frames: Frames;
+
+    /// Whether it can send raw frames.
+    const PASSES_FRAMES: bool = true;
 
     /// Like [`Tags::capacity`].
     fn blocks_per_command(&self, work: Work, size: BlockSize) -> Result<u8>;
@@ -76,6 +79,10 @@ where
         false
     }
 
+    fn passes_frames(&self) -> bool {
+        R::PASSES_FRAMES
+    }
+
     fn capacity(&self, work: Work, _: u16, size: Option<BlockSize>) -> Result<u8> {
         self.blocks_per_command(work, size.unwrap_or(BlockSize::FOUR))
     }
@@ -86,7 +93,8 @@ where
 
     async fn system_info(&mut self, target: Target) -> Result<SystemInfo> {
         let info = self.send_to_tag(target, GetSystemInfo(target)).await?;
-        self.complete(info).await
+        let info = self.complete(info).await?;
+        with_true_size(self, info).await
     }
 
     async fn select(&mut self, uid: Uid) -> Result<()> {
@@ -108,10 +116,16 @@ where
         span: Span,
         size: Option<BlockSize>,
     ) -> Result<Blocks> {
+        if let Some(tag) = LargeTag::of(target, span) {
+            return Ok(read_raw(self, target, tag.read(span)).await?.0);
+        }
         self.send_to_tag(target, read(target, span, size)?).await
     }
 
     async fn security_status(&mut self, target: Target, span: Span) -> Result<Vec<BlockSecurity>> {
+        if LargeTag::of(target, span).is_some() {
+            return self.read_status(target, span, None).await;
+        }
         self.send_to_tag(target, GetSecurityStatus(read(target, span, None)?)).await
     }
 
@@ -121,16 +135,33 @@ where
         span: Span,
         size: Option<BlockSize>,
     ) -> Result<Vec<BlockSecurity>> {
+        if let Some(tag) = LargeTag::of(target, span) {
+            return Ok(read_raw(self, target, tag.read_status(span)).await?.1);
+        }
         self.status_with_blocks(read(target, span, size)?).await
     }
 
     async fn edit(&mut self, target: Target, style: WriteStyle, edit: Edit) -> Result<()> {
+        if let Some(tag) = edit.span().and_then(|span| LargeTag::of(target, span)) {
+            for frame in tag.frames(&edit) {
+                air::data(&self.send_frame(target, frame.into()).await?, 0)?;
+            }
+            return Ok(());
+        }
         self.send_to_tag(target, Modify { target, style, change: edit.into_change()? }).await
     }
 
     async fn transceive(&mut self, frame: Vec<u8>, _: usize) -> Result<Bytes> {
         self.send_any_frame(frame.into()).await
     }
+}
+
+async fn read_raw(
+    reader: &mut impl StandardCommands,
+    target: Target,
+    read: RawRead,
+) -> Result<(Blocks, Vec<BlockSecurity>)> {
+    read.parse(&reader.send_frame(target, read.frame.clone().into()).await?)
 }
 
 fn read(target: Target, span: Span, size: Option<BlockSize>) -> Result<ReadBlocks> {
