@@ -11,6 +11,7 @@ mod gate;
 mod host;
 mod late;
 mod listener;
+mod passwords;
 mod peers;
 mod reconnect;
 mod scan;

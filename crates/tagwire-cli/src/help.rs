@@ -7,7 +7,10 @@ const GROUPS: &[(&str, &[&str])] = &[
     ("Try it without a reader", &["demo", "sim"]),
     ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
     ("Follow events", &["watch", "listen", "buffer", "scan-mode"]),
-    ("Tags and cards", &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "mifare"]),
+    (
+        "Tags and cards",
+        &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "icode", "mifare"],
+    ),
     ("Library items and NDEF", &["item", "items", "alarm", "eas", "ndef"]),
     ("Dump files", &["show", "dump", "restore"]),
     ("Set up a FEIG reader", &["config", "control"]),
@@ -58,6 +61,8 @@ dsfid rr9036:///dev/ttyUSB0
 dsfid rr9036:///dev/ttyUSB0 3E --lock
 locks feig:///dev/ttyUSB0
 lock feig:///dev/ttyUSB0 --first 0 --count 4
+icode feig:///dev/ttyUSB0 change eas --tag-password 00000000 --new-password 1A2B3C4D
+icode feig:///dev/ttyUSB0 privacy off --tag-password 0F0F0F0F
 item feig:///dev/ttyUSB0
 item feig:///dev/ttyUSB0 write 1000000056 --owner DK-718500 --part 1 --parts 2
 items feig:///dev/ttyUSB0

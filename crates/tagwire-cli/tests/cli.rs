@@ -52,6 +52,7 @@ impl Process {
                 .args(args.split(' '))
                 .current_dir(folder)
                 .env_remove("TAGWIRE_PASSWORD")
+                .env_remove("TAGWIRE_TAG_PASSWORD")
                 .env_remove("TAGWIRE_KEY")
                 .env_remove("TAGWIRE_KEY_B")
                 .stdin(input)

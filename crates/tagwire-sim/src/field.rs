@@ -28,7 +28,7 @@ impl Field {
     /// Brings a tag in, in place of any with the same UID, and returns its UID. It powers up ready.
     pub fn insert(&self, mut tag: Iso15693Tag) -> Uid {
         let uid = tag.uid();
-        tag.state = TagState::Ready;
+        tag.power_cycle();
         let mut tags = self.tags();
         tags.retain(|other| other.uid() != uid);
         tags.push(tag);
@@ -108,7 +108,7 @@ impl Field {
     /// All tags and cards lose their state.
     pub(crate) fn power_cycle(&self) {
         self.cards().iter_mut().for_each(Card::power_cycle);
-        self.tags().iter_mut().for_each(|tag| tag.state = TagState::Ready);
+        self.tags().iter_mut().for_each(Iso15693Tag::power_cycle);
     }
 
     /// Makes the tags that are in one state ready.

@@ -47,7 +47,7 @@ pub use field::Field;
 pub use iso15693::{Iso15693Tag, OptionFlag, TagState};
 pub use line::Line;
 pub use server::Server;
-pub use tagwire_proto::tag::{Afi, BlockSize, Dsfid, Eas, Uid};
+pub use tagwire_proto::tag::{Afi, BlockSize, Dsfid, Eas, PasswordKind, Uid};
 
 /// Locks state that stays usable after a test has panicked.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -71,8 +71,8 @@ pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
 pub use types::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Damage, Dsfid, Eas, Error,
     ErrorKind, EventKind, Feature, Identity, InvalidInput, Inventory, Loss, MemorySize, Outcome,
-    Permanently, Progress, Protocol, Pupi, ReaderId, Result, Rf, Sak, Secret, Seen, Sighting,
-    SystemInfo, TagError, TagEvent, TagKind, Target, Uid, Wake, Warning, WriteStyle,
+    PasswordKind, Permanently, Progress, Protocol, Pupi, ReaderId, Result, Rf, Sak, Secret, Seen,
+    Sighting, SystemInfo, TagError, TagEvent, TagKind, Target, Uid, Wake, Warning, WriteStyle,
 };
 
 pub mod mifare {

@@ -32,6 +32,7 @@ use feig::control::Control;
 use feig::scan_mode::ScanMode;
 use host::blocks::{Read, Write};
 use host::eas::Eas;
+use host::icode::Icode;
 use host::inventory::Inventory;
 use host::locks::Lock;
 use host::mifare::Mifare;
@@ -73,6 +74,8 @@ pub(crate) enum Command {
     Dsfid(Register),
     /// Show or switch the EAS bit of an NXP ICODE tag
     Eas(Eas),
+    /// Use the passwords and the privacy mode of an NXP ICODE tag
+    Icode(Icode),
     /// Show which blocks of a tag are locked
     Locks(Read),
     /// Lock blocks of a tag for good
@@ -118,6 +121,7 @@ pub(crate) async fn run(
         Command::Afi(args) => host::registers::run(Which::Afi, &args, out).await,
         Command::Dsfid(args) => host::registers::run(Which::Dsfid, &args, out).await,
         Command::Eas(args) => host::eas::run(&args, out).await,
+        Command::Icode(args) => host::icode::run(&args, out).await,
         Command::Locks(args) => host::locks::show(&args, out).await,
         Command::Lock(args) => host::locks::lock(&args, out).await,
         Command::Content(command) => content::run(command, out).await,

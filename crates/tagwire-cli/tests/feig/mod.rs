@@ -241,3 +241,19 @@ fn eas_is_switched_alone_or_with_the_alarm() {
     assert_eq!(desk.run("alarm", "off --eas --json").json()[0]["eas"], "off");
     assert_eq!(desk.run("eas", "").out, "off\n");
 }
+
+#[test]
+fn a_password_protects_the_eas_and_is_in_no_log() {
+    for protocol in ["feig", "sl500", "dl990"] {
+        let (_sim, url) = Process::sim_of(protocol, "--tcp 127.0.0.1:0 --tags 1");
+        let icode = |args| run(&format!("icode {url} {args}"));
+        icode("present eas").fails(2, "TAGWIRE_TAG_PASSWORD");
+        icode("privacy on --tag-password 00000000").fails(1, "not known to have");
+        let changed = icode("change eas --tag-password 00000000 --new-password 1A2B3C4D -vvv");
+        assert_eq!(changed.out, "changed\n", "{}", changed.err);
+        assert!(changed.err.len() > 500 && !changed.err.replace(' ', "").contains("1A2B3C4D"));
+        icode("protect-eas --tag-password 1A2B3C4D").fails(1, "--yes");
+        assert_eq!(icode("protect-eas --tag-password 1A2B3C4D --yes").out, "protected\n");
+        assert_eq!(run(&format!("eas {url} on --tag-password 1A2B3C4D")).out, "on\n");
+    }
+}

@@ -30,6 +30,7 @@ items RR9036: uid problem
 alarm FEIG: uid alarm
 alarm FEIG --eas: uid alarm eas
 eas FEIG on: uid eas
+icode FEIG present eas --tag-password 00000000: uid result
 ndef RR9036 write --uri x:y --text z: uid ndef ndef.uri ndef.text ndef.language
 ndef RR9036 format: uid ndef
 dump FEIG book.nfc: uid file blocks block_size unknown

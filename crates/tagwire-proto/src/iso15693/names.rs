@@ -14,6 +14,12 @@ pub(crate) fn raw_command_name(frame: &[u8]) -> Option<&'static str> {
         [0xA3, 0x04] => "reset EAS",
         [0xA4, 0x04] => "lock EAS",
         [0xA5, 0x04] => "EAS alarm",
+        [0xA6, 0x04] => "protect EAS or AFI",
+        [0xB2, 0x04] => "get random number",
+        [0xB3, 0x04] => "set password",
+        [0xB4, 0x04] => "write password",
+        [0xB5, 0x04] => "lock password",
+        [0xBA, 0x04] => "enable privacy",
         _ => return None,
     })
 }

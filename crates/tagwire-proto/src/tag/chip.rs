@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{BlockSize, MemorySize, Uid};
+use super::{BlockSize, MemorySize, PasswordKind, Uid};
 use crate::iso15693::WriteStyle;
 
 /// A model of ISO 15693 chip, or several whose UIDs look alike.
@@ -156,6 +156,16 @@ impl Handling {
         self.0.has_eas
     }
 
+    /// Whether it is known to have this password, and NXP's commands for it.
+    pub fn has_password(self, kind: PasswordKind) -> bool {
+        self.0.passwords.contains(&kind)
+    }
+
+    /// Whether it is known to go into privacy mode by `BA` with its password.
+    pub fn has_privacy_command(self) -> bool {
+        self.0.has_privacy_command
+    }
+
     /// Whether the chip is known not to have this.
     pub fn lacks(self, ability: Ability) -> bool {
         self.0.lacks.contains(&ability)
@@ -178,6 +188,8 @@ struct Row {
     special_access: Option<&'static str>,
     lacks: &'static [Ability],
     has_eas: bool,
+    passwords: &'static [PasswordKind],
+    has_privacy_command: bool,
 }
 
 const PROTOCOL_EXTENSION: &str = "block numbers of two bytes";
@@ -200,6 +212,8 @@ const fn chip(name: &'static str, prefixes: &'static [u32], mask: u32) -> Row {
         special_access: None,
         lacks: &[],
         has_eas: false,
+        passwords: &[],
+        has_privacy_command: false,
     }
 }
 
@@ -232,6 +246,14 @@ impl Row {
         Self { lacks, ..self }
     }
 
+    const fn passwords(self, passwords: &'static [PasswordKind]) -> Self {
+        Self { passwords, ..self }
+    }
+
+    const fn privacy(self) -> Self {
+        Self { has_privacy_command: true, ..self }
+    }
+
     /// One of ST's large chips, with sectors of 32 blocks.
     const fn extended(self, blocks: usize) -> Self {
         let row = self.user(0..blocks).believed_up_to(0).reads(32);
@@ -255,21 +277,23 @@ static UNKNOWN_TAG_IT: Row = chip("unknown chip", &[], 0).option_flag();
 #[rustfmt::skip]
 static TABLE: &[Row] = {
     use Ability::{Afi, Blocks, Dsfid, Lock, Reset, SecurityStatus, Select, StatusInRead, SystemInfo};
+    use PasswordKind::{Eas, Privacy, Read, Write};
 
     const EIGHT: BlockSize = BlockSize::EIGHT;
     const TAG_IT: &[Ability] = &[Select, Reset, Afi, Dsfid, SystemInfo, SecurityStatus];
+    const ALL: &[PasswordKind] = &[Read, Write, Privacy, Eas];
     const MY_D: &[Ability] = &[Dsfid, SystemInfo];
     &[
         icode("NXP ICODE 3", &[0xE004_0120], BYTE | 0x78),
         icode("NXP ICODE SLI", &[0xE004_0100], BYTE | 0x18).user(0..28),
-        icode("NXP ICODE SLIX", &[0xE004_0110], BYTE | 0x18).user(0..28),
-        icode("NXP ICODE SLIX2", &[0xE004_0108], BYTE | 0x18).user(0..79),
+        icode("NXP ICODE SLIX", &[0xE004_0110], BYTE | 0x18).user(0..28).passwords(&[Eas]),
+        icode("NXP ICODE SLIX2", &[0xE004_0108], BYTE | 0x18).user(0..79).passwords(ALL).privacy(),
         // An NTAG 5 may have more than the 256 blocks that it can report.
         icode("NXP ICODE DNA or NTAG 5", &[0xE004_0118], BYTE | 0x18).believed_up_to(255),
-        icode("NXP ICODE SLI-S", &[0xE004_0200], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
-        icode("NXP ICODE SLIX-S", &[0xE004_0210], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]),
-        icode("NXP ICODE SLI-L", &[0xE004_0300], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
-        icode("NXP ICODE SLIX-L", &[0xE004_0310], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]),
+        icode("NXP ICODE SLI-S", &[0xE004_0200], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]).passwords(ALL),
+        icode("NXP ICODE SLIX-S", &[0xE004_0210], BYTE | 0x10).user(0..40).reads(1).lacks(&[SecurityStatus]).passwords(ALL).privacy(),
+        icode("NXP ICODE SLI-L", &[0xE004_0300], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]).passwords(&[Privacy, Eas]),
+        icode("NXP ICODE SLIX-L", &[0xE004_0310], BYTE | 0x10).user(0..8).believed_up_to(8).reads(1).lacks(&[SecurityStatus]).passwords(&[Privacy, Eas]).privacy(),
 
         chip("TI Tag-it HF-I Plus", &[0xE007_0000, 0xE007_8000], 0xFFFF_F000).user(0..64).option_flag(),
         chip("TI Tag-it HF-I Standard", &[0xE007_C000], 0xFFFF_FE00).user(0..8).option_flag().reads(1).lacks(TAG_IT),

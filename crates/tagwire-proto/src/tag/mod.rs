@@ -12,7 +12,7 @@ mod uid;
 
 pub use blocks::{BlockSize, Blocks};
 pub use chip::{Ability, Chip, Handling};
-pub use icode::Eas;
+pub use icode::{Eas, PasswordKind};
 pub use iso14443::{Activated, Atqa, Atqb, Pupi, Sak, Wake};
 pub use iso15693::{Afi, BlockSecurity, Dsfid, MemorySize, SystemInfo, TagError, Target};
 pub use secret::Secret;

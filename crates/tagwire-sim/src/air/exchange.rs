@@ -122,6 +122,7 @@ fn unless_torn<T>(
     if !is_written {
         *tag = before;
     }
-    (tag.state, *tear) = (TagState::Ready, Some(Tear::Gone));
+    tag.power_cycle();
+    *tear = Some(Tear::Gone);
     None
 }

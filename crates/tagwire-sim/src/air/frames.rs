@@ -42,11 +42,12 @@ impl Field {
             code: command,
             arguments: arguments.len() + usize::from(maker.is_some()),
         };
+        let listens = |tag: &Iso15693Tag| tag.hears_custom(target, command, arguments);
         let answer = match maker {
             Some(&fields) if command == 0x3B => {
                 self.command(request, |tag| Ok(tag.extended_system_info(fields)))
             }
-            Some(maker) => self.ask(request, |tag| {
+            Some(maker) => self.ask_those(request, listens, |tag| {
                 let is_its_maker = tag.uid().as_bytes().get(1) == Some(maker);
                 is_its_maker.then(|| tag.custom_command(command, arguments)).flatten()
             }),

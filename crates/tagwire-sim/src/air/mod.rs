@@ -14,7 +14,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use tagwire_proto::tag::{Rf, Uid};
 
-use crate::{Field, Iso15693Tag, TagState};
+use crate::{Field, Iso15693Tag};
 pub(crate) use exchange::{AirError, AirRequest, Tear};
 pub(crate) use inventory::{Found, Mask, Query, Search};
 use loss::Losses;
@@ -83,7 +83,7 @@ impl Air {
         if self.losses.is_some() {
             for tag in tags.iter_mut().filter(|tag| self.loses(Loss::Power, tag.uid(), Some(code)))
             {
-                tag.state = TagState::Ready;
+                tag.power_cycle();
             }
         }
     }

@@ -89,7 +89,9 @@ impl Antenna {
             memory: memory.to_vec(),
         };
         let tags = self.field.tags();
-        let iso = tags.iter().filter(|it| config.reads_iso15693() && it.belongs_to(config.afi()));
+        let iso = tags.iter().filter(|it| {
+            config.reads_iso15693() && it.is_listening() && it.belongs_to(config.afi())
+        });
         let icode1 = self.icode1.iter().filter(|_| config.reads_icode1());
         iso.map(|it| passing(ISO_15693, it.uid(), it.block_size(), it.memory()))
             .chain(icode1.map(|it| passing(I_CODE_1, it.uid(), BlockSize::FOUR, it.memory())))

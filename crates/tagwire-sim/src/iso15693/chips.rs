@@ -6,6 +6,7 @@
 use tagwire_data::dump::Dump;
 use tagwire_proto::tag::{BlockSize, Eas, TagError, Uid};
 
+use super::icode::{EAS, PRIVACY, READ, WRITE};
 use super::{Iso15693Tag, OptionFlag, Register, Report};
 
 /// Write and lock, for the AFI and the DSFID.
@@ -155,7 +156,13 @@ impl Maker {
     }
 
     fn nxp(self, code: u32, blocks: u16) -> Iso15693Tag {
-        let chip = self.chip(0xE004_0000 | code, blocks, BlockSize::FOUR);
+        let passwords: &[u8] = match code {
+            0x0150 => &[EAS],
+            0x0108 | 0x0200 | 0x0250 => &[READ, WRITE, PRIVACY, EAS],
+            0x0300 | 0x0350 => &[PRIVACY, EAS],
+            _ => &[],
+        };
+        let chip = self.chip(0xE004_0000 | code, blocks, BlockSize::FOUR).with_passwords(passwords);
         Iso15693Tag { excuse: Some(TagError::Unspecified), ..chip }.with_eas(Eas::Off)
     }
 

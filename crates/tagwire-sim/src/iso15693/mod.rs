@@ -204,12 +204,29 @@ impl Iso15693Tag {
 
 /// The tag's side of the air interface.
 impl Iso15693Tag {
+    /// It loses power for a moment.
+    pub(crate) fn power_cycle(&mut self) {
+        self.state = TagState::Ready;
+        self.icode.iter_mut().for_each(|it| it.session = icode::Session::default());
+    }
+
+    /// Whether it is neither private, nor mute after a wrong password.
+    pub(crate) fn is_listening(&self) -> bool {
+        self.icode.as_ref().is_none_or(icode::Icode::is_listening)
+    }
+
+    pub(crate) fn hears_custom(&self, target: Target, code: u8, parameters: &[u8]) -> bool {
+        let wakes = self.icode.as_ref().is_some_and(|it| it.wakes_to(code, parameters));
+        self.hears(target) || (wakes && target == Target::Any)
+    }
+
     pub(crate) fn hears(&self, target: Target) -> bool {
-        match target {
-            Target::Uid(uid) => uid == self.uid,
-            Target::Selected => self.state == TagState::Selected,
-            Target::Any => self.state != TagState::Quiet,
-        }
+        self.is_listening()
+            && match target {
+                Target::Uid(uid) => uid == self.uid,
+                Target::Selected => self.state == TagState::Selected,
+                Target::Any => self.state != TagState::Quiet,
+            }
     }
 
     /// Runs a standard command. If its chip lacks that, it refuses or stays silent.

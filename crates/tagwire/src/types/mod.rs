@@ -22,7 +22,7 @@ pub(crate) use sync::lock;
 pub use tagwire_proto::iso15693::WriteStyle;
 pub use tagwire_proto::tag::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Dsfid, Eas, MemorySize,
-    Pupi, Rf, Sak, Secret, SystemInfo, TagError, Target, Uid, Wake,
+    PasswordKind, Pupi, Rf, Sak, Secret, SystemInfo, TagError, Target, Uid, Wake,
 };
 pub use tagwire_proto::{Damage, InvalidInput};
 

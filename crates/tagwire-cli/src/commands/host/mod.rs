@@ -3,6 +3,7 @@
 pub(super) mod blocks;
 mod choice;
 pub(super) mod eas;
+pub(super) mod icode;
 pub(super) mod info;
 pub(super) mod inventory;
 pub(super) mod locks;

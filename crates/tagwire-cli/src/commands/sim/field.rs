@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use tagwire::BlockSize;
 use tagwire::dump::{Dump, Kind};
 use tagwire_sim::feig::ICode1Tag;
-use tagwire_sim::{Card, Eas, Field, Iso15693Tag, Loss, OptionFlag, Position};
+use tagwire_sim::{Card, Eas, Field, Iso15693Tag, Loss, OptionFlag, PasswordKind, Position};
 
 use super::only_for;
 use crate::args::Protocol;
@@ -258,7 +258,11 @@ impl Options {
         let (blocks, size) =
             (self.blocks.unwrap_or(28), BlockSize::new(self.block_size.unwrap_or(4))?);
         let tag = Iso15693Tag::new(prefix << 32 | u64::from(serial), blocks, size);
-        let tag = if matches!(chip, Chip::Ti) { tag } else { tag.with_eas(Eas::Off) };
+        let tag = if matches!(chip, Chip::Ti) {
+            tag
+        } else {
+            tag.with_eas(Eas::Off).with_password(PasswordKind::Eas, [0; 4])
+        };
         Ok(tag.with_option_flag(flag))
     }
 }

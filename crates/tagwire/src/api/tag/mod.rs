@@ -2,6 +2,7 @@
 
 mod custom;
 mod eas;
+mod passwords;
 
 use std::ops::RangeBounds;
 use std::sync::{Arc, Mutex};

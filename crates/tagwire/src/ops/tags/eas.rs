@@ -1,7 +1,7 @@
 //! The EAS bit. A tag cannot be asked for it: it answers the alarm command if the bit is set, and is silent if not.
 
 use super::Access;
-use super::icode::is_silence;
+use super::icode::{TRIES, is_lost, is_silence};
 use crate::types::{Eas, Error, ErrorKind, Outcome, Result};
 
 const SET: u8 = 0xA2;
@@ -11,8 +11,6 @@ const ALARM_LEN: usize = 32;
 
 /// So many silences in a row mean "off", if the tag answers something else after each.
 const SILENCES: u32 = 4;
-/// How often a request may get lost before the call gives up.
-const TRIES: u32 = 3;
 
 impl Access<'_> {
     pub(crate) async fn eas(&mut self) -> Result<Eas> {
@@ -66,8 +64,4 @@ impl Access<'_> {
             }
         }
     }
-}
-
-fn is_lost(error: &Error) -> bool {
-    is_silence(error) || error.kind() == ErrorKind::Radio
 }

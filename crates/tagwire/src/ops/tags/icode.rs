@@ -6,6 +6,8 @@ use super::{Access, air};
 use crate::types::{Error, ErrorKind, Result, Target};
 
 const NXP: u8 = 0x04;
+/// How often a request may get lost before a call gives up.
+pub(super) const TRIES: u32 = 3;
 
 impl Access<'_> {
     /// Sends one of NXP's commands, once, and returns the `len` bytes of its answer. Another maker's chip
@@ -37,4 +39,8 @@ impl Access<'_> {
 pub(super) fn is_silence(error: &Error) -> bool {
     error.kind() == ErrorKind::NoTag
         || (error.kind() == ErrorKind::Tag && error.tag_error().is_none())
+}
+
+pub(super) fn is_lost(error: &Error) -> bool {
+    is_silence(error) || error.kind() == ErrorKind::Radio
 }

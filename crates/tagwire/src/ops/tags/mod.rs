@@ -7,6 +7,7 @@ mod edit;
 mod extended;
 mod icode;
 mod known;
+mod passwords;
 mod retry;
 mod standard;
 
