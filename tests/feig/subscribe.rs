@@ -94,11 +94,14 @@ async fn stored_settings_outlast_a_restart_and_are_written_once() {
     drop(reader.subscribe(stored.clone().listen(free)).await.unwrap());
     assert!(sim.take_requests().iter().any(|request| request.command == 0x63));
     let mut events = reader.subscribe(stored.listen(free)).await.unwrap();
-    assert!(sim.take_requests().iter().all(|request| matches!(request.command, 0x66 | 0x80)));
+    assert!(
+        sim.take_requests().iter().all(|request| matches!(request.command, 0x66 | 0x80 | 0x86))
+    );
 
     sim.restart();
     let uid = field.insert(Iso15693Tag::slix(1));
-    assert_eq!(next_tag(&mut events).await.uid, Some(uid));
+    // A reader that had been up for only a moment does not show its restart, so there may be a loss or none.
+    while next(&mut events).await.uid() != Some(uid) {}
     reader.unsubscribe(Storage::Eeprom).await.unwrap();
     assert_eq!(sim.page(1, Storage::Eeprom).unwrap()[13], 0);
 }

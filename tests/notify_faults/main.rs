@@ -5,6 +5,7 @@
 mod capped;
 mod delivery;
 mod idle;
+mod mismatch;
 mod network;
 mod subscribed;
 

@@ -34,6 +34,7 @@ pub(crate) struct Feig {
     pub(super) tag_parameters: Option<(Instant, Page)>,
     /// Whether it has refused the extended form of `2C`.
     pub(super) lacks_extended_status: bool,
+    pub(super) subscribed: super::notify::Subscribed,
 }
 
 #[async_trait]
@@ -62,6 +63,7 @@ impl Vendor for Feig {
             forced_style: None,
             tag_parameters: None,
             lacks_extended_status: false,
+            subscribed: super::notify::Subscribed::default(),
         };
         reader.learn_response_time().await.map(|()| reader)
     }

@@ -50,6 +50,9 @@ pub struct Reader(pub(crate) TypedHandle<Feig>);
 impl Reader {
     /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers. It has
     /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
+    ///
+    /// Some models cannot notify while a host is connected. So if the reader is found in notification mode, the
+    /// connection is closed between calls. Its notifications may pause during each call.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         TypedHandle::open(endpoint.into_endpoint()?).await.map(Self)
     }

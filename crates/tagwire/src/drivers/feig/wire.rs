@@ -50,7 +50,8 @@ impl link::Wire for Wire {
     fn is_push(reply: &Reply, role: Role) -> bool {
         match reply.command {
             code::FORCE_NOTIFY => !reply.data.is_empty(),
-            code::NOTIFICATION | code::DIAGNOSTICS => role == Role::Unasked,
+            // `2B` holds the records of newer readers. A subscription reports that it cannot read them.
+            code::NOTIFICATION | code::DIAGNOSTICS | 0x2B => role == Role::Unasked,
             _ => false,
         }
     }

@@ -68,6 +68,9 @@ pub enum Warning {
     Undelivered(Loss),
     /// The reader answers commands and is set to notify this host, but nothing arrives.
     NotArriving,
+    /// The reader seems to repeat its records because it waits for acknowledgements, and the listener is not set
+    /// to send any.
+    Unacknowledged,
     /// A watch's polls do not get to the end of the field, so it sees arrivals but no departures. Reported
     /// when that begins.
     Incomplete,
@@ -106,6 +109,14 @@ pub enum Loss {
     Overrun,
     /// The stream was closed while the reader was sending.
     Closed,
+    /// The reader sent a valid frame of a kind that is not understood, with this command byte. Newer FEIG readers
+    /// send their records as `2B`.
+    UnknownFrame(u8),
+    /// Records were left out because they may hold other blocks than those that were asked for: the reader had
+    /// other settings, or could not be asked for them.
+    Untrusted,
+    /// A delivery was dropped, and its reader does not wait for acknowledgements, so it will not come again.
+    Dropped,
 }
 
 impl TagEvent {
@@ -173,6 +184,10 @@ impl fmt::Display for Warning {
             Self::Diagnostics(flags) => flags.fmt(f),
             Self::Status(status) => status.fmt(f),
             Self::Undelivered(loss) => write!(f, "{loss}; the reader will send again"),
+            Self::Unacknowledged => f.write_str(
+                "the reader seems to repeat its records until they are acknowledged; switch \
+                 acknowledgement on here, or off in the reader",
+            ),
             Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
             Self::Failed { message, .. } => f.write_str(message),
             Self::NotArriving => f.write_str(
@@ -196,6 +211,20 @@ impl fmt::Display for Loss {
             Self::Missed(frames) => write!(f, "frames missed on the command connection: {frames}"),
             Self::Overrun => f.write_str("events came faster than they were taken"),
             Self::Closed => f.write_str("the stream was closed while the reader was sending"),
+            Self::UnknownFrame(kind) => {
+                write!(f, "the reader sent a frame of the unknown kind {kind:02X}")
+            }
+            Self::Untrusted => f.write_str("records may hold other blocks than were asked for"),
+            Self::Dropped => {
+                f.write_str("a delivery was dropped, and the reader does not send it again")
+            }
         }
+    }
+}
+
+impl Warning {
+    /// For a failure that concerns the reader, and no one tag.
+    pub(crate) fn failed(error: &super::Error) -> Self {
+        Self::Failed { kind: error.kind(), message: error.without_reader().to_string(), uid: None }
     }
 }

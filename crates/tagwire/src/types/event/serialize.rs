@@ -75,6 +75,7 @@ impl Warning {
             Self::Status(_) => "status",
             Self::Undelivered(_) => "undelivered",
             Self::NotArriving => "not-arriving",
+            Self::Unacknowledged => "unacknowledged",
             Self::Incomplete => "incomplete",
             Self::Failed { .. } => "failed",
         }
@@ -92,6 +93,9 @@ impl Loss {
             Self::Missed(_) => "missed",
             Self::Overrun => "overrun",
             Self::Closed => "closed",
+            Self::UnknownFrame(_) => "unknown-frame",
+            Self::Untrusted => "untrusted",
+            Self::Dropped => "dropped",
         }
     }
 }

@@ -89,7 +89,7 @@ impl Feig {
                 tracing::debug!(%error, "assume the factory's TR-RESPONSE-TIME");
                 self.response_time = None;
             }
-            Ok(_) => {}
+            Ok(page) => self.let_it_notify(&interface(page)),
         }
         Ok(())
     }

@@ -101,6 +101,13 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// The pages that are to change in this storage, as they are now.
+    pub(in crate::drivers::feig) fn before(&self, storage: Storage) -> Settings {
+        let old =
+            |it: &Step| if storage == Storage::Ram { Some(it.old.ram) } else { it.old.eeprom };
+        self.steps.iter().filter_map(|step| Some((step.page, old(step)?))).collect()
+    }
+
     /// Whether this page is to be written to the EEPROM.
     pub(in crate::drivers::feig) fn stores(&self, page: u8) -> bool {
         self.steps.iter().any(|step| step.page == page && step.new.eeprom.is_some())

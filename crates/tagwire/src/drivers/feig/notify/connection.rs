@@ -35,6 +35,7 @@ const SHORT_FRAME: usize = 64;
 /// small, and what is rare is boxed.
 pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<AtomicBool>) {
     let stop = intake.hub.tasks.stop.clone();
+    let unconfirmed = intake.hub.guard.as_ref().map(|guard| *guard.repairs().borrow());
     let mut peer = Peer {
         connection,
         decoder: ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict(),
@@ -42,10 +43,18 @@ pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<At
         has_grown: false,
         intake,
         proven: Some(proven),
+        unconfirmed,
+        is_held: false,
         damage: None,
     };
     if stop.run_until_cancelled(peer.run()).await.is_none() {
         Box::pin(peer.close()).await;
+    } else if peer.is_held {
+        let hub = peer.intake.hub.clone();
+        drop(peer);
+        if let Some((guard, repairs)) = hub.guard.as_ref().zip(unconfirmed) {
+            stop.run_until_cancelled(Box::pin(guard.connection_closed(&hub, repairs))).await;
+        }
     }
 }
 
@@ -57,6 +66,10 @@ struct Peer {
     has_grown: bool,
     intake: Intake,
     proven: Option<Arc<AtomicBool>>,
+    /// Until a subscription has checked its reader for this connection, the guard's repairs when it was made.
+    unconfirmed: Option<u64>,
+    /// Whether a frame has been kept back for that check.
+    is_held: bool,
     /// Damage that is yet to be reported.
     damage: Option<Damage>,
 }
@@ -66,7 +79,9 @@ impl Peer {
         if let Err(cause) = self.receive().await {
             debug!(%cause, "connection ended");
         }
-        if let Ok(Some(Decoded::Corrupt(corrupt))) = self.decoder.decode_eof(&mut self.buffer) {
+        if !self.is_held
+            && let Ok(Some(Decoded::Corrupt(corrupt))) = self.decoder.decode_eof(&mut self.buffer)
+        {
             self.damage = Some(corrupt.damage);
         }
         let Some(damage) = self.damage else { return };
@@ -88,6 +103,9 @@ impl Peer {
                     Decoded::Frame(frame) => {
                         debug!(command = %Hex(&[frame.command]), status = ?frame.status, data = %Hex(&frame.data), "receive");
                         self.proven.take().inspect(|it| it.store(true, Ordering::Relaxed));
+                        if let Some(repairs) = self.unconfirmed.take() {
+                            Box::pin(self.confirm(repairs)).await?;
+                        }
                         self.intake.take(&frame).await;
                         idle.as_mut().reset(Instant::now() + idle_time);
                     }
@@ -107,6 +125,7 @@ impl Peer {
                 },
                 state = self.intake.settled(), if between_frames => {
                     if state == State::Refused {
+                        self.intake.refused();
                         // No later acknowledgement here could spare the refused record.
                         return Err(io::Error::other("the consumer dropped an event, to have it sent again"));
                     }
@@ -125,6 +144,24 @@ impl Peer {
                 }
             }
         }
+    }
+
+    /// Fails unless the reader has had the subscription's settings for as long as it has had this connection.
+    async fn confirm(&mut self, repairs: u64) -> io::Result<()> {
+        let hub = self.intake.hub.clone();
+        let Some(guard) = &hub.guard else { return Ok(()) };
+        self.is_held = true;
+        if !guard.confirm(&hub, repairs).await {
+            return Err(io::Error::other("the reader's settings are not confirmed"));
+        }
+        self.is_held = false;
+        self.intake.has_waited();
+        self.make_room();
+        match unconstrained(self.connection.io.read_buf(&mut self.buffer)).now_or_never() {
+            Some(Ok(0) | Err(_)) => guard.connection_displaced(),
+            _ => guard.connection_survived(),
+        }
+        Ok(())
     }
 
     /// Events share the buffer's memory, which can be used again once the consumer has dropped them.
@@ -169,7 +206,7 @@ impl Peer {
     }
 
     async fn close(&mut self) {
-        let cut_off = self.intake.was_interrupted() || self.damage.is_some();
+        let cut_off = self.is_held || self.intake.was_interrupted() || self.damage.is_some();
         if cut_off || self.has_more().await.unwrap_or(false) {
             self.intake.hub.cut_off(&self.intake.reader);
         } else if let Err(cause) = self.acknowledge().await {

@@ -8,6 +8,7 @@ use futures::future::BoxFuture;
 use tokio::sync::mpsc;
 use tracing::Instrument;
 
+use super::guard::Guard;
 use super::presence::Presence;
 use super::receipt::{Receipt, Receipts};
 use super::{Ack, Delivery, Listener, Notifications};
@@ -19,6 +20,8 @@ pub(super) type LastEvents = Arc<Mutex<VecDeque<TagEvent>>>;
 
 pub(super) struct Hub {
     pub(super) options: Listener,
+    /// Only a subscription has one.
+    pub(super) guard: Option<Arc<Guard>>,
     pub(super) presence: Presence,
     pub(super) tasks: Tasks,
     pub(super) queue: mpsc::Sender<Delivery>,
@@ -33,19 +36,26 @@ impl Hub {
     pub(super) fn new(
         options: Listener,
         address: Option<SocketAddr>,
+        guard: Option<Arc<Guard>>,
     ) -> (Arc<Self>, Notifications) {
         let (queue, events) = mpsc::channel(options.limits.queue);
         let hub = Arc::new(Self {
             presence: Presence::new(options.keepalive),
             options,
+            guard,
             tasks: Tasks::default(),
             queue,
             last_events: LastEvents::default(),
             shared_receipts: Arc::default(),
             span: tracing::info_span!(parent: None, "listener", on = address.map(tracing::field::display)),
         });
-        let events =
-            Notifications::new(events, hub.last_events.clone(), hub.tasks.clone(), address);
+        let events = Notifications::new(
+            events,
+            hub.last_events.clone(),
+            hub.tasks.clone(),
+            address,
+            hub.options.ack,
+        );
         (hub, events)
     }
 
@@ -89,8 +99,13 @@ impl Hub {
     /// Reports that closing the stream has cut a reader off, if that loses anything.
     pub(super) fn cut_off(&self, reader: &ReaderId) {
         if self.options.ack == Ack::Off {
-            lock(&self.last_events).push_back(TagEvent::now(reader, EventKind::Lost(Loss::Closed)));
+            self.report_last(reader, Loss::Closed);
         }
+    }
+
+    /// Reports a loss while the stream closes.
+    pub(super) fn report_last(&self, reader: &ReaderId, loss: Loss) {
+        lock(&self.last_events).push_back(TagEvent::now(reader, EventKind::Lost(loss)));
     }
 
     /// Reports readers offline as they fall silent.

@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use tagwire_proto::feig::{Notification, Push, Record, Reply, Status};
+use tagwire_proto::feig::{Notification, Push, Record, Reply, Status, code};
 use tokio::time::{Instant, sleep_until};
 
 use super::Ack;
@@ -33,17 +33,22 @@ impl Intake {
     /// Queues a frame's events, waiting for room.
     pub(super) async fn take(&mut self, frame: &Reply) {
         let Some(push) = Push::parse(frame) else {
-            // Some readers answer an acknowledgement.
-            return tracing::debug!(
-                command = frame.command,
-                "ignore a frame that is no notification"
-            );
+            // Some readers answer an acknowledgement. A frame without data holds no record.
+            if !frame.data.is_empty()
+                && ![code::CLEAR_BUFFER, code::DIAGNOSTICS].contains(&frame.command)
+            {
+                // Always a loss: the next acknowledgement may clear it.
+                self.hub
+                    .report(&self.reader, EventKind::Lost(Loss::UnknownFrame(frame.command)))
+                    .await;
+            }
+            return;
         };
         let (now, time) = (Instant::now(), SystemTime::now());
         self.interrupted = matches!(push, Push::Records(_));
         let hub = self.hub.clone();
         self.place = self.place.or_else(|| hub.presence.follow(&self.reader));
-        let mut visit = hub.presence.visit(self.place, &push);
+        let mut visit = hub.presence.visit(self.place, &push, hub.options.ack);
         // Before any waiting, so that no other connection of this reader acknowledges meanwhile.
         let whole_frame = self.receipt(self.interrupted);
         let (losses, mut records) = match push {
@@ -85,6 +90,18 @@ impl Intake {
             (is_news && unreadable > 0).then_some(Loss::Unreadable(unreadable)),
         ];
         (losses, records)
+    }
+
+    /// The next frame has waited for something else than the consumer, so its repeat may come sooner.
+    pub(super) fn has_waited(&mut self) {
+        self.ack.frame_delivered(Instant::now());
+    }
+
+    /// The consumer has dropped an event. Only a subscription knows that the reader will send it again.
+    pub(super) fn refused(&self) {
+        if self.hub.guard.is_none() {
+            self.hub.presence.expect_repeat(self.place);
+        }
     }
 
     pub(super) fn was_interrupted(&self) -> bool {

@@ -10,6 +10,7 @@ use futures::{Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, ToSocketAddrs};
 
+use super::guard::Guard;
 use super::hub::Hub;
 use super::{Notifications, accept};
 use crate::link::Connection;
@@ -152,7 +153,8 @@ impl Listener {
     /// # Errors
     /// [`ErrorKind::Listen`] if the address is not this host's, is in use, or is not permitted.
     pub async fn bind(self, address: impl ToSocketAddrs) -> Result<Notifications> {
-        Ok(self.bind_hub(address).await?.0)
+        let (socket, address) = bind(address).await?;
+        Ok(self.start(accept::incoming(socket), Some(address), None).0)
     }
 
     /// Takes its connections from `incoming` and not from a TCP port: for tunnels, and for tests in
@@ -167,28 +169,26 @@ impl Listener {
     where
         S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
     {
-        self.start(incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))), None).0
-    }
-
-    pub(super) async fn bind_hub(
-        self,
-        address: impl ToSocketAddrs,
-    ) -> Result<(Notifications, Arc<Hub>)> {
-        let socket = TcpListener::bind(address).await.map_err(cannot_listen)?;
-        let address = socket.local_addr().map_err(cannot_listen)?;
-        Ok(self.start(accept::incoming(socket), Some(address)))
+        self.start(incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))), None, None).0
     }
 
     pub(super) fn start(
         self,
         incoming: impl Stream<Item = accept::Arrival> + Send + 'static,
         address: Option<SocketAddr>,
+        guard: Option<Arc<Guard>>,
     ) -> (Notifications, Arc<Hub>) {
-        let (hub, events) = Hub::new(self, address);
+        let (hub, events) = Hub::new(self, address, guard);
         hub.spawn(accept::run(hub.clone(), incoming));
         hub.spawn(hub.clone().report_silence());
         (events, hub)
     }
+}
+
+pub(super) async fn bind(address: impl ToSocketAddrs) -> Result<(TcpListener, SocketAddr)> {
+    let socket = TcpListener::bind(address).await.map_err(cannot_listen)?;
+    let address = socket.local_addr().map_err(cannot_listen)?;
+    Ok((socket, address))
 }
 
 fn cannot_listen(cause: io::Error) -> Error {

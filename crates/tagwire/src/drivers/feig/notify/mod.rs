@@ -7,24 +7,31 @@
 //!                              └── AckTracker <────── Receipt ────────┘
 //! ```
 //!
+//! A subscription also has a `Guard`, which checks the reader's settings before a new connection is believed.
+//!
 //! `docs/reference/notifications.md` says what this guarantees, and why it works as it does.
 
 mod accept;
 mod ack;
 mod buffered;
 mod connection;
+mod dropped;
+mod guard;
 mod hub;
 mod intake;
 mod listener;
 mod presence;
 mod receipt;
+mod relay;
+mod repeats;
+mod set_up;
 mod settings;
 mod stream;
 mod subscribe;
 mod subscription;
-mod supervise;
 
 pub use buffered::BufferPolling;
 pub use listener::{Ack, Limits, Listener};
+pub(super) use set_up::Subscribed;
 pub use stream::{Deliveries, Delivery, Notifications};
 pub use subscription::{CommandConnection, Subscription};

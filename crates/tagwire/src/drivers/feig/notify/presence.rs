@@ -8,6 +8,8 @@ use tagwire_proto::feig::{Diagnostics, Push, Status};
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
+use super::Ack;
+use super::repeats::Repeats;
 use crate::types::{EventKind, ReaderId, Warning, lock};
 
 /// A reader is offline when it has been silent for so many keepalive intervals.
@@ -65,6 +67,7 @@ struct Health {
     /// Its frames that wait for room in the queue. While any do, its keepalives are not being read.
     visits: usize,
     rhythm: Rhythm,
+    repeats: Repeats,
     diagnostics: Diagnostics,
     trouble: Option<Status>,
 }
@@ -138,23 +141,42 @@ impl Presence {
     }
 
     /// Notes a frame from a reader, which counts as alive for as long as the result is kept.
-    pub(super) fn visit(&self, place: Option<Place>, push: &Push) -> Visit<'_> {
+    pub(super) fn visit(&self, place: Option<Place>, push: &Push, ack: Ack) -> Visit<'_> {
         let mut state = lock(&self.state);
         let mut unfollowed = Health { liveness: Liveness::Online, ..Health::default() };
         let health = state.health(place).unwrap_or(&mut unfollowed);
         health.visits += 1;
-        if let Push::Keepalive(_) = push {
-            health.rhythm.beat(Instant::now());
-        }
+        let mismatch = match push {
+            Push::Keepalive(_) => {
+                health.rhythm.beat(Instant::now());
+                None
+            }
+            Push::Records(frame) => frame
+                .records
+                .first()
+                .and_then(|first| health.repeats.frame_came(first, ack, Instant::now()))
+                .map(Box::new),
+        };
         let was = std::mem::replace(&mut health.liveness, Liveness::Online);
         let came_online = was != Liveness::Online;
-        Visit { presence: self, place, came_online, warning: health.warning(push) }
+        Visit { presence: self, place, came_online, warning: health.warning(push), mismatch }
     }
 
-    /// Expects keepalives from a reader from now on, although none may have come yet.
-    pub(super) fn expect(&self, reader: &ReaderId) {
-        let place = self.follow(reader);
-        self.restart_clock(&mut lock(&self.state), place);
+    /// Marks a reader online and calls `report`, unless it is online. Either way, keepalives are expected from now.
+    pub(super) fn declare_online(&self, reader: &ReaderId, report: impl FnOnce()) {
+        let (place, mut state) = (self.follow(reader), lock(&self.state));
+        if let Some(health) = state.health(place)
+            && std::mem::replace(&mut health.liveness, Liveness::Online) != Liveness::Online
+        {
+            report();
+        }
+        self.restart_clock(&mut state, place);
+    }
+
+    pub(super) fn expect_repeat(&self, place: Option<Place>) {
+        if let Some(health) = lock(&self.state).health(place) {
+            health.repeats.expect();
+        }
     }
 
     /// Whether a valid frame has ever come from there.
@@ -225,13 +247,17 @@ pub(super) struct Visit<'a> {
     place: Option<Place>,
     came_online: bool,
     warning: Option<Warning>,
+    /// About acknowledgement. It is rare, so it is on the heap.
+    mismatch: Option<Box<EventKind>>,
 }
 
 impl Visit<'_> {
     /// The next thing that the frame says about the reader itself.
     pub(super) fn news(&mut self) -> Option<EventKind> {
         let online = std::mem::take(&mut self.came_online).then_some(EventKind::Online);
-        online.or_else(|| self.warning.take().map(EventKind::Warning))
+        online
+            .or_else(|| self.warning.take().map(EventKind::Warning))
+            .or_else(|| self.mismatch.take().map(|it| *it))
     }
 }
 

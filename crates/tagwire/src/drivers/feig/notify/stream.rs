@@ -2,17 +2,19 @@
 
 use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures::Stream;
 use tokio::net::ToSocketAddrs;
 use tokio::sync::mpsc;
 
-use super::Listener;
+use super::dropped::{Dropped, OnlyCopy};
 use super::hub::LastEvents;
 use super::receipt::Receipt;
+use super::{Ack, Listener};
 use crate::ops::Tasks;
-use crate::types::{Result, TagEvent, lock};
+use crate::types::{EventKind, Loss, Result, TagEvent, lock};
 
 /// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)
 /// or a [`Listener`]. Both have an example.
@@ -36,8 +38,10 @@ impl Notifications {
         last_events: LastEvents,
         tasks: Tasks,
         address: Option<SocketAddr>,
+        ack: Ack,
     ) -> Self {
-        Self(Deliveries { queue, last_events, tasks, address })
+        let dropped = (ack == Ack::Off).then(Arc::default);
+        Self(Deliveries { queue, last_events, tasks, address, dropped })
     }
 
     /// Listens with the defaults of a [`Listener`], which do not acknowledge.
@@ -54,6 +58,9 @@ impl Notifications {
     }
 
     /// Turns this into a stream whose events are acknowledged only when you say so.
+    ///
+    /// That protects a record only if its reader waits for acknowledgements, as a subscription arranges by default.
+    /// With [`Ack::Off`], a delivery that you drop is gone, and [`Loss::Dropped`] says so.
     ///
     /// ```
     /// use futures::StreamExt;
@@ -92,7 +99,7 @@ impl Stream for Notifications {
     type Item = TagEvent;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        Pin::new(&mut self.0).poll_next(cx).map(|delivery| delivery.map(Delivery::ack))
+        self.0.poll_queue(cx).map(|delivery| delivery.map(Delivery::ack))
     }
 }
 
@@ -104,9 +111,16 @@ pub struct Deliveries {
     last_events: LastEvents,
     tasks: Tasks,
     address: Option<SocketAddr>,
+    /// Unless the readers keep their records.
+    dropped: Option<Arc<Dropped>>,
 }
 
 impl Deliveries {
+    fn poll_queue(&mut self, cx: &mut Context<'_>) -> Poll<Option<Delivery>> {
+        let next = ready!(self.queue.poll_recv(cx));
+        Poll::Ready(next.or_else(|| lock(&self.last_events).pop_front().map(Delivery::from)))
+    }
+
     /// See [`Notifications::close`].
     pub async fn close(&mut self) {
         self.tasks.finish().await;
@@ -117,10 +131,18 @@ impl Stream for Deliveries {
     type Item = Delivery;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Delivery>> {
-        let last = |this: &Self| {
-            lock(&this.last_events).pop_front().map(|event| Delivery::new(event, None))
-        };
-        Poll::Ready(ready!(self.queue.poll_recv(cx)).or_else(|| last(&self)))
+        if let Some(reader) = self.dropped.as_ref().and_then(|it| it.take(cx.waker())) {
+            return Poll::Ready(Some(
+                TagEvent::now(&reader, EventKind::Lost(Loss::Dropped)).into(),
+            ));
+        }
+        let mut next = ready!(self.poll_queue(cx));
+        if let (Some(delivery), Some(dropped)) = (&mut next, &self.dropped)
+            && delivery.event.sighting().is_some()
+        {
+            delivery.only_copy = dropped.only_copy(&delivery.event.reader);
+        }
+        Poll::Ready(next)
     }
 }
 
@@ -134,17 +156,18 @@ impl Drop for Deliveries {
 ///
 /// A reader can only be told that *everything* it has sent has arrived. So it is told once all its
 /// deliveries have been acknowledged, in any order. If one is dropped instead, the reader sends all of
-/// them again.
+/// them again, provided that it is set to wait for acknowledgements.
 #[derive(Debug)]
 #[must_use = "the reader sends the event again unless it is acknowledged"]
 pub struct Delivery {
     event: TagEvent,
     receipt: Option<Receipt>,
+    only_copy: OnlyCopy,
 }
 
 impl Delivery {
     pub(super) fn new(event: TagEvent, receipt: Option<Receipt>) -> Self {
-        Self { event, receipt }
+        Self { event, receipt, only_copy: OnlyCopy::default() }
     }
 
     /// The event.
@@ -157,6 +180,7 @@ impl Delivery {
         if let Some(receipt) = self.receipt {
             receipt.sign();
         }
+        self.only_copy.kept();
         self.event
     }
 }

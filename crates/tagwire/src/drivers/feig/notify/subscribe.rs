@@ -1,15 +1,14 @@
 //! Starting and ending a subscription.
 
 use std::net::{IpAddr, SocketAddr, SocketAddrV4};
-use std::sync::Arc;
 
-use futures::FutureExt;
 use futures::future::ready;
+use futures::{FutureExt, Stream};
 
-use super::hub::Hub;
+use super::accept::{self, Arrival};
+use super::guard::Guard;
 use super::settings::notifying;
-use super::{Listener, Notifications, Subscription, supervise};
-use crate::drivers::feig::settings::{Changes, READER_MODE, ReaderMode};
+use super::{Listener, Notifications, Subscription, listener, relay};
 use crate::drivers::feig::{Reader, Storage};
 use crate::link::Sockets;
 use crate::ops::Needs;
@@ -19,7 +18,7 @@ impl Reader {
     /// Listens, points the reader at this host, switches it to notification mode, reads the settings
     /// back, and returns its events.
     ///
-    /// While the stream lives, a reader that falls silent is reported offline and checked. If it has
+    /// While the stream lives, the reader is checked whenever it connects anew or falls silent. If it has
     /// restarted, that is reported as a loss and the settings are put back. The reader refuses commands
     /// to tags until [`Self::unsubscribe`]. [`Notifications::manual`] has an example.
     ///
@@ -38,14 +37,13 @@ impl Reader {
 
         let sockets = self.0.port().connection().sockets;
         let listen = options.listen_address(sockets).map_err(context)?;
-        let mut listener = self.listener(&options);
-        if let (None, Some(sockets)) = (&listener.allowed, sockets) {
-            listener = listener.allow([sockets.peer.ip()]);
-        }
-        let (events, hub) = listener.bind_hub(listen).await.map_err(|error| error.at(self.id()))?;
-        let bound = events.local_addr().unwrap_or(listen);
+        let options = match (&options.listener.allowed, sockets) {
+            (None, Some(sockets)) => options.allow([sockets.peer.ip()]),
+            _ => options,
+        };
+        let (socket, bound) = listener::bind(listen).await.map_err(|error| error.at(self.id()))?;
         let destination = options.destination(bound, sockets).map_err(context)?;
-        self.begin(&options, destination, events, hub).await
+        self.begin(options, destination, accept::incoming(socket), Some(bound)).await
     }
 
     /// Ends the subscription, if there is one, and puts the reader in host mode: until it restarts, or
@@ -57,49 +55,60 @@ impl Reader {
     /// # Errors
     /// If the reader does not answer or does not take the setting. The stream has ended all the same.
     pub async fn unsubscribe(&self, storage: Storage) -> Result<()> {
-        let (stream, host_mode) =
-            (self.0.stream().clone(), Changes::new().set(READER_MODE, ReaderMode::Host)?);
+        let stream = self.0.stream().clone();
         stream.stop().await;
         let switched = self.0.call(Needs::Reader, move |reader| {
-            Box::pin(async move {
-                // Another task may have started a stream meanwhile.
-                stream.cancel();
-                reader.establish(&host_mode, storage).await
-            })
+            // Another task may have started a stream meanwhile.
+            stream.cancel();
+            reader.leave_notification_mode(storage).boxed()
         });
         switched.await
     }
 
-    fn listener(&self, options: &Subscription) -> Listener {
-        Listener {
-            reader: Some(self.id().clone()),
-            ..options.listener.clone().keepalive(options.keepalive)
-        }
+    /// Like [`Self::unsubscribe`], but gives the reader back every setting that subscribing has replaced, its mode
+    /// included. A reader that was notifying another host does so again.
+    ///
+    /// It knows of the subscriptions of this handle and its clones, also of one that has ended or failed. If there
+    /// was none, it changes nothing.
+    ///
+    /// # Errors
+    /// If the reader does not answer or does not take the settings. The call can then be repeated.
+    pub async fn unsubscribe_and_restore(&self) -> Result<()> {
+        let stream = self.0.stream().clone();
+        stream.stop().await;
+        let restored = self.0.call(Needs::Reader, move |reader| {
+            stream.cancel();
+            reader.restore_found_settings().boxed()
+        });
+        restored.await
     }
 
-    async fn begin(
+    /// Points the reader at `destination`, and serves its connections from `incoming`.
+    pub(super) async fn begin(
         &self,
-        options: &Subscription,
+        options: Subscription,
         destination: SocketAddrV4,
-        mut events: Notifications,
-        hub: Arc<Hub>,
+        incoming: impl Stream<Item = Arrival> + Send + 'static,
+        address: Option<SocketAddr>,
     ) -> Result<Notifications> {
+        let wanted = self.0.check("subscribe", notifying(&options, destination))?;
+        let listener = options.listener.clone().keepalive(options.keepalive);
+        let listener = Listener { reader: Some(self.id().clone()), ..listener };
+        let guard = Guard::new(self.clone(), options, wanted);
+        let (mut events, hub) = listener.start(incoming, address, Some(guard.clone()));
         let established = async {
             self.0.check("subscribe", self.0.stream().fill(hub.tasks.clone()))?;
-            let wanted = self.0.check("subscribe", notifying(options, destination))?;
             // From before the mode is switched, as the first record may follow at once.
             let pushes = self
                 .0
                 .call(Needs::Reader, |it| ready(Ok(it.station.link.pushes())).boxed())
                 .await?;
-            self.establish(&wanted, options.storage, &hub.tasks.stop).await?;
-            Ok::<_, Error>((wanted, pushes))
+            guard.set_up(&hub).await.map(|()| pushes)
         };
         match established.await {
-            Ok((wanted, pushes)) => {
-                hub.presence.expect(self.id());
-                hub.spawn(supervise::relay(self.clone(), hub.clone(), pushes));
-                hub.spawn(supervise::guard(self.clone(), hub.clone(), wanted, options));
+            Ok(pushes) => {
+                hub.spawn(relay::run(guard.clone(), hub.clone(), pushes));
+                hub.spawn(guard.run(hub.clone()));
                 Ok(events)
             }
             Err(error) => {

@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr, SocketAddrV4};
 use std::ops::RangeBounds;
 use std::time::Duration;
 
+use super::set_up::Expect;
 use super::{Ack, Limits, Listener};
 use crate::drivers::feig::Storage;
 use crate::types::BlockRange;
@@ -42,6 +43,7 @@ pub struct Subscription {
     pub(super) storage: Storage,
     pub(super) connection: CommandConnection,
     pub(super) mode_byte: u8,
+    pub(super) expect: Expect,
 }
 
 impl Default for Subscription {
@@ -55,12 +57,15 @@ impl Default for Subscription {
             storage: Storage::Ram,
             connection: CommandConnection::default(),
             mode_byte: 0xC0,
+            expect: Expect::Anything,
         }
     }
 }
 
 impl Subscription {
-    /// Has the reader send these blocks with each UID. The range needs an end, and an MR102's manual allows four at most.
+    /// Has the reader send these blocks with each UID. The range needs an end.
+    ///
+    /// The reader decides how many it takes. The MR102's first manual allows four, and its last 64 bytes.
     pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
         self.blocks = Some(BlockRange::new(&blocks));
         self
@@ -108,6 +113,14 @@ impl Subscription {
     /// port must be a fixed one. If that changes its stored mode, the reader is also reset.
     pub fn storage(mut self, storage: Storage) -> Self {
         self.storage = storage;
+        self
+    }
+
+    /// Expects the reader to have these settings already, from an earlier run of your service. If it has not, it
+    /// has restarted meanwhile and lost its buffer, which is reported as [`Loss::Restarted`](crate::Loss::Restarted).
+    /// So is the very first run.
+    pub fn resume(mut self) -> Self {
+        self.expect = Expect::Resumed;
         self
     }
 

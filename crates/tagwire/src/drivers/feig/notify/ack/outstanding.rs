@@ -7,7 +7,7 @@ use tagwire_proto::feig::Record;
 use tokio::time::Instant;
 
 /// A little under the reader's 5 s, for its clock and the network.
-const EARLIEST_RESEND: Duration = Duration::from_secs(4);
+pub(super) const EARLIEST_RESEND: Duration = Duration::from_secs(4);
 /// Records beyond so many bytes are not remembered, so their repeats are delivered again.
 const MEMORY: usize = 32 * 1024;
 /// The memory for them that is kept from one frame to the next.

@@ -131,3 +131,14 @@ fn a_repeat_that_has_crossed_the_acknowledgement_gets_no_second_one() {
             .concat(),
     );
 }
+
+#[test]
+fn equal_records_without_a_uid_that_follow_at_once_are_acknowledged() {
+    check(&[
+        (100, Frame(&[1], 1), "Consuming"),
+        (110, Take, "Due"),
+        (110, Ask(true), "Idle"),
+        (120, Frame(&[1], 1), "Consuming"),
+        (130, Take, "Due"),
+    ]);
+}
