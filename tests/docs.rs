@@ -21,6 +21,10 @@ mod guide_gate {}
 mod guide_rs485 {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/guide/site.md")]
+mod guide_site {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/guide/testing.md")]
 mod guide_testing {}
 

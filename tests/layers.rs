@@ -4,7 +4,7 @@
 use std::path::Path;
 
 /// Each may use only those before it.
-const SDK: &[&str] = &["types", "link", "endpoint", "ops", "drivers", "api", "data"];
+const SDK: &[&str] = &["types", "link", "endpoint", "ops", "drivers", "api", "site", "data"];
 const COMMAND: &[&str] =
     &["output", "parse", "table", "file", "interrupt", "args", "commands", "help", "cli"];
 
@@ -85,7 +85,8 @@ fn a_vendor_is_named_only_by_its_own_driver_and_the_registry() {
     let vendors: Vec<_> = tagwire::Protocol::all().map(|it| it.to_string()).collect();
     for (file, code) in sources("tagwire") {
         // `types` has the protocols' names and the FEIG's records, and `endpoint` their defaults and dialects.
-        let is_exempt = ["types", "endpoint", "lib"].contains(&top(&file))
+        // `site` needs the FEIG's notifications.
+        let is_exempt = ["types", "endpoint", "site", "lib"].contains(&top(&file))
             || ["api/registry.rs", "drivers/mod.rs"].contains(&&*file)
             || file.starts_with("link/transport");
         let others =

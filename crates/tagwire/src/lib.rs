@@ -4,7 +4,7 @@
 //! them, [`Reader::watch`] gives arrivals and departures as a stream, and a [`Bus`] has many readers on one
 //! line. The `Reader` in each of [`feig`], [`rr9036`], [`sl500`] and [`dl990`] has every command of its
 //! manual. FEIG readers can also push what they read, one by [`feig::Reader::subscribe`] or many to
-//! [`feig::Notifications`].
+//! [`feig::Notifications`]. A [`Site`] has all the readers of a building, polled or pushing, as one stream.
 //!
 //! ```
 //! use futures::StreamExt;
@@ -57,6 +57,8 @@ mod drivers;
 
 mod api;
 
+mod site;
+
 #[cfg(feature = "data")]
 mod data;
 
@@ -68,6 +70,7 @@ pub use endpoint::{Endpoint, IntoEndpoint};
 #[doc(hidden)]
 pub use link::Traffic;
 pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
+pub use site::{Health, ReaderState, Site, SiteEvents};
 pub use types::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Damage, Dsfid, Eas, Error,
     ErrorKind, EventKind, Feature, Identity, InvalidInput, Inventory, Loss, MemorySize, Outcome,

@@ -38,6 +38,7 @@ pub(super) struct Device {
     pub(super) baud: Option<u32>,
     pub(super) last_signal: Option<(Signal, Duration, u8)>,
     pub(super) exchanges: u64,
+    pub(super) is_off: bool,
 }
 
 impl Firmware for Device {
@@ -82,7 +83,12 @@ impl Firmware for Device {
         self.field.clone()
     }
 
+    fn is_off(&self) -> bool {
+        self.is_off
+    }
+
     fn restart(&mut self) {
+        self.is_off = false;
         self.field.switch(Rf::Off);
         self.field.switch(Rf::On);
     }
@@ -128,6 +134,7 @@ impl Device {
             baud: None,
             last_signal: None,
             exchanges: 0,
+            is_off: false,
         }
     }
 

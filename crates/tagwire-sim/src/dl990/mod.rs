@@ -96,7 +96,7 @@ impl Dl990 {
         self.with(|device| device.quirks.push(quirk))
     }
 
-    /// Cuts its power for a moment. It keeps its address and baud rate.
+    /// Cuts its power for a moment, or gives it back. It keeps its address and baud rate.
     pub fn restart(&self) {
         lock(&self.0).restart();
     }

@@ -1,6 +1,6 @@
 //! Setting up a simulated MR102.
 
-use std::net::SocketAddrV4;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
 use super::Mr102;
@@ -57,6 +57,7 @@ pub(super) struct Model {
     pub(super) buffer: usize,
     pub(super) most_blocks: u16,
     pub(super) dials_anywhere: bool,
+    pub(super) dials_from: Option<Ipv4Addr>,
     pub(super) rx_buffer: u16,
     pub(super) tx_buffer: u16,
     pub(super) checks_baud: bool,
@@ -105,6 +106,7 @@ impl Builder {
             buffer: 100,
             most_blocks: 4,
             dials_anywhere: false,
+            dials_from: None,
             rx_buffer: 280,
             tx_buffer: 512,
             checks_baud: false,
@@ -248,6 +250,13 @@ impl Builder {
     /// How its notifications travel.
     pub fn route(mut self, route: Route) -> Self {
         self.model.route = route;
+        self
+    }
+
+    /// The address that its notifications come from, so that a host can tell it from others. Linux has all of
+    /// 127.0.0.0/8; elsewhere the address must be one of the system's.
+    pub fn dial_from(mut self, address: Ipv4Addr) -> Self {
+        self.model.dials_from = Some(address);
         self
     }
 

@@ -130,13 +130,14 @@ impl Mr102 {
     }
 
     /// Makes notification mode connect in memory, wherever it is set to connect to, and gives those
-    /// connections, as coming from 127.0.0.1. This is what the SDK's `Listener::serve` takes.
+    /// connections, as coming from 127.0.0.1 or [its own address](Builder::dial_from).
+    /// This is what the SDK's `Listener::serve` takes.
     pub fn notifications(
         &self,
     ) -> impl Stream<Item = (DuplexStream, IpAddr)> + Send + Unpin + use<> {
         let (sender, mut connections) = mpsc::channel(16);
         self.shared.change(|device| device.dial_in_memory = Some(sender));
-        let peer = IpAddr::V4(Ipv4Addr::LOCALHOST);
+        let peer = IpAddr::V4(self.shared.device().model.dials_from.unwrap_or(Ipv4Addr::LOCALHOST));
         futures::stream::poll_fn(move |cx| {
             connections.poll_recv(cx).map(|it| it.map(|it| (it, peer)))
         })

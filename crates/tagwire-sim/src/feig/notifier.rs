@@ -8,7 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use tagwire_proto::feig::{Framing, code};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::TcpSocket;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::device::Device;
@@ -188,7 +188,11 @@ async fn dial(shared: &Shared) -> io::Result<Box<dyn Io>> {
         tracing::warn!(%host, "the simulated reader connects only to loopback unless it is told otherwise");
         return Err(io::ErrorKind::PermissionDenied.into());
     }
-    let stream = timeout(REDIAL_AFTER, TcpStream::connect(host)).await??;
+    let (socket, own) = (TcpSocket::new_v4()?, shared.device().model.dials_from);
+    if let Some(own) = own {
+        socket.bind((own, 0).into())?;
+    }
+    let stream = timeout(REDIAL_AFTER, socket.connect(host.into())).await??;
     stream.set_nodelay(true)?;
     Ok(Box::new(stream))
 }

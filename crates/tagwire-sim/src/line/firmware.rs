@@ -33,7 +33,12 @@ pub(crate) trait Firmware: Debug + Send + 'static {
 
     fn field(&self) -> Field;
 
-    /// Cuts its power for a moment.
+    /// Whether it is without power, and so hears nothing.
+    fn is_off(&self) -> bool {
+        false
+    }
+
+    /// Cuts its power for a moment, or gives it back.
     fn restart(&mut self);
 
     /// A reply like this one, from another address and with other data. See [`forged`].
@@ -109,7 +114,10 @@ struct Receiver<F: Firmware> {
 impl<F: Firmware> Uart for Receiver<F> {
     fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output {
         let (mut firmware, mut all) = (lock(&self.firmware), Output::default());
-        if baud.zip(firmware.baud()).is_none_or(|(host, own)| host == own) {
+        if firmware.is_off() {
+            self.buffer.clear();
+            self.decoder.reset();
+        } else if baud.zip(firmware.baud()).is_none_or(|(host, own)| host == own) {
             self.buffer.extend_from_slice(bytes);
         } else {
             log::ignored("come at another baud rate");

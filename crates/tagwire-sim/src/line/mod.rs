@@ -253,6 +253,13 @@ macro_rules! on_a_line {
                 self.alone().serve_pty()
             }
 
+            /// Cuts its power until [`Self::restart`]. It answers nothing, and its tags lose their power too.
+            pub fn power_off(&self) {
+                let mut device = $crate::lock(&self.0);
+                $crate::line::Firmware::restart(&mut *device);
+                device.is_off = true;
+            }
+
             /// The number of requests that it has answered.
             pub fn exchanges(&self) -> u64 {
                 $crate::lock(&self.0).exchanges

@@ -33,6 +33,7 @@ pub(super) struct Device {
     pub(super) quirks: Vec<Quirk>,
     pub(super) timeouts: u32,
     pub(super) exchanges: u64,
+    pub(super) is_off: bool,
 }
 
 /// A reply's data, or the status and data of a failure.
@@ -79,7 +80,12 @@ impl Firmware for Device {
         self.field.clone()
     }
 
+    fn is_off(&self) -> bool {
+        self.is_off
+    }
+
     fn restart(&mut self) {
+        self.is_off = false;
         self.switch(Rf::Off);
         self.switch(Rf::On);
         self.just_started = true;
@@ -120,6 +126,7 @@ impl Device {
             quirks: Vec::new(),
             timeouts: 0,
             exchanges: 0,
+            is_off: false,
         }
     }
 

@@ -67,7 +67,7 @@ impl Rr9036 {
         lock(&self.0).timeouts = times;
     }
 
-    /// Cuts its power for a moment. It keeps its address and scan time.
+    /// Cuts its power for a moment, or gives it back. It keeps its address and scan time.
     pub fn restart(&self) {
         lock(&self.0).restart();
     }

@@ -41,6 +41,7 @@ pub(super) struct Device {
     pub(super) light: Light,
     pub(super) beeped: Duration,
     pub(super) exchanges: u64,
+    pub(super) is_off: bool,
 }
 
 impl Firmware for Device {
@@ -94,7 +95,12 @@ impl Firmware for Device {
         self.field.clone()
     }
 
+    fn is_off(&self) -> bool {
+        self.is_off
+    }
+
     fn restart(&mut self) {
+        self.is_off = false;
         self.drop_field();
         if !self.has(Quirk::StartsWithAntennaOff) {
             self.switch(Rf::On);
@@ -150,6 +156,7 @@ impl Device {
             light: Light::Off,
             beeped: Duration::ZERO,
             exchanges: 0,
+            is_off: false,
         }
     }
 

@@ -83,7 +83,7 @@ impl Sl500 {
         self.with(|device| device.add_quirk(quirk))
     }
 
-    /// Cuts its power for a moment. It is back in type A mode, at 19200 baud.
+    /// Cuts its power for a moment, or gives it back. It is back in type A mode, at 19200 baud.
     pub fn restart(&self) {
         lock(&self.0).restart();
     }

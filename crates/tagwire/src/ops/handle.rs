@@ -40,6 +40,10 @@ impl Handle {
         &self.id
     }
 
+    pub(crate) fn rename(&mut self, id: ReaderId) {
+        self.id = id;
+    }
+
     pub(crate) fn protocol(&self) -> Protocol {
         self.lease.protocol
     }

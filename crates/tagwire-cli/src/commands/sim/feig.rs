@@ -37,6 +37,9 @@ pub(super) struct Options {
     /// Let the reader connect to other addresses than loopback
     #[arg(long)]
     dial_anywhere: bool,
+    /// The address that its notifications come from, such as 127.0.0.2
+    #[arg(long, value_name = "IP")]
+    dial_from: Option<std::net::Ipv4Addr>,
     /// How notifications travel
     #[arg(long, value_enum)]
     route: Option<Route>,
@@ -137,6 +140,7 @@ impl Options {
         let notifies = self.notify.is_some() || self.dial_anywhere;
         ensure!(is_feig || !notifies, Usage("only a FEIG reader notifies".into()));
         let options = [
+            ("dial-from", self.dial_from.is_some()),
             ("route", self.route.is_some()),
             ("scanning", self.scanning),
             ("gate", self.gate),
@@ -184,6 +188,7 @@ pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
     reader = set(reader, address.map(|it| up_to(254, it)).transpose()?, Builder::address);
     reader = set(reader, password, Builder::password);
     reader = set(reader, route, Builder::route);
+    reader = set(reader, options.dial_from, Builder::dial_from);
     reader = set(reader, options.notify, Builder::notify);
     reader = set(reader, options.max_blocks, Builder::max_blocks);
     reader = set(reader, options.read, |it, (first, count)| it.blocks(first, count));

@@ -33,6 +33,7 @@ pub use notify::{
     Ack, BufferPolling, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications,
     Subscription,
 };
+pub(crate) use notify::{SharedPort, Subscriber};
 pub use reader::Reader;
 pub use scan::{Scan, Scans};
 pub use tagwire_proto::feig::{

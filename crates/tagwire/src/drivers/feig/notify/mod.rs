@@ -26,12 +26,16 @@ mod relay;
 mod repeats;
 mod set_up;
 mod settings;
+mod shared_port;
 mod stream;
 mod subscribe;
+mod subscriber;
 mod subscription;
 
 pub use buffered::BufferPolling;
 pub use listener::{Ack, Limits, Listener};
 pub(super) use set_up::Subscribed;
+pub(crate) use shared_port::SharedPort;
 pub use stream::{Deliveries, Delivery, Notifications};
+pub(crate) use subscriber::Subscriber;
 pub use subscription::{CommandConnection, Subscription};

@@ -44,6 +44,12 @@ impl Notifications {
         Self(Deliveries { queue, last_events, tasks, address, dropped })
     }
 
+    /// A stream of what `tasks` take from other streams.
+    pub(crate) fn merged(queue: mpsc::Receiver<Delivery>, tasks: Tasks) -> Self {
+        // Each of those streams reports its own dropped deliveries.
+        Self::new(queue, LastEvents::default(), tasks, None, Ack::On)
+    }
+
     /// Listens with the defaults of a [`Listener`], which do not acknowledge.
     ///
     /// # Errors

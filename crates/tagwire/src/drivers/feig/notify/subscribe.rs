@@ -121,7 +121,7 @@ impl Reader {
 }
 
 impl Subscription {
-    fn listen_address(&self, sockets: Option<Sockets>) -> Result<SocketAddr> {
+    pub(super) fn listen_address(&self, sockets: Option<Sockets>) -> Result<SocketAddr> {
         let address = self.listen.or(sockets.map(|it| (it.local.ip(), 0).into())).ok_or_else(|| {
             Error::invalid(
                 "only a reader on the network can notify; if this one is, say where with Subscription::listen",
@@ -136,7 +136,11 @@ impl Subscription {
     }
 
     /// Where the reader is to connect to.
-    fn destination(&self, bound: SocketAddr, sockets: Option<Sockets>) -> Result<SocketAddrV4> {
+    pub(super) fn destination(
+        &self,
+        bound: SocketAddr,
+        sockets: Option<Sockets>,
+    ) -> Result<SocketAddrV4> {
         let own = match sockets {
             Some(sockets) if bound.ip().is_unspecified() => sockets.local.ip(),
             _ => bound.ip(),

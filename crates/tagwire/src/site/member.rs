@@ -1,0 +1,157 @@
+//! The task of one reader: it starts the reader's stream, and passes its events on to the site's.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures::{Stream, StreamExt};
+use tokio::sync::mpsc;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::task_tracker::TaskTrackerToken;
+
+use super::{Entry, Health, Shared};
+use crate::api::{Reader, Watch};
+use crate::drivers::feig::{Deliveries, Delivery, Subscriber};
+use crate::types::{Error, ErrorKind, EventKind, Outcome, ReaderId, TagEvent, Warning, lock};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+/// The longest pause between attempts to subscribe to a reader that does not answer.
+const PAUSE_IF_SILENT: Duration = Duration::from_secs(5);
+/// And to one that refuses. It will hardly change its mind, and each attempt may write to its EEPROM.
+const PAUSE_IF_REFUSED: Duration = Duration::from_secs(600);
+
+pub(super) enum Source {
+    Watch(Watch),
+    Subscription(Box<Subscriber>),
+}
+
+pub(super) struct Member {
+    site: Arc<Shared>,
+    name: ReaderId,
+    health: Arc<Mutex<Health>>,
+    stop: CancellationToken,
+    queue: mpsc::Sender<Delivery>,
+    /// Events that wait for room in the queue: one or two, or the rest of a stream that has been closed.
+    backlog: VecDeque<Delivery>,
+}
+
+impl Member {
+    pub(super) fn new(site: Arc<Shared>, entry: &Entry, queue: mpsc::Sender<Delivery>) -> Self {
+        let (name, health, stop) =
+            (entry.reader.id().clone(), entry.health.clone(), entry.tasks.stop.clone());
+        Self { site, name, health, stop, queue, backlog: VecDeque::new() }
+    }
+
+    /// `running` is given up once the reader is no longer used, which does not wait for the consumer.
+    pub(super) async fn run(
+        mut self,
+        reader: Reader,
+        source: Source,
+        running: [TaskTrackerToken; 2],
+    ) {
+        match source {
+            Source::Watch(watch) => self.poll(&reader, watch).await,
+            Source::Subscription(subscriber) => Box::pin(self.listen(subscriber)).await,
+        }
+        let stop = self.stop.clone();
+        if !stop.is_cancelled() {
+            let message = "the reader was closed or unsubscribed through its handle; remove it and add it again";
+            self.failed(&Error::new(ErrorKind::Closed, Outcome::NotSent, message));
+            stop.run_until_cancelled(self.flush()).await;
+            stop.cancelled().await;
+        }
+        lock(&self.site.members).retain(|_, it| !it.tasks.stop.is_cancelled());
+        reader.close().await;
+        drop(running);
+        self.flush().await;
+    }
+
+    async fn poll(&mut self, reader: &Reader, watch: Watch) {
+        let mut events = reader.watch(watch);
+        self.stop.clone().run_until_cancelled(self.forward(&mut events)).await;
+        events.close().await;
+        self.take_rest(events).await;
+    }
+
+    async fn listen(&mut self, mut subscriber: Box<Subscriber>) {
+        let stop = self.stop.clone();
+        while let Some(mut events) = self.subscribe(&mut subscriber).await {
+            let is_contested = tokio::select! {
+                biased;
+                () = stop.cancelled() => false,
+                () = subscriber.contested() => true,
+                () = self.forward(&mut events) => false,
+            };
+            events.close().await;
+            self.take_rest(events).await;
+            if !is_contested {
+                return;
+            }
+        }
+    }
+
+    /// Tries until it works, or the member is stopped.
+    async fn subscribe(&mut self, subscriber: &mut Subscriber) -> Option<Deliveries> {
+        let (stop, mut pause, mut failing) = (self.stop.clone(), FIRST_PAUSE, None);
+        loop {
+            let error = match stop.run_until_cancelled(subscriber.reach()).await? {
+                // This is not stopped halfway, as it may have a loss to report.
+                Ok(()) => match subscriber.subscribe().await {
+                    Ok(events) => return Some(events.manual()),
+                    Err(error) => error,
+                },
+                Err(error) => error,
+            };
+            if failing.replace(error.kind()) != Some(error.kind()) {
+                self.failed(&error);
+            }
+            stop.run_until_cancelled(self.flush()).await?;
+            pause = (pause * 2).min(if error.kind().is_link() {
+                PAUSE_IF_SILENT
+            } else {
+                PAUSE_IF_REFUSED
+            });
+            stop.run_until_cancelled(sleep(pause)).await?;
+        }
+    }
+
+    /// Cancel safe.
+    async fn forward(&mut self, events: &mut (impl Stream<Item: Into<Delivery>> + Unpin)) {
+        self.flush().await;
+        while let Some(event) = events.next().await {
+            self.take(event.into());
+            self.flush().await;
+        }
+    }
+
+    async fn take_rest(&mut self, mut closed: impl Stream<Item: Into<Delivery>> + Unpin) {
+        while let Some(event) = closed.next().await {
+            self.take(event.into());
+        }
+    }
+
+    fn failed(&mut self, error: &Error) {
+        for kind in [EventKind::Offline, EventKind::Warning(Warning::failed(error))] {
+            self.take(TagEvent::now(&self.name, kind).into());
+        }
+    }
+
+    fn take(&mut self, delivery: Delivery) {
+        let is_news = lock(&self.health).note(delivery.event());
+        if is_news {
+            self.backlog.push_back(delivery);
+            self.site.changed.send_replace(());
+        }
+    }
+
+    /// Cancel safe. If the stream has been dropped, nothing is acknowledged.
+    async fn flush(&mut self) {
+        while !self.backlog.is_empty()
+            && let Ok(room) = self.queue.reserve().await
+            && let Some(delivery) = self.backlog.pop_front()
+        {
+            room.send(delivery);
+        }
+    }
+}

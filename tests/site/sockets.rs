@@ -1,0 +1,52 @@
+//! Gates on real loopback sockets. Only Linux has more loopback addresses than one by default.
+
+use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
+
+use futures::StreamExt;
+use tagwire::feig::{Storage, Subscription};
+use tagwire::{Reader, ReaderState, Site};
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::{Field, Iso15693Tag};
+use tokio::time::timeout;
+
+use crate::secs;
+
+#[tokio::test]
+async fn gates_share_the_port_unless_they_have_one_address() {
+    let (site, events) = Site::bind("127.0.0.1:0").await.unwrap();
+    let (mut gates, mut wanted) = (Vec::new(), BTreeSet::new());
+    // The last comes when the one before it is using the shared port already.
+    for (serial, host) in (1..).zip([2, 3, 4, 4]) {
+        let (field, address) = (Field::new(), Ipv4Addr::new(127, 0, 0, host));
+        let sim = Mr102::builder(&field).dial_from(address).build();
+        let server = sim.serve_tcp((address, 0)).await.unwrap();
+        let reader = Reader::attach(server.url()).await.unwrap();
+        site.subscribe(format!("gate-{serial}"), reader, Subscription::default()).unwrap();
+        let online = site.wait_for(|all| all.iter().all(|it| it.state == ReaderState::Online));
+        timeout(secs(30), online).await.unwrap();
+        gates.push((serial, field, sim, server));
+    }
+    for (serial, field, ..) in &gates {
+        wanted.insert((format!("gate-{serial}"), field.insert(Iso15693Tag::slix(*serial))));
+    }
+    let reads = events.filter_map(async |it| Some((it.reader.to_string(), it.uid()?)));
+    let (mut reads, mut read) = (std::pin::pin!(reads), BTreeSet::new());
+    while read.len() < wanted.len() {
+        read.insert(timeout(secs(30), reads.next()).await.unwrap().unwrap());
+    }
+    assert_eq!(read, wanted);
+
+    let shared = site.local_addr().unwrap();
+    let dials_it =
+        |sim: &Mr102| sim.page(49, Storage::Ram).unwrap()[11..13] == shared.port().to_be_bytes();
+    assert_eq!(
+        gates.iter().map(|it| dials_it(&it.2)).collect::<Vec<_>>(),
+        [true, true, false, false]
+    );
+    site.close().await;
+    assert!(
+        gates.iter().all(|it| it.2.page(1, Storage::Ram).unwrap()[13] == 0xC0),
+        "they go on notifying"
+    );
+}
