@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod building;
+mod file;
 mod members;
 mod simulation;
 #[cfg(target_os = "linux")]

@@ -6,7 +6,7 @@ use clap::Command;
 const GROUPS: &[(&str, &[&str])] = &[
     ("Try it without a reader", &["demo", "sim"]),
     ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
-    ("Follow events", &["watch", "listen", "buffer", "scan-mode"]),
+    ("Follow events", &["watch", "subscribe", "listen", "buffer", "run", "scan-mode"]),
     (
         "Tags and cards",
         &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "icode", "mifare"],
@@ -82,9 +82,11 @@ mifare sl500:///dev/ttyUSB0 read --first 4
 mifare sl500:///dev/ttyUSB0 --key A0A1A2A3A4A5 value --sector 2 --subtract 1
 watch feig+tcp://gate-1.example --read 0-8 --json
 watch 'rr9036:///dev/ttyUSB0?address=1' 'rr9036:///dev/ttyUSB0?address=2'
+subscribe feig+tcp://gate-1.example feig+tcp://gate-2.example --listen 0.0.0.0:10005 --read 0-3
 listen 0.0.0.0:10005 --ack --json
 buffer feig+tcp://gate-1.example --json
 buffer 'feig:///dev/ttyUSB0?address=2' --count 10
+run site.toml --json
 config feig:///dev/ttyUSB0
 config feig:///dev/ttyUSB0 valid-time
 config feig:///dev/ttyUSB0 valid-time=2s --eeprom --reset

@@ -15,6 +15,7 @@ mod serial;
 #[cfg(unix)]
 mod signals;
 mod sim;
+mod site;
 mod tags;
 
 use std::io::{BufRead, BufReader, Read, read_to_string};

@@ -38,6 +38,7 @@
 //!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
 //! - `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
 //! - `usb`: the URL `feig+usb://`, for an MR102 on USB.
+//! - `site-file`: `SiteFile`, which starts a [`Site`] from a TOML file.
 //!
 //! # Logging
 //!
@@ -70,6 +71,8 @@ pub use endpoint::{Endpoint, IntoEndpoint};
 #[doc(hidden)]
 pub use link::Traffic;
 pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
+#[cfg(feature = "site-file")]
+pub use site::SiteFile;
 pub use site::{Health, ReaderState, Site, SiteEvents};
 pub use types::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Damage, Dsfid, Eas, Error,

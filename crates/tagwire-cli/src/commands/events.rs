@@ -4,6 +4,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::Args;
 use futures::stream::{BoxStream, SelectAll};
 use futures::{Stream, StreamExt};
 use tagwire::TagEvent;
@@ -12,12 +13,16 @@ use tagwire_data::{Content, Memory, Problem};
 
 use super::content::View;
 use crate::output::Output;
+use crate::parse;
 
 /// When to stop printing.
-#[derive(Clone, Copy)]
+#[derive(Args, Clone, Copy)]
 pub(super) struct Limit {
-    /// Of events about a tag.
+    /// Stop after so many events that have a UID
+    #[arg(long, value_name = "N")]
     pub(super) count: Option<u64>,
+    /// Stop after so many seconds
+    #[arg(long = "seconds", value_name = "N", value_parser = parse::seconds)]
     pub(super) time: Option<Duration>,
 }
 
@@ -38,6 +43,8 @@ pub(super) enum Coverage {
     Start,
     /// Not from block 0, so it cannot be decoded.
     Other,
+    /// Each event says where its data starts.
+    Stated,
 }
 
 impl Coverage {
@@ -48,6 +55,10 @@ impl Coverage {
 
 /// Prints an event with the item or the message in its data.
 fn print_decoded(event: &TagEvent, coverage: Coverage, out: Output) -> Result<()> {
+    let coverage = match (coverage, event.sighting().and_then(|seen| seen.first_block)) {
+        (Coverage::Stated, Some(first)) => Coverage::from_block(first),
+        _ => coverage,
+    };
     let content = match (event.sighting().and_then(|seen| seen.data.as_ref()), coverage) {
         (Some(data), Coverage::Whole) => Content::detect(data),
         (Some(data), Coverage::Start) => Content::detect(Memory::start(data.as_bytes())),

@@ -20,12 +20,8 @@ pub(crate) struct Listen {
     /// Acknowledge records once they are printed; for readers that are set to wait for it
     #[arg(long)]
     ack: bool,
-    /// Stop after so many events that have a UID
-    #[arg(long, value_name = "N")]
-    count: Option<u64>,
-    /// Stop after so many seconds
-    #[arg(long, value_name = "N", value_parser = parse::seconds)]
-    seconds: Option<Duration>,
+    #[command(flatten)]
+    limit: Limit,
     /// Accept only readers at these addresses
     #[arg(long, value_name = "IP", value_delimiter = ',')]
     allow: Vec<IpAddr>,
@@ -48,7 +44,6 @@ pub(super) async fn run(args: Listen, out: Output) -> Result<()> {
     let interrupted = interrupt();
     let events = listener.bind(args.address).await?;
     note(format_args!("listening on {}", events.local_addr().unwrap_or(args.address)));
-    let limit = Limit { count: args.count, time: args.seconds };
     let coverage = Coverage::from_block(args.first.into());
-    print(events.manual(), coverage, limit, interrupted, out).await
+    print(events.manual(), coverage, args.limit, interrupted, out).await
 }

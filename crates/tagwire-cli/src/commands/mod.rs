@@ -14,8 +14,10 @@ mod host;
 mod keys;
 mod listen;
 mod ports;
+mod run;
 mod scan;
 mod sim;
+mod subscribe;
 mod watch;
 
 use anyhow::Result;
@@ -92,6 +94,10 @@ pub(crate) enum Command {
     Listen(Listen),
     /// Print the records of a FEIG gate that is in Buffered Read Mode
     Buffer(Buffer),
+    /// Set FEIG readers to notify this host, print their events, and put their settings back at the end
+    Subscribe(subscribe::Subscribe),
+    /// Print the events of all the readers of a site file
+    Run(run::Run),
     /// Show, change, save or restore a FEIG reader's settings
     Config(Config),
     /// Reset, diagnose or signal with a FEIG reader, find its baud rate, or send raw frames
@@ -129,6 +135,8 @@ pub(crate) async fn run(
         Command::Mifare(args) => host::mifare::run(&args, out).await,
         Command::Watch(args) => watch::run(&args, out).await,
         Command::Listen(args) => listen::run(args, out).await,
+        Command::Subscribe(args) => subscribe::run(&args, out).await,
+        Command::Run(args) => run::run(&args, out).await,
         Command::Ports => ports::run(out),
         Command::Detect(args) => detect::run(&args, out).await,
         Command::Scan(args) => scan::run(&args, out).await,

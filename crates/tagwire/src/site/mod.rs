@@ -11,6 +11,8 @@
 //! the list of members, under a lock that is never held while waiting.
 
 mod events;
+#[cfg(feature = "site-file")]
+mod file;
 mod health;
 mod member;
 
@@ -30,6 +32,8 @@ use crate::drivers::feig::{Delivery, Notifications, SharedPort, Subscriber, Subs
 use crate::ops::Tasks;
 use crate::types::{Error, ErrorKind, Outcome, ReaderId, Result, lock};
 pub use events::SiteEvents;
+#[cfg(feature = "site-file")]
+pub use file::SiteFile;
 pub use health::{Health, ReaderState};
 use member::{Member, Source};
 

@@ -200,7 +200,10 @@ impl Poller {
         self.emit(EventKind::Warning(warning)).await
     }
 
-    async fn emit(&mut self, kind: EventKind) -> Option<()> {
+    async fn emit(&mut self, mut kind: EventKind) -> Option<()> {
+        if let EventKind::Arrived(seen) | EventKind::Read(seen) = &mut kind {
+            seen.first_block = seen.data.as_ref().and(self.watch.blocks).map(|it| it.start);
+        }
         let (before, is_full) = (Instant::now(), self.events.capacity() == 0);
         self.events.send(TagEvent::now(self.reader.id(), kind)).await.ok()?;
         if is_full {
@@ -218,5 +221,5 @@ fn is_final(error: &Error) -> bool {
 }
 
 fn sighting(uid: Uid, data: Option<Blocks>) -> Sighting {
-    Sighting { uid: Some(uid), data, antenna: None, record: None }
+    Sighting { uid: Some(uid), data, first_block: None, antenna: None, record: None }
 }

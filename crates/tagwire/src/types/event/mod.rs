@@ -50,6 +50,8 @@ pub struct Sighting {
     pub uid: Option<Uid>,
     /// Blocks of its memory, in the tag's byte order.
     pub data: Option<Blocks>,
+    /// The block at which `data` starts. A watch and a subscription know it; a listener and a scan do not.
+    pub first_block: Option<usize>,
     /// The antenna, as the reader numbers them.
     pub antenna: Option<u8>,
     /// The record of a FEIG notification or scan, for its timer, MAC address and other fields.
@@ -157,7 +159,7 @@ impl EventKind {
 impl From<feig::Record> for Sighting {
     fn from(record: feig::Record) -> Self {
         let (uid, data, antenna) = (record.uid, record.data.clone(), record.antenna);
-        Self { uid, data, antenna, record: Some(Box::new(record)) }
+        Self { uid, data, first_block: None, antenna, record: Some(Box::new(record)) }
     }
 }
 

@@ -10,7 +10,7 @@ use super::{EventKind, Loss, Sighting, TagEvent, Warning};
 /// The end of the year 9999, the last that RFC 3339 can write.
 const LATEST: Duration = Duration::from_secs(253_402_300_799);
 
-/// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `antenna`,
+/// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `first`, `antenna`,
 /// `timer`, `address`, `inputs`, `direction`, `rssi` and `mac` for a tag; `reason` and `message` for a
 /// warning or a loss, and `uid` for a warning about a tag.
 impl Serialize for TagEvent {
@@ -42,6 +42,7 @@ fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Erro
     optional(map, "uid", seen.uid)?;
     optional(map, "data", seen.data.as_ref().map(ToString::to_string))?;
     optional(map, "block_size", seen.data.as_ref().map(|data| data.block_size().get()))?;
+    optional(map, "first", seen.first_block)?;
     optional(map, "antenna", seen.antenna)?;
     optional(map, "timer", record.and_then(|it| it.timer).map(|timer| timer.to_string()))?;
     optional(map, "address", record.and_then(|it| it.address))?;

@@ -56,6 +56,10 @@ impl Guard {
         Arc::new(Self { reader, options, wanted, state, repairs, started })
     }
 
+    pub(super) fn first_block(&self) -> Option<usize> {
+        self.options.blocks.map(|blocks| blocks.start)
+    }
+
     pub(super) fn repairs(&self) -> watch::Receiver<u64> {
         self.repairs.subscribe()
     }

@@ -12,7 +12,7 @@ use super::ack::{AckTracker, State};
 use super::hub::Hub;
 use super::presence::Place;
 use super::receipt::{Receipt, Receipts};
-use crate::types::{EventKind, Loss, ReaderId, TagEvent};
+use crate::types::{EventKind, Loss, ReaderId, Sighting, TagEvent};
 
 pub(super) struct Intake {
     pub(super) hub: Arc<Hub>,
@@ -66,7 +66,11 @@ impl Intake {
             hub.deliver(|| event(EventKind::Lost(loss)), self.receipt(true)).await;
         }
         for record in &mut records {
-            let read = || event(EventKind::Read(std::mem::take(record).into()));
+            let read = || {
+                let first_block =
+                    record.data.as_ref().and(hub.guard.as_ref()).and_then(|it| it.first_block());
+                event(EventKind::Read(Sighting { first_block, ..std::mem::take(record).into() }))
+            };
             hub.deliver(read, self.receipt(true)).await;
         }
         whole_frame.into_iter().for_each(Receipt::sign);
