@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 use serde_json::Value;
-use tagwire::{Parity, TagEvent};
+use tagwire::Parity;
 
 /// A reason to end that needs no message.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -43,11 +43,6 @@ impl Output {
     /// Prints one result, in the form that was asked for.
     pub(crate) fn result(self, json: &Value, text: impl Display) -> Result<()> {
         if self.json { line(json) } else { line(text) }
-    }
-
-    pub(crate) fn event(self, event: &TagEvent) -> Result<()> {
-        let time = humantime::format_rfc3339_millis(event.time);
-        self.result(&serde_json::to_value(event)?, format_args!("{time} {event}"))
     }
 }
 

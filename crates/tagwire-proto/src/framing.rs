@@ -36,6 +36,11 @@ pub struct Corrupt {
 /// Why bytes were skipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub enum Damage {
     /// They do not start like a frame.
     Noise,

@@ -20,6 +20,7 @@
 //! ```
 
 mod byte_enum;
+mod codec;
 mod command;
 mod crc16;
 mod cursor;
@@ -35,6 +36,7 @@ mod table;
 pub mod tag;
 mod wire;
 
+pub use codec::HostCodec;
 pub use command::{
     Cause, Command, Failure, Frames, InvalidInput, Malformed, Once, Profile, Repeat, ReplyError,
 };

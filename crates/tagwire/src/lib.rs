@@ -36,7 +36,8 @@
 //!
 //! - `data`: what tags mean. The modules `content`, `library`, `ndef` and `dump`, and their methods on [`Tag`],
 //!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
-//! - `serde`: `Serialize` for [`TagEvent`], and both directions for [`Uid`] and [`ReaderId`].
+//! - `serde`: both directions for [`TagEvent`], [`Uid`] and [`ReaderId`], and `Serialize` for the results of
+//!   [`Reader`], [`Tag`] and [`Site`].
 //! - `usb`: the URL `feig+usb://`, for an MR102 on USB.
 //! - `site-file`: `SiteFile`, which starts a [`Site`] from a TOML file.
 //!
@@ -74,11 +75,14 @@ pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
 #[cfg(feature = "site-file")]
 pub use site::SiteFile;
 pub use site::{Health, ReaderState, Site, SiteEvents};
+/// Frames, typed commands, and for each protocol a `Codec` for `Framed`.
+pub use tagwire_proto as proto;
 pub use types::{
     Activated, Afi, Atqa, Atqb, BlockSecurity, BlockSize, Blocks, Chip, Damage, Dsfid, Eas, Error,
-    ErrorKind, EventKind, Feature, Identity, InvalidInput, Inventory, Loss, MemorySize, Outcome,
-    PasswordKind, Permanently, Progress, Protocol, Pupi, ReaderId, Result, Rf, Sak, Secret, Seen,
-    Sighting, SystemInfo, TagError, TagEvent, TagKind, Target, Uid, Wake, Warning, WriteStyle,
+    ErrorKind, EventKind, Feature, Feedback, Identity, InvalidInput, Inventory, Loss, MemorySize,
+    Outcome, PasswordKind, Permanently, Progress, Protocol, Pupi, ReaderId, Result, Rf, Sak,
+    Secret, Seen, Sighting, SystemInfo, TagError, TagEvent, TagKind, Target, Uid, Wake, Warning,
+    WriteStyle,
 };
 
 pub mod mifare {

@@ -9,6 +9,7 @@ use futures::stream::{BoxStream, SelectAll};
 use futures::{Stream, StreamExt};
 use tagwire::TagEvent;
 use tagwire::feig::{Deliveries, Delivery, Scans};
+use tagwire_data::library::Barcode;
 use tagwire_data::{Content, Memory, Problem};
 
 use super::content::View;
@@ -64,10 +65,20 @@ fn print_decoded(event: &TagEvent, coverage: Coverage, out: Output) -> Result<()
         (Some(data), Coverage::Start) => Content::detect(Memory::start(data.as_bytes())),
         _ => Content::Unknown,
     };
-    if matches!(content, Content::Unknown | Content::Damaged(Problem::Truncated { .. })) {
-        return out.event(event);
+    let is_cut = matches!(content, Content::Damaged(Problem::Truncated { .. }));
+    let is_decoded = !is_cut && content != Content::Unknown;
+    let View { mut fields, mut gist, .. } =
+        if is_decoded { View::of(&content) } else { View::default() };
+    // A listener or a scan cannot know where the data starts, so the event itself has no barcode.
+    if (is_cut || matches!(content, Content::Library(_)))
+        && let Some(data) = event.sighting().and_then(|seen| seen.data.as_ref())
+        && let Some(barcode) = Barcode::find(Memory::start(data.as_bytes()))
+    {
+        gist.extend(is_cut.then(|| format!("barcode {}, unverified", barcode.text.escape_debug())));
+        fields.insert("barcode".into(), barcode.text.into());
+        fields.insert("verified".into(), barcode.verified.into());
     }
-    let (View { fields, gist, .. }, mut json) = (View::of(&content), serde_json::to_value(event)?);
+    let mut json = serde_json::to_value(event)?;
     if let Some(json) = json.as_object_mut() {
         json.extend(fields);
     }

@@ -40,7 +40,7 @@ mifare SL500 read: uid first block_size data
 mifare SL500 write --first 4 000102030405060708090A0B0C0D0E0F: uid first data
 mifare SL500 value --sector 2 --set 1: uid sector value
 mifare SL500 trailer --sector 3 --new-key-a FFFFFFFFFFFF --new-key-b FFFFFFFFFFFF --access FF0780 -y: uid sector access
-watch FEIG --count 1 --read: event reader time uid data block_size first LIBRARY
+watch FEIG --count 1 --read: event reader time uid data block_size first barcode verified LIBRARY
 config FEIG valid-time: name value page about accepts needs_reset
 config FEIG valid-time=2s: name old value needs_reset
 config FEIG --save feig.toml: file settings

@@ -3,6 +3,7 @@
 //! [`Content::detect`](crate::Content::detect) reads any of them as a [`Label`], whose [`Item`] is the same
 //! in all. An [`Encoding`] writes them.
 
+mod barcode;
 mod bits;
 mod compaction;
 mod element;
@@ -16,6 +17,7 @@ mod part3;
 mod set;
 mod three_m;
 
+pub use barcode::Barcode;
 pub use element::Element;
 pub use encoding::Encoding;
 pub use extension::Extension;

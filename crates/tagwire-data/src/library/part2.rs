@@ -174,6 +174,18 @@ pub(super) fn plausible(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     }
 }
 
+/// The identifier of a list that may be cut short behind it.
+pub(super) fn visible_id(memory: Memory<'_>) -> Option<String> {
+    let (list, rest) = List::read(memory)?;
+    // The first three bytes of ISO 28560-3 are a whole identifier element too.
+    let is_told_apart = rest.is_none() || super::part3::may_be_cut_short(memory).is_none();
+    let is_sound = rest.is_none_or(|it| matches!(it, Problem::Truncated { .. }));
+    // Only a list that has ended is followed by zeros.
+    let known = if memory.bytes.get(list.end) == Some(&END) { memory.bytes } else { &[] };
+    (is_sound && (list.is_confirmed() || is_told_apart && list.is_plausible(known)))
+        .then(|| list.id())?
+}
+
 /// Whether it is an identifier and nothing more.
 pub(super) fn is_lone_id(memory: Memory<'_>) -> bool {
     plausible(memory).is_some_and(|label| label.is_ok_and(|it| it.elements.len() == 1))

@@ -182,6 +182,14 @@ pub(super) fn may_be_cut_short(memory: Memory<'_>) -> Option<usize> {
     (memory.bytes.len() < needed && ORDERS.into_iter().any(could_start)).then_some(needed)
 }
 
+/// The identifier in each order of the bytes in which these start a basic block, and show where it ends.
+pub(super) fn visible_ids(memory: &[u8]) -> impl Iterator<Item = String> {
+    let readings = ORDERS.into_iter().map(|order| Basic::new(memory, order, FULL));
+    readings
+        .filter(Basic::has_likely_header)
+        .filter_map(|it| super::barcode::ended(it.field(ID.start..it.len), ID.len()))
+}
+
 /// The problem of what fails its CRC, but has two of a likely header, identifier and owner; or of what
 /// passes it and lacks only the version.
 pub(super) fn damaged(memory: Memory<'_>) -> Option<Problem> {

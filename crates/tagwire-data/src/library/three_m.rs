@@ -40,6 +40,12 @@ pub(super) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     Some(Ok(Label { three_m: Some(fields), ..Label::new(item, Model::ThreeM, LEN) }))
 }
 
+/// The identifier, if these bytes start the layout and show where it ends.
+pub(super) fn visible_id(memory: &[u8]) -> Option<String> {
+    let [0x04, _, 0x00, _, barcode @ ..] = memory else { return None };
+    super::barcode::ended(barcode, BARCODE_LEN)
+}
+
 pub(super) fn encode(item: &Item, fields: ThreeM) -> Result<Vec<u8>, Problem> {
     let ThreeM { item_type, branch, library, custom } = fields;
     let is_barcode = item.id.len() <= BARCODE_LEN && is_padded_ascii(item.id.as_bytes());

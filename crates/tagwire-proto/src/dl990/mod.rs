@@ -32,6 +32,9 @@ pub use values::{
 use crate::table::Dialect;
 use crate::{Frames, Profile, Repeat, ReplyError};
 
+/// Requests out and replies in, for `Framed`.
+pub type Codec = crate::HostCodec<ReplyDecoder, RequestEncoder>;
+
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Dl990 {}

@@ -4,9 +4,9 @@ use std::fmt;
 
 use bytes::Bytes;
 
-use super::{Status, Transparent, config};
+use super::{Feig, Status, TAG_TIME, Transparent, config, profile};
 use crate::cursor::Cursor;
-use crate::{Malformed, ReplyError};
+use crate::{Command, InvalidInput, Malformed, Profile, Repeat, ReplyError};
 
 /// The bus address that every reader answers to.
 pub const ANY_READER: u8 = 0xFF;
@@ -132,6 +132,26 @@ impl Request {
             }
             _ => false,
         }
+    }
+}
+
+/// Any request, sent once. Its reply is given whatever the status.
+impl Command<Feig> for Request {
+    type Output = Reply;
+    const NAME: &'static str = "raw command";
+
+    fn request(&self) -> Result<Self, InvalidInput> {
+        Ok(self.clone())
+    }
+
+    fn parse(&self, reply: &Reply) -> Result<Reply, ReplyError> {
+        Ok(reply.clone())
+    }
+
+    /// Nothing is known of where an unknown command has a password. 512 bytes are an MR102's longest reply.
+    fn profile(&self) -> Profile {
+        let is_known = code::name(self.command).is_some() && self.command != code::ISO;
+        profile(Repeat::Never, TAG_TIME, 512).secret_if(self.is_secret() || !is_known)
     }
 }
 

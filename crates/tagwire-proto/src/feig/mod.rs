@@ -55,6 +55,9 @@ pub use transparent::{Listen, Transparent, TransparentReply};
 
 use crate::{Frames, Profile, Repeat};
 
+/// Requests out and replies in, for `Framed`.
+pub type Codec = crate::HostCodec<ReplyDecoder, RequestEncoder>;
+
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Feig {}

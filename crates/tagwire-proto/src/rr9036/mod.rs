@@ -21,6 +21,9 @@ pub use status::Status;
 use crate::table::Dialect;
 use crate::{Frames, Profile, Repeat, ReplyError};
 
+/// Requests out and replies in, for `Framed`.
+pub type Codec = crate::HostCodec<ReplyDecoder, RequestEncoder>;
+
 /// Names this protocol in [`Command`](crate::Command).
 #[derive(Clone, Copy, Debug)]
 pub enum Rr9036 {}

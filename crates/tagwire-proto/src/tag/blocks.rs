@@ -9,6 +9,7 @@ use crate::hex::Hex;
 
 /// The number of bytes in one block of a tag's memory: 1 to 32, and 4 on most chips.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct BlockSize(u8);
 
 impl BlockSize {

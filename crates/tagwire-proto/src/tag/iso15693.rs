@@ -48,6 +48,7 @@ impl fmt::Display for Dsfid {
 /// the memory size, and give zero for the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct SystemInfo {
     /// The tag's UID.
     pub uid: Uid,
@@ -61,8 +62,16 @@ pub struct SystemInfo {
     pub ic_reference: Option<u8>,
 }
 
+impl SystemInfo {
+    /// That of a tag that tells only its UID, for your tests.
+    pub fn new(uid: Uid) -> Self {
+        Self { uid, dsfid: None, afi: None, memory: None, ic_reference: None }
+    }
+}
+
 /// The size of a tag's memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct MemorySize {
     /// The number of blocks.
     pub blocks: usize,
@@ -72,6 +81,7 @@ pub struct MemorySize {
 
 /// Whether a block can still be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 pub enum BlockSecurity {
     /// It is not locked.
     Unlocked,

@@ -8,6 +8,8 @@ mod iso15693;
 pub mod mifare;
 mod pages;
 mod secret;
+#[cfg(feature = "serde")]
+mod serialize;
 mod uid;
 
 pub use blocks::{BlockSize, Blocks};

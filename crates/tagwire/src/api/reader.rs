@@ -7,7 +7,9 @@ use super::{Tag, bus};
 use crate::endpoint::{Endpoint, IntoEndpoint};
 use crate::link::{Counters, Start};
 use crate::ops::{Handle, Needs};
-use crate::types::{Afi, Feature, Identity, Inventory, Protocol, ReaderId, Result, Target};
+use crate::types::{
+    Afi, Feature, Feedback, Identity, Inventory, Protocol, ReaderId, Result, Target,
+};
 
 /// A reader of any of the four protocols. A service written against it moves to another by its URL.
 ///
@@ -137,6 +139,17 @@ impl Reader {
     /// Those [of the link](crate::ErrorKind::is_link).
     pub async fn identify(&self) -> Result<Identity> {
         self.handle.call(Needs::Reader, |driver| driver.identify()).await
+    }
+
+    /// Shows the person at the reader that their item was accepted or rejected, with its light and any buzzer.
+    /// These go out by themselves. It also works on a FEIG that is notifying.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on an RR9036.
+    pub async fn signal(&self, feedback: Feedback) -> Result<()> {
+        let signalled =
+            self.handle.call(Needs::Reader, move |driver| driver.signal(feedback)).await;
+        self.handle.check("signal", signalled)
     }
 
     /// Whether this reader can do it. If not, trying gives [`Unsupported`](crate::ErrorKind::Unsupported).

@@ -8,6 +8,7 @@ use crate::types::lock;
 /// [`Reader::counters`](crate::Reader::counters).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Counters {
     /// Requests sent, probes and retries included.
     pub exchanges: u64,

@@ -21,6 +21,10 @@ pub(crate) trait Driver: Any + Send + Tags + Inventories {
 
     async fn identify(&mut self) -> Result<Identity>;
 
+    async fn signal(&mut self, _: crate::types::Feedback) -> Result<()> {
+        Err(Error::unsupported("this reader has no command for a light or a buzzer"))
+    }
+
     /// `None` if the reader has no commands for ISO 14443 cards.
     fn cards(&mut self) -> Option<&mut dyn Cards> {
         None

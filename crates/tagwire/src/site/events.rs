@@ -34,3 +34,9 @@ impl Stream for SiteEvents {
         self.0.poll_next_unpin(cx)
     }
 }
+
+impl futures::stream::FusedStream for SiteEvents {
+    fn is_terminated(&self) -> bool {
+        self.0.is_terminated()
+    }
+}

@@ -9,6 +9,7 @@ use crate::types::{EventKind, ReaderId, TagEvent};
 /// Whether a reader of a [`Site`](crate::Site) is working. Displays in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 pub enum ReaderState {
     /// It has been added, and the first attempt to reach it is under way.
     Starting,
@@ -21,12 +22,14 @@ pub enum ReaderState {
 /// How one reader of a [`Site`](crate::Site) is doing. The counts are since it was added.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Health {
     /// Its name.
     pub reader: ReaderId,
     /// Its state.
     pub state: ReaderState,
     /// When it came into that state.
+    #[cfg_attr(feature = "serde", serde(serialize_with = "crate::types::serialize::time"))]
     pub since: SystemTime,
     /// Why it is offline. While it is online, the latest warning or loss since then, if there was one.
     pub cause: Option<String>,
@@ -43,9 +46,10 @@ pub struct Health {
 }
 
 impl Health {
-    pub(super) fn new(reader: ReaderId) -> Self {
+    /// That of a reader that is starting now, for your tests.
+    pub fn new(reader: impl Into<ReaderId>) -> Self {
         Self {
-            reader,
+            reader: reader.into(),
             state: ReaderState::Starting,
             since: SystemTime::now(),
             cause: None,

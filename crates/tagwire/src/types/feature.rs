@@ -8,8 +8,10 @@
 /// | `AnyTag`, `CustomCommands`, `ExtendedBlocks` | Yes | | Models D, F | Yes |
 /// | `Cards` | | | Models L, A, F | Yes |
 /// | `Apdus` | | | Models A, F | Yes |
+/// | `Feedback` | Yes | | Yes | Yes |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 pub enum Feature {
     /// Listing and using ISO 15693 tags.
     Iso15693,
@@ -23,4 +25,6 @@ pub enum Feature {
     Cards,
     /// Exchanging APDUs with processor cards of type A. The SL500F has type B as well.
     Apdus,
+    /// [`Reader::signal`](crate::Reader::signal).
+    Feedback,
 }

@@ -32,6 +32,7 @@ pub struct Inventory {
 /// One tag of an [`Inventory`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Seen {
     /// Its identifier.
     pub uid: Uid,
@@ -44,14 +45,18 @@ pub struct Seen {
 /// The air protocol of a tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 pub enum TagKind {
     /// ISO 15693.
     Iso15693,
     /// I-Code 1.
+    #[cfg_attr(feature = "serde", serde(rename = "icode1"))]
     ICode1,
     /// ISO 14443 type A.
+    #[cfg_attr(feature = "serde", serde(rename = "iso14443a"))]
     Iso14443A,
     /// ISO 14443 type B. Its UID is its PUPI, which a card may draw anew whenever it is powered.
+    #[cfg_attr(feature = "serde", serde(rename = "iso14443b"))]
     Iso14443B,
     /// Another, with the reader vendor's code for it.
     Other(u8),
@@ -59,6 +64,17 @@ pub enum TagKind {
 
 impl Inventory {
     pub(crate) const DISTURBED: &str = "the reader kept breaking off";
+
+    /// A complete inventory of these tags, for your tests.
+    pub fn new(reader: impl Into<ReaderId>, tags: impl IntoIterator<Item = Seen>) -> Self {
+        Self { reader: reader.into(), tags: tags.into_iter().collect(), doubt: None }
+    }
+
+    /// Makes it one that is not [complete](Self::is_complete), for your tests.
+    #[must_use]
+    pub fn incomplete(self) -> Self {
+        Self { doubt: Some(Self::DISTURBED), ..self }
+    }
 
     /// Whether the search came to its end. The list then has every tag that answered throughout. One that missed a
     /// request, as a tag at the edge of the field does, can still be lacking.
@@ -131,6 +147,11 @@ impl<'a> IntoIterator for &'a Inventory {
 }
 
 impl Seen {
+    /// A tag without a DSFID, for your tests.
+    pub fn new(uid: Uid, kind: TagKind) -> Self {
+        Self { uid, kind, dsfid: None }
+    }
+
     pub(crate) fn iso15693(uid: Uid, dsfid: Option<Dsfid>) -> Self {
         Self { uid, kind: TagKind::Iso15693, dsfid }
     }

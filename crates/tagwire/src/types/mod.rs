@@ -3,16 +3,20 @@
 mod error;
 mod event;
 mod feature;
+mod feedback;
 mod identity;
 mod inventory;
 mod protocol;
 mod range;
 mod reader_id;
+#[cfg(feature = "serde")]
+pub(crate) mod serialize;
 mod sync;
 
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use feature::Feature;
+pub use feedback::Feedback;
 pub use identity::Identity;
 pub use inventory::{Inventory, Seen, TagKind};
 pub use protocol::Protocol;

@@ -124,7 +124,7 @@ impl Reader {
         let (sender, events) = mpsc::channel(QUEUE);
         let polling = poller::run(self.clone(), watch, sender);
         let until_closed = self.handle.closed().clone().run_until_cancelled_owned(polling);
-        Events { events, task: Some(Task::spawn(until_closed.map(drop))) }
+        Events { has_ended: false, events, task: Some(Task::spawn(until_closed.map(drop))) }
     }
 }
 
@@ -137,7 +137,9 @@ impl Reader {
 /// Dropping a `next()` loses no event.
 #[derive(Debug)]
 #[must_use = "dropping it stops the watch"]
+#[expect(clippy::struct_field_names, reason = "they are the events")]
 pub struct Events {
+    has_ended: bool,
     events: mpsc::Receiver<TagEvent>,
     task: Option<Task>,
 }
@@ -155,6 +157,14 @@ impl Stream for Events {
     type Item = TagEvent;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        self.events.poll_recv(cx)
+        let next = std::task::ready!(self.events.poll_recv(cx));
+        self.has_ended = next.is_none();
+        Poll::Ready(next)
+    }
+}
+
+impl futures::stream::FusedStream for Events {
+    fn is_terminated(&self) -> bool {
+        self.has_ended
     }
 }

@@ -153,10 +153,12 @@ impl Tag {
 }
 
 impl Sighting {
-    /// What its data holds, if it has any. That must start at block 0, which an event cannot tell.
+    /// What its data holds, if it has any. That must start at block 0: `None` if it is
+    /// [known](Self::first_block) not to.
     ///
     /// Too few blocks give [`Problem::Truncated`], never another item. ISO 28560-3 needs 9.
     pub fn content(&self) -> Option<Content> {
-        Some(Content::detect(Memory::start(self.data.as_ref()?.as_bytes())))
+        let data = self.data.as_ref().filter(|_| self.first_block.unwrap_or(0) == 0)?;
+        Some(Content::detect(Memory::start(data.as_bytes())))
     }
 }

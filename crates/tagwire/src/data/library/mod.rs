@@ -25,7 +25,8 @@ mod items;
 pub use alarm::{AfiPair, Alarm};
 pub use items::Items;
 pub use tagwire_data::library::{
-    BlockOrder, Element, Encoding, Extension, Item, Label, Model, NibbleOrder, Set, ThreeM, Usage,
+    Barcode, BlockOrder, Element, Encoding, Extension, Item, Label, Model, NibbleOrder, Set,
+    ThreeM, Usage,
 };
 
 use crate::api::Tag;

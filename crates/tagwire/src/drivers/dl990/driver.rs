@@ -51,7 +51,18 @@ impl Driver for Dl990 {
 
     fn features(&self) -> Vec<Feature> {
         use Feature::{AnyTag, Apdus, Cards, CustomCommands, ExtendedBlocks, Iso15693};
-        vec![Iso15693, AnyTag, CustomCommands, ExtendedBlocks, Cards, Apdus]
+        vec![Iso15693, AnyTag, CustomCommands, ExtendedBlocks, Cards, Apdus, Feature::Feedback]
+    }
+
+    async fn signal(&mut self, feedback: crate::types::Feedback) -> Result<()> {
+        use tagwire_proto::Command;
+        use tagwire_proto::dl990::{Beep, BlinkLed2, Pulses};
+
+        // A module with one LED has only the second. It may answer only after the pulse's second.
+        let pulses = Pulses { on: feedback.beep().try_into()?, count: 1 };
+        let time = Beep { pulses }.profile().reader_time + std::time::Duration::from_secs(1);
+        self.station.send_within(BlinkLed2 { pulses }, time).await?;
+        self.station.send_within(Beep { pulses }, time).await.map(drop)
     }
 
     async fn identify(&mut self) -> Result<Identity> {

@@ -76,7 +76,25 @@ impl Driver for Feig {
     }
 
     fn features(&self) -> Vec<Feature> {
-        vec![Feature::Iso15693, Feature::AnyTag, Feature::CustomCommands, Feature::ExtendedBlocks]
+        vec![
+            Feature::Iso15693,
+            Feature::AnyTag,
+            Feature::CustomCommands,
+            Feature::ExtendedBlocks,
+            Feature::Feedback,
+        ]
+    }
+
+    async fn signal(&mut self, feedback: crate::types::Feedback) -> Result<()> {
+        use proto::{Output, OutputState, SetOutputs, Signal};
+
+        let (green, red, seconds) = match feedback {
+            crate::types::Feedback::Accept => (OutputState::On, OutputState::Off, 1),
+            crate::types::Feedback::Reject => (OutputState::Off, OutputState::FlashingFast, 2),
+        };
+        let signals = [Signal::new(Output::GreenLed, green), Signal::new(Output::RedLed, red)];
+        self.send(SetOutputs(signals.map(|it| it.lasting(Duration::from_secs(seconds))).into()))
+            .await
     }
 
     async fn identify(&mut self) -> Result<Identity> {

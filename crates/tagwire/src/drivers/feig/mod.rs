@@ -38,7 +38,7 @@ pub use reader::Reader;
 pub use scan::{Scan, Scans};
 pub use tagwire_proto::feig::{
     BufferInfo, DeviceInfo, Diagnostics, Framing, Inputs, Listen, LongPage, NoiseLevel,
-    Notification, Output, OutputState, Page, Password, PeopleCounters, ReaderInfo, Record,
+    Notification, Output, OutputState, Page, Password, PeopleCounters, ReaderInfo, Record, Reply,
     ScanLayout, Signal, SignalStrength, Status, Storage, TagType, TagTypes, TimeOfDay, Transparent,
     TransparentReply, Version, settings,
 };

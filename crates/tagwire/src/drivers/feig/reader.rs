@@ -144,6 +144,12 @@ impl Reader {
         self.send(InitializeBuffer).await
     }
 
+    /// Sends a command that another model adds, once, and returns its reply whatever the status. It does whatever
+    /// the bytes say, and the handle does not follow a change of address or mode.
+    pub async fn raw(&self, command: u8, data: &[u8]) -> Result<proto::Reply> {
+        self.send(proto::Request::new(command, data.to_vec())).await
+    }
+
     pub(super) async fn send<C: Command<proto::Feig, Output: Send>>(
         &self,
         command: C,

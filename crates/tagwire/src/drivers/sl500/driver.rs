@@ -22,6 +22,8 @@ use crate::types::{Error, ErrorKind, Feature, Identity, Outcome, Protocol, Resul
 /// The pauses by which other clients reset the tags in the field.
 const FIELD_OFF: Duration = Duration::from_millis(20);
 const POWER_UP: Duration = Duration::from_millis(50);
+/// Long enough to be seen.
+const SHORTEST_LIGHT: Duration = Duration::from_millis(300);
 /// The rate that a reader has after power-on, whatever it was set to.
 const POWER_ON_BAUD: u32 = 19_200;
 
@@ -101,7 +103,26 @@ impl Driver for Sl500 {
             .into_iter()
             .filter(|it| require(&self.model, it.1).is_ok())
             .map(|it| it.0)
+            .chain([Feature::Feedback])
             .collect()
+    }
+
+    async fn signal(&mut self, feedback: crate::types::Feedback) -> Result<()> {
+        use proto::{Beep, Light, SetLight};
+
+        // The light has no timer, and must not be left on.
+        self.station.finish_once_sent();
+        let light =
+            if feedback == crate::types::Feedback::Accept { Light::Green } else { Light::Red };
+        self.send(SetLight { light }).await?;
+        let (beep, shown) = (
+            Beep { time: feedback.beep().try_into()? },
+            sleep(feedback.beep().max(SHORTEST_LIGHT)),
+        );
+        let time = beep.profile().reader_time + feedback.beep();
+        let beeped = self.send_within(beep, time).await;
+        shown.await;
+        beeped.and(self.send(SetLight { light: Light::Off }).await)
     }
 
     async fn identify(&mut self) -> Result<Identity> {

@@ -5,6 +5,11 @@ use crate::types::Uid;
 /// What kind of thing went wrong. The same fault is the same kind on every reader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub enum ErrorKind {
     /// An argument, an option or a URL is not valid.
     InvalidInput,
@@ -52,6 +57,7 @@ impl ErrorKind {
 
 /// What became of the command that failed. For a call of several commands, see also [`Progress`](crate::Progress).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "kebab-case"))]
 pub enum Outcome {
     /// It was never sent, so it had no effect.
     NotSent,

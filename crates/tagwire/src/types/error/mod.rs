@@ -102,7 +102,8 @@ impl Error {
         self.0.io.as_deref()
     }
 
-    pub(crate) fn new(kind: ErrorKind, outcome: Outcome, message: impl Display) -> Self {
+    /// An error of your own making, for your tests.
+    pub fn new(kind: ErrorKind, outcome: Outcome, message: impl Display) -> Self {
         Self(Box::new(Details {
             kind,
             outcome,

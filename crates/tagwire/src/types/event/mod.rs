@@ -1,6 +1,8 @@
 //! The one item type of every stream.
 
 #[cfg(feature = "serde")]
+mod deserialize;
+#[cfg(feature = "serde")]
 mod serialize;
 
 use std::fmt;
@@ -121,7 +123,27 @@ pub enum Loss {
     Dropped,
 }
 
+impl Sighting {
+    /// A sighting of this tag and nothing more, for your tests. Set the other fields as you need them.
+    pub fn new(uid: Uid) -> Self {
+        Self { uid: Some(uid), data: None, first_block: None, antenna: None, record: None }
+    }
+
+    /// The identifier of the library item in its data, if that is [known](Self::first_block) to start at block 0
+    /// and shows where the identifier ends. It is never a shortened one.
+    #[cfg(feature = "data")]
+    pub fn barcode(&self) -> Option<tagwire_data::library::Barcode> {
+        let data = self.data.as_ref().filter(|_| self.first_block == Some(0))?;
+        tagwire_data::library::Barcode::find(tagwire_data::Memory::start(data.as_bytes()))
+    }
+}
+
 impl TagEvent {
+    /// An event that happens now, for your tests.
+    pub fn new(reader: impl Into<ReaderId>, kind: EventKind) -> Self {
+        Self::now(&reader.into(), kind)
+    }
+
     pub(crate) fn now(reader: &ReaderId, kind: EventKind) -> Self {
         Self { reader: reader.clone(), time: SystemTime::now(), kind }
     }
@@ -225,8 +247,8 @@ impl fmt::Display for Loss {
 }
 
 impl Warning {
-    /// For a failure that concerns the reader, and no one tag.
-    pub(crate) fn failed(error: &super::Error) -> Self {
+    /// [`Self::Failed`] for this error, and for no one tag.
+    pub fn failed(error: &super::Error) -> Self {
         Self::Failed { kind: error.kind(), message: error.without_reader().to_string(), uid: None }
     }
 }

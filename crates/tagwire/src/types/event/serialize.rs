@@ -1,25 +1,21 @@
 //! The flat form of an event. Scripts depend on these names.
 
-use std::time::{Duration, SystemTime};
-
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use tagwire_proto::hex;
 
 use super::{EventKind, Loss, Sighting, TagEvent, Warning};
-
-/// The end of the year 9999, the last that RFC 3339 can write.
-const LATEST: Duration = Duration::from_secs(253_402_300_799);
+use crate::types::serialize::rfc3339;
 
 /// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `first`, `antenna`,
 /// `timer`, `address`, `inputs`, `direction`, `rssi` and `mac` for a tag; `reason` and `message` for a
 /// warning or a loss, and `uid` for a warning about a tag.
+/// With the feature `data`, a library item gives `barcode` and `verified`. `docs/reference/cli.md` has every field.
 impl Serialize for TagEvent {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let time = self.time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("event", self.kind.name())?;
         map.serialize_entry("reader", &self.reader)?;
-        map.serialize_entry("time", &humantime::format_rfc3339_millis(time).to_string())?;
+        map.serialize_entry("time", &rfc3339(self.time))?;
         match &self.kind {
             EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
                 sighting(&mut map, seen)?
@@ -33,6 +29,7 @@ impl Serialize for TagEvent {
             EventKind::Lost(it) => explained(&mut map, it.reason(), it)?,
             EventKind::Online | EventKind::Offline => {}
         }
+        details(&mut map, &self.kind)?;
         map.end()
     }
 }
@@ -43,6 +40,11 @@ fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Erro
     optional(map, "data", seen.data.as_ref().map(ToString::to_string))?;
     optional(map, "block_size", seen.data.as_ref().map(|data| data.block_size().get()))?;
     optional(map, "first", seen.first_block)?;
+    #[cfg(feature = "data")]
+    if let Some(barcode) = seen.barcode() {
+        map.serialize_entry("barcode", &barcode.text)?;
+        map.serialize_entry("verified", &barcode.verified)?;
+    }
     optional(map, "antenna", seen.antenna)?;
     optional(map, "timer", record.and_then(|it| it.timer).map(|timer| timer.to_string()))?;
     optional(map, "address", record.and_then(|it| it.address))?;
@@ -50,6 +52,33 @@ fn sighting<M: SerializeMap>(map: &mut M, seen: &Sighting) -> Result<(), M::Erro
     optional(map, "direction", record.and_then(|it| it.direction))?;
     optional(map, "rssi", record.and_then(|it| it.signals.iter().map(|it| it.rssi).max()))?;
     optional(map, "mac", record.and_then(|it| it.mac).map(|mac| hex::encode(&mac)))
+}
+
+/// What the message of a warning or a loss says, in a form that can be read back.
+fn details<M: SerializeMap>(map: &mut M, kind: &EventKind) -> Result<(), M::Error> {
+    let loss = match kind {
+        EventKind::Warning(Warning::Diagnostics(flags)) => {
+            return map.serialize_entry("code", &flags.bits());
+        }
+        EventKind::Warning(Warning::Status(status)) => {
+            return map.serialize_entry("code", &u8::from(*status));
+        }
+        EventKind::Warning(Warning::Failed { kind, .. }) => {
+            return map.serialize_entry("kind", kind);
+        }
+        EventKind::Warning(Warning::Undelivered(loss)) => {
+            map.serialize_entry("loss", loss.reason()).map(|()| loss)?
+        }
+        EventKind::Lost(loss) => loss,
+        _ => return Ok(()),
+    };
+    match loss {
+        Loss::Unreadable(count) => map.serialize_entry("count", count),
+        Loss::Missed(count) => map.serialize_entry("count", count),
+        Loss::UnknownFrame(code) => map.serialize_entry("code", code),
+        Loss::Damaged(damage) => map.serialize_entry("damage", damage),
+        _ => Ok(()),
+    }
 }
 
 fn optional<M: SerializeMap>(

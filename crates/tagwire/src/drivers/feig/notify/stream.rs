@@ -41,7 +41,7 @@ impl Notifications {
         ack: Ack,
     ) -> Self {
         let dropped = (ack == Ack::Off).then(Arc::default);
-        Self(Deliveries { queue, last_events, tasks, address, dropped })
+        Self(Deliveries { queue, last_events, tasks, address, dropped, has_ended: false })
     }
 
     /// A stream of what `tasks` take from other streams.
@@ -119,12 +119,17 @@ pub struct Deliveries {
     address: Option<SocketAddr>,
     /// Unless the readers keep their records.
     dropped: Option<Arc<Dropped>>,
+    has_ended: bool,
 }
 
 impl Deliveries {
     fn poll_queue(&mut self, cx: &mut Context<'_>) -> Poll<Option<Delivery>> {
         let next = ready!(self.queue.poll_recv(cx));
-        Poll::Ready(next.or_else(|| lock(&self.last_events).pop_front().map(Delivery::from)))
+        let next = next.or_else(|| lock(&self.last_events).pop_front().map(Delivery::from));
+        if next.is_none() {
+            (self.has_ended, self.dropped) = (true, None);
+        }
+        Poll::Ready(next)
     }
 
     /// See [`Notifications::close`].
@@ -149,6 +154,18 @@ impl Stream for Deliveries {
             delivery.only_copy = dropped.only_copy(&delivery.event.reader);
         }
         Poll::Ready(next)
+    }
+}
+
+impl futures::stream::FusedStream for Notifications {
+    fn is_terminated(&self) -> bool {
+        self.0.has_ended
+    }
+}
+
+impl futures::stream::FusedStream for Deliveries {
+    fn is_terminated(&self) -> bool {
+        self.has_ended
     }
 }
 

@@ -198,6 +198,7 @@ fn sign_of_restart(wanted: &Changes, stored: &Settings) -> Result<Changes> {
 #[derive(Debug)]
 #[must_use = "dropping the stream ends it"]
 pub struct Scans {
+    has_ended: bool,
     events: mpsc::Receiver<TagEvent>,
     tasks: Tasks,
 }
@@ -225,7 +226,15 @@ impl Stream for Scans {
     type Item = TagEvent;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        self.events.poll_recv(cx)
+        let next = std::task::ready!(self.events.poll_recv(cx));
+        self.has_ended = next.is_none();
+        Poll::Ready(next)
+    }
+}
+
+impl futures::stream::FusedStream for Scans {
+    fn is_terminated(&self) -> bool {
+        self.has_ended
     }
 }
 

@@ -83,7 +83,7 @@ pub(super) fn start(
             relay.reader.0.port().close().await;
         }
     });
-    Scans { events, tasks }
+    Scans { has_ended: false, events, tasks }
 }
 
 impl Relay {
