@@ -17,6 +17,8 @@ use crate::forward::BATCH;
 
 /// A broker that has gone silent is given up after twice this.
 const KEEPALIVE: Duration = Duration::from_secs(10);
+/// And one that answers pings, but does not confirm a batch, after this.
+const DEADLINE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Broker {
     client: AsyncClient,
@@ -30,6 +32,10 @@ impl Broker {
         options.set_keep_alive(KEEPALIVE).set_network_options(network);
         let (client, mut connection) = AsyncClient::new(options, BATCH);
         connection.poll().await?;
+        // A broker may set the keep-alive to 0, which means none. rumqttc takes it for no pause between pings.
+        if connection.options.keep_alive().is_zero() {
+            connection.options.set_keep_alive(KEEPALIVE);
+        }
         // `poll` is not cancel safe. A stream keeps the unfinished call for the next `next()`.
         let events = stream::unfold(connection, |mut it| async { Some((it.poll().await, it)) });
         Ok(Self { client, events: events.boxed() })
@@ -46,8 +52,12 @@ impl Broker {
                 json,
             )?;
         }
-        // Nothing else is in flight, so counting is enough, whatever the order of the answers.
-        let mut unconfirmed = batch.len();
+        let confirmed = tokio::time::timeout(DEADLINE, self.confirmations(batch.len())).await;
+        confirmed.with_context(|| format!("events are not confirmed within {DEADLINE:?}"))?
+    }
+
+    /// Nothing else is in flight, so counting is enough, whatever the order of the answers.
+    async fn confirmations(&mut self, mut unconfirmed: usize) -> Result<()> {
         while unconfirmed > 0 {
             if let Event::Incoming(Packet::PubAck(ack)) = self.next().await? {
                 // This is why it is MQTT 5: in 3.1.1 a refusal looks like success.

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use futures::FutureExt;
+use futures::stream::{ReadyChunks, StreamExt};
 use rumqttc::v5::MqttOptions;
-use tagwire::feig::Delivery;
-use tokio::sync::mpsc::Receiver;
+use tagwire::feig::{Deliveries, Delivery};
 
 use crate::broker::Broker;
 
@@ -14,7 +15,8 @@ pub(crate) const BATCH: usize = 100;
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Forwards until the readers have stopped and the broker has everything.
-pub(crate) async fn run(messages: Receiver<Delivery>, options: MqttOptions, site: &str) {
+pub(crate) async fn run(events: Deliveries, options: MqttOptions, site: &str) {
+    let messages = events.ready_chunks(BATCH);
     let mut forwarder = Forwarder { messages, batch: Vec::new(), options, site, trouble: None };
     while let Err(error) = forwarder.connect_and_forward().await {
         let trouble = Some(error.to_string());
@@ -30,7 +32,7 @@ pub(crate) async fn run(messages: Receiver<Delivery>, options: MqttOptions, site
 }
 
 struct Forwarder<'a> {
-    messages: Receiver<Delivery>,
+    messages: ReadyChunks<Deliveries>,
     /// Taken from the queue and not yet confirmed. It outlives a connection, and is the first on the next.
     batch: Vec<Delivery>,
     options: MqttOptions,
@@ -53,12 +55,11 @@ impl Forwarder<'_> {
         eprintln!("Broker: connected to {host}:{port}.");
         loop {
             let taken = tokio::select! {
-                taken = self.messages.recv_many(&mut self.batch, BATCH) => taken,
+                taken = self.messages.next() => taken,
                 error = broker.idle() => return Err(error),
             };
-            if taken == 0 {
-                return Ok(());
-            }
+            let Some(batch) = taken else { return Ok(()) };
+            self.batch = batch;
             self.publish(&mut broker).await?;
         }
     }
@@ -71,7 +72,13 @@ impl Forwarder<'_> {
         Ok(())
     }
 
-    fn is_done(&self) -> bool {
-        self.batch.is_empty() && self.messages.is_closed() && self.messages.is_empty()
+    fn is_done(&mut self) -> bool {
+        if self.batch.is_empty()
+            && let Some(taken) = self.messages.next().now_or_never()
+        {
+            let Some(batch) = taken else { return true };
+            self.batch = batch;
+        }
+        false
     }
 }

@@ -2,20 +2,18 @@
 
 mod broker;
 mod forward;
-mod readers;
 mod simulation;
 mod topic;
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Parser;
 use rumqttc::v5::MqttOptions;
-use tokio::sync::mpsc;
-use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
+use tagwire::feig::Subscription;
+use tagwire::{Endpoint, Protocol, Reader, Site, SiteEvents, SiteFile, Watch};
 
-use crate::readers::Source;
 use crate::simulation::Simulation;
 
 /// How long the broker has to confirm the last events when the forwarder stops.
@@ -27,6 +25,9 @@ struct Args {
     /// The readers; simulated ones if none is given. A feig+tcp reader is set to notify, others are polled
     #[arg(value_name = "URL", value_parser = short)]
     urls: Vec<String>,
+    /// Take the readers from this site file, and not from URLs
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["urls", "poll", "blocks"])]
+    site_file: Option<PathBuf>,
     /// Poll FEIG readers too, as one behind a serial gateway needs
     #[arg(long)]
     poll: bool,
@@ -54,39 +55,54 @@ fn short(text: &str) -> Result<String> {
 async fn main() -> Result<()> {
     let mut args = Args::parse();
     let interrupted = interrupted()?;
-    let simulation = if args.urls.is_empty() { Some(Simulation::start().await?) } else { None };
+    let simulation = if args.urls.is_empty() && args.site_file.is_none() {
+        Some(Simulation::start().await?)
+    } else {
+        None
+    };
     if let Some(simulation) = &simulation {
         eprintln!("No URL was given, so the readers are simulated.");
         args.urls = simulation.urls();
         args.blocks.get_or_insert(simulation::BLOCKS);
     }
-    let sources = args.urls.iter().map(|url| Source::new(url, &args));
-    let sources = sources.collect::<Result<Vec<_>>>()?;
-
-    // While the broker is away this queue fills up, and then the readers wait.
-    let (queue, messages) = mpsc::channel(forward::BATCH);
-    let stop = CancellationToken::new();
-    let mut readers = JoinSet::new();
-    for source in sources {
-        readers.spawn(source.follow(queue.clone(), stop.clone()));
-    }
-    drop(queue);
+    // While the broker is away the site's queue fills up, and then the readers wait.
+    let (site, events) = start(&args).await?;
 
     let client = format!("tagwire-{}", topic::level(&args.site));
     let options = MqttOptions::new(client, &args.host, args.port);
     let give_up = async {
         interrupted.await;
-        stop.cancel();
-        readers.join_all().await;
+        site.close().await;
         tokio::time::sleep(GRACE).await;
     };
     tokio::select! {
-        () = forward::run(messages, options, &args.site) => Ok(()),
+        () = forward::run(events.manual(), options, &args.site) => Ok(()),
         () = give_up => bail!(
             "stopped with events that the broker has not confirmed: notifying readers keep theirs, and \
              those of polled readers are lost"
         ),
     }
+}
+
+async fn start(args: &Args) -> Result<(Site, SiteEvents)> {
+    if let Some(path) = &args.site_file {
+        return Ok(SiteFile::load(path)?.start().await?);
+    }
+    let (site, events) = Site::new();
+    let blocks = args.blocks.map(|count| 0..usize::from(count));
+    for url in &args.urls {
+        let endpoint: Endpoint = url.parse()?;
+        let notifies =
+            !args.poll && endpoint.protocol() == Protocol::Feig && endpoint.host().is_some();
+        let (name, reader, blocks) =
+            (endpoint.id(), Reader::attach(endpoint).await?, blocks.iter().cloned());
+        if notifies {
+            site.subscribe(name, reader, blocks.fold(Subscription::default(), Subscription::read))?;
+        } else {
+            site.watch(name, reader, blocks.fold(Watch::default(), Watch::read))?;
+        }
+    }
+    Ok((site, events))
 }
 
 /// Ctrl-C, or the SIGTERM of a service manager.

@@ -9,7 +9,7 @@ use tagwire_sim::feig::Mr102;
 use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Field, Iso15693Tag, Server};
 
-/// Enough for a library item. Gate readers send as many, though the MR102's manual allows only 4.
+/// Enough for a library item. Gate readers send as many, and an MR102 may allow only 4.
 pub(crate) const BLOCKS: u8 = 9;
 
 pub(crate) struct Simulation {

@@ -14,7 +14,8 @@ function element(name, className, ...children) {
 const clock = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
 
 // What kind of thing a tag holds, and the thing.
-function describe(content) {
+function describe({ content, barcode }) {
+  if (barcode && content?.type !== "item") return ["Item, unverified", barcode];
   switch (content?.type) {
     case "item": {
       const part = content.parts > 1 ? `, part ${content.part} of ${content.parts}` : "";
@@ -22,16 +23,32 @@ function describe(content) {
     }
     case "ndef": return ["NDEF", content.records.join("\n") || "Empty message"];
     case "damaged": return ["Damaged", content.problem];
+    case "partial": return ["", "Only partly read"];
     case "blank": return ["", "Blank"];
     case "unknown": return ["", "Unknown format"];
     default: return ["", "Could not be read"];
   }
 }
 
-function row({ uid, content }) {
-  const [kind, text] = describe(content);
+// The outcome is kept with the tag, as its card is drawn anew at each event.
+function alarmSwitch(tag) {
+  const outcome = element("span", "outcome", tag.outcome ?? "");
+  const button = (text, alarm) => Object.assign(element("button", "", text), {
+    async onclick() {
+      const request = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify({ alarm }) };
+      tag.outcome = await fetch(`readers/${encodeURIComponent(tag.reader)}/tags/${tag.uid}/alarm`, request)
+        .then((response) => (response.ok ? `Alarm is ${alarm ? "on" : "off"}` : response.text()), () => "No connection");
+      redraw(tag.reader);
+    },
+  });
+  return element("div", "alarm", button("Alarm on", true), button("Alarm off", false), outcome);
+}
+
+function row(tag) {
+  const { uid } = tag;
+  const [kind, text] = describe(tag);
   const details = element("div", "details", element("code", "", uid), element("bdi", "", kind));
-  return element("li", "", element("div", "content", text), details);
+  return element("li", "", element("div", "content", text), details, tag.barcode || tag.content?.type === "item" ? alarmSwitch(tag) : "");
 }
 
 function card(name, { online, tags, trouble }) {
@@ -43,8 +60,8 @@ function card(name, { online, tags, trouble }) {
   return element("section", state, head, list, note);
 }
 
-function record({ time, reader = "", event, uid = "", content, message }) {
-  const text = message ?? (content ? describe(content)[1] : "");
+function record({ time, reader = "", event, uid = "", content, barcode, message }) {
+  const text = message ?? (content ? describe({ content, barcode })[1] : "");
   const cells = [clock(time), reader, event, element("code", "", uid), text];
   log.prepend(element("tr", event, ...cells.map((cell) => element("td", "", cell))));
   log.children[LOG_LINES]?.remove();
@@ -60,13 +77,19 @@ function apply(event) {
   const reader = readers.get(event.reader);
   switch (event.event) {
     case "arrived": reader.tags[event.uid] = event; break;
+    case "read": if (event.uid in reader.tags) reader.tags[event.uid] = event; break;
     case "departed": delete reader.tags[event.uid]; break;
     case "online": case "offline": reader.online = event.event === "online"; break;
     case "warning": case "lost": reader.trouble = event; break;
   }
-  const old = reader.card;
-  old.replaceWith((reader.card = card(event.reader, reader)));
+  redraw(event.reader);
   record(event);
+}
+
+function redraw(name) {
+  const reader = readers.get(name);
+  const old = reader.card;
+  old.replaceWith((reader.card = card(name, reader)));
 }
 
 const lost = (message) => record({ time: Date.now(), event: "lost", message });

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tagwire::{EventKind, ReaderId, TagEvent, Uid};
 use tokio::sync::broadcast::{self, error::RecvError};
 
-use crate::content::describe;
+use crate::content::{Extent, describe};
 
 /// How many events a client may fall behind. No client ever holds up a reader.
 pub(crate) const BACKLOG: usize = 256;
@@ -45,13 +45,18 @@ impl Board {
         Self { readers, events: broadcast::Sender::new(BACKLOG) }
     }
 
-    pub(crate) fn post(&self, event: &TagEvent) {
-        let content = event.sighting().and_then(|it| it.data.as_ref()).map(describe);
+    pub(crate) fn post(&self, event: &TagEvent, extent: Extent) {
+        let from_start = event.sighting().filter(|it| it.first_block == Some(0));
+        let content = from_start.and_then(|it| Some(describe(it.data.as_ref()?, extent)));
         let json = json!(Described { event, content });
         let mut readers = self.lock();
         let state = readers.entry(event.reader.clone()).or_default();
         match (&event.kind, event.uid()) {
             (EventKind::Arrived(_), Some(uid)) => drop(state.tags.insert(uid, json.clone())),
+            // A watch has read a tag late. A gate's records do not say that a tag stays.
+            (EventKind::Read(_), Some(uid)) if state.tags.contains_key(&uid) => {
+                drop(state.tags.insert(uid, json.clone()))
+            }
             (EventKind::Departed(_), Some(uid)) => drop(state.tags.remove(&uid)),
             (EventKind::Online, _) => state.online = Some(true),
             (EventKind::Offline, _) => state.online = Some(false),

@@ -1,13 +1,27 @@
 //! What a tag holds, as JSON. Anyone can write a tag, so every string here is a stranger's.
 
 use serde_json::{Value, json};
-use tagwire::content::{Content, Memory};
+use tagwire::content::{Content, Memory, Problem};
 use tagwire::library::Label;
 use tagwire::{Blocks, ndef};
 
-/// `memory` is the whole of a tag.
-pub(crate) fn describe(memory: &Blocks) -> Value {
-    match Content::detect(Memory::from(memory).with_block_size(memory.block_size())) {
+/// How much of a tag some blocks are.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Extent {
+    Whole,
+    Start,
+}
+
+pub(crate) fn describe(blocks: &Blocks, extent: Extent) -> Value {
+    let memory = if extent == Extent::Whole {
+        Memory::from(blocks)
+    } else {
+        Memory::start(blocks.as_bytes())
+    };
+    match Content::detect(memory.with_block_size(blocks.block_size())) {
+        Content::Damaged(Problem::Truncated { .. }) if extent == Extent::Start => {
+            json!({ "type": "partial" })
+        }
         Content::Library(Label { item, .. }) => json!({
             "type": "item", "id": item.id, "owner": item.owner, "part": item.part, "parts": item.parts,
         }),

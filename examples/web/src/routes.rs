@@ -16,14 +16,17 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tagwire::{Reader, ReaderId, Uid};
 
-use crate::content::describe;
+use crate::content::{Extent, describe};
 use crate::error::Error;
-use crate::site::Site;
+use crate::service::Service;
+use crate::{alarm, metrics};
 
-/// Should the script ever treat a tag's text as markup, the browser refuses.
-const POLICY: &str = "default-src 'self'; img-src data:; require-trusted-types-for 'script'";
+/// Should the script ever treat a tag's text as markup, the browser refuses. And no other page may
+/// put this one in a frame, to have its buttons clicked.
+const POLICY: &str =
+    "default-src 'self'; img-src data:; require-trusted-types-for 'script'; frame-ancestors 'none'";
 
-pub(crate) fn router(site: Site) -> Router {
+pub(crate) fn router(service: Service) -> Router {
     let script = ([(CONTENT_TYPE, "text/javascript")], include_str!("../page/page.js"));
     let style = ([(CONTENT_TYPE, "text/css")], include_str!("../page/page.css"));
     Router::new()
@@ -34,28 +37,30 @@ pub(crate) fn router(site: Site) -> Router {
         .route("/readers", get(readers))
         .route("/readers/{name}/tags", get(inventory))
         .route("/readers/{name}/tags/{uid}", get(read))
+        .route("/readers/{name}/tags/{uid}/alarm", get(alarm::show).post(alarm::switch))
+        .route("/metrics", get(metrics::show))
         .layer(map_response(async |response: Response| {
             ([(CONTENT_SECURITY_POLICY, POLICY), (X_CONTENT_TYPE_OPTIONS, "nosniff")], response)
         }))
-        .with_state(site)
+        .with_state(service)
 }
 
-async fn events(State(site): State<Site>) -> impl IntoResponse {
-    let stopped = site.stopped();
+async fn events(State(service): State<Service>) -> impl IntoResponse {
+    let stopped = service.stopped();
     // JSON escapes line breaks, so text from a tag cannot end an event and forge another.
-    let events = site.board.follow().map(|json| Event::default().data(json.to_string()));
+    let events = service.board.follow().map(|json| Event::default().data(json.to_string()));
     Sse::new(events.map(Ok::<_, Infallible>).take_until(stopped)).keep_alive(KeepAlive::default())
 }
 
-async fn readers(State(site): State<Site>) -> Json<Value> {
-    Json(site.board.readers())
+async fn readers(State(service): State<Service>) -> Json<Value> {
+    Json(service.board.readers())
 }
 
 async fn inventory(
-    State(site): State<Site>,
+    State(service): State<Service>,
     Path(name): Path<ReaderId>,
 ) -> Result<Json<Value>, Error> {
-    let inventory = reader(&site, &name)?.inventory().await?;
+    let inventory = reader(&service, &name)?.inventory().await?;
     let uids: Vec<_> = inventory.iter().map(|seen| seen.uid).collect();
     Ok(Json(json!({ "tags": uids, "complete": inventory.is_complete() })))
 }
@@ -69,23 +74,23 @@ struct Span {
 }
 
 async fn read(
-    State(site): State<Site>,
+    State(service): State<Service>,
     Path((name, uid)): Path<(ReaderId, Uid)>,
     Query(Span { first, last }): Query<Span>,
 ) -> Result<Json<Value>, Error> {
     let bound = |block: Option<usize>| block.map_or(Bound::Unbounded, Bound::Included);
-    let blocks = reader(&site, &name)?.tag(uid).read((bound(first), bound(last))).await?;
+    let blocks = reader(&service, &name)?.tag(uid).read((bound(first), bound(last))).await?;
     let is_whole = first.unwrap_or(0) == 0 && last.is_none();
     Ok(Json(json!({
         "uid": uid,
         "data": blocks.to_string(),
         "block_size": blocks.block_size().get(),
-        "content": is_whole.then(|| describe(&blocks)),
+        "content": is_whole.then(|| describe(&blocks, Extent::Whole)),
     })))
 }
 
-fn reader<'a>(site: &'a Site, name: &ReaderId) -> Result<&'a Reader, Error> {
+pub(crate) fn reader(service: &Service, name: &ReaderId) -> Result<Reader, Error> {
     let unknown =
         || Error(StatusCode::NOT_FOUND, format!("no reader is named {name}; see /readers"));
-    site.readers.get(name).ok_or_else(unknown)
+    service.site.reader(name.as_str()).ok_or_else(unknown)
 }

@@ -16,8 +16,8 @@ use tower::ServiceExt;
 
 use crate::board::BACKLOG;
 use crate::routes::router;
+use crate::service::Service;
 use crate::simulation::{with_item, with_record};
-use crate::site::Site;
 
 /// Only a failing test waits this long.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -25,7 +25,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 struct Desk {
     field: Field,
     reader: Mr102,
-    site: Site,
+    service: Service,
     server: Server,
 }
 
@@ -34,13 +34,13 @@ impl Desk {
         let field = Field::new();
         let reader = Mr102::new(&field);
         let server = reader.serve_tcp("127.0.0.1:0").await.unwrap();
-        let site = Site::open(&[format!("{}?name=desk", server.url())]).await.unwrap();
-        Self { field, reader, site, server }
+        let service = Service::open(&[format!("{}?name=desk", server.url())]).await.unwrap();
+        Self { field, reader, service, server }
     }
 
     async fn request(&self, path: &str) -> Response {
         let request = Request::get(path).body(Body::empty()).unwrap();
-        router(self.site.clone()).oneshot(request).await.unwrap()
+        router(self.service.clone()).oneshot(request).await.unwrap()
     }
 
     async fn get(&self, path: &str) -> (u16, String) {
@@ -137,8 +137,8 @@ async fn failures_have_their_status() {
 async fn two_readers_cannot_have_one_name() {
     let (a, b) = (Desk::start().await, Desk::start().await);
     let urls = [a, b].map(|it| (format!("{}?name=same", it.server.url()), it));
-    let error = Site::open(&urls.each_ref().map(|it| it.0.clone())).await.err().unwrap();
-    assert_eq!(error.to_string(), "two readers are named same");
+    let error = Service::open(&urls.each_ref().map(|it| it.0.clone())).await.err().unwrap();
+    assert_eq!(error.to_string(), "same: the site has a reader of this name already");
 }
 
 #[tokio::test]
@@ -202,4 +202,50 @@ async fn text_from_a_tag_stays_text() {
     {
         assert!(!script.contains(parser), "the script uses {parser}");
     }
+}
+
+#[tokio::test]
+async fn health_is_given_for_prometheus() {
+    let desk = Desk::start().await;
+    let mut client = desk.follow().await;
+    desk.field.insert(Iso15693Tag::slix(1));
+    client.wait_for("arrived").await;
+    let text = desk.get("/metrics").await.1;
+    for line in [
+        "# TYPE tagwire_reader_up gauge",
+        r#"tagwire_reader_up{reader="desk"} 1"#,
+        r#"tagwire_reader_tag_events_total{reader="desk"} 1"#,
+    ] {
+        assert!(text.lines().any(|it| it == line), "{line} is not in {text}");
+    }
+}
+
+#[tokio::test]
+async fn only_a_post_from_the_own_origin_switches_an_alarm() {
+    let desk = Desk::start().await;
+    let path = format!("/readers/desk/tags/{}/alarm", desk.field.insert(Iso15693Tag::slix(1)));
+    let post = async |stated: Option<&str>, host: &str, origin: Option<&str>, alarm: bool| {
+        let request =
+            Request::post(&path).header("host", host).header("content-type", "application/json");
+        let request = origin.into_iter().fold(request, |it, origin| it.header("origin", origin));
+        let request = request.body(Body::from(json!({ "alarm": alarm }).to_string())).unwrap();
+        let service = Service { origin: stated.map(Into::into), ..desk.service.clone() };
+        router(service).oneshot(request).await.unwrap().status().as_u16()
+    };
+    for (host, origin) in [
+        ("127.0.0.1:3000", None),
+        ("127.0.0.1:3000", Some("null")),
+        ("127.0.0.1:3000", Some("http://127.0.0.1:3001")),
+        ("127.0.0.1:3000", Some("http://other.example")),
+        ("other.example:3000", Some("http://other.example:3000")),
+    ] {
+        assert_eq!(post(None, host, origin, true).await, 403, "{origin:?}");
+    }
+    assert_eq!(desk.json(&format!("{path}?alarm=true")).await, json!({ "alarm": null }));
+
+    assert_eq!(post(None, "127.0.0.1:3000", Some("http://127.0.0.1:3000"), true).await, 200);
+    assert_eq!(desk.json(&path).await, json!({ "alarm": true }));
+    let named = Some("https://rfid.example");
+    assert_eq!(post(named, "127.0.0.1:3000", named, false).await, 200);
+    assert_eq!(desk.json(&path).await, json!({ "alarm": false }));
 }

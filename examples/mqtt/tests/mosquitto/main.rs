@@ -10,6 +10,7 @@ use std::time::Duration;
 use rig::{Place, Subscriber, until};
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag, Server};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
 
 const GATE: &str = "tagwire/demo/gate";
@@ -151,4 +152,39 @@ async fn without_a_broker_it_says_what_to_start_and_acknowledges_nothing() {
     gate.admit(49).await;
     forwarder.end("KILL").await;
     until("the reader has every record", async || gate.reader.buffered() == 50).await;
+}
+
+#[tokio::test]
+async fn a_broker_without_keep_alive_that_never_confirms_is_not_flooded_and_is_given_up() {
+    let (place, gate) = (Place::new(), Gate::start().await);
+    let broker = tokio::net::TcpListener::bind(("127.0.0.1", place.port)).await.unwrap();
+    let file = place.folder.path().join("site.toml");
+    std::fs::write(
+        &file,
+        format!("version = 1\n[[reader]]\nurl = '{}'\nmode = 'notify'", gate.url),
+    )
+    .unwrap();
+    let forwarder = place.forwarder(&["--site-file", file.to_str().unwrap()]);
+    gate.admit(1).await;
+
+    let (mut connection, mut pings, mut published) = (broker.accept().await.unwrap().0, 0, 0);
+    while let Ok(kind) = connection.read_u8().await {
+        let mut len = usize::from(connection.read_u8().await.unwrap());
+        if len >= 0x80 {
+            len = len - 0x80 + 0x80 * usize::from(connection.read_u8().await.unwrap());
+        }
+        connection.read_exact(&mut vec![0; len]).await.unwrap();
+        match kind >> 4 {
+            // CONNACK, with a Server Keep Alive of 0.
+            1 => connection.write_all(&[0x20, 6, 0, 0, 3, 0x13, 0, 0]).await.unwrap(),
+            3 => published += 1,
+            _ => {
+                pings += 1;
+                assert!(pings < 10);
+                drop(connection.write_all(&[0xD0, 0]).await);
+            }
+        }
+    }
+    until("it gives up", async || forwarder.log().contains("not confirmed within 10s")).await;
+    assert!(published > 0 && gate.reader.buffered() == 1);
 }
