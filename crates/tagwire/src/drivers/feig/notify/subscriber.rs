@@ -36,8 +36,8 @@ impl Subscriber {
         }
         drop(notifying(&options, SocketAddrV4::new(Ipv4Addr::LOCALHOST, 1))?);
         let location = &handle.port().location;
-        let url = url::Url::parse(location).ok().filter(|it| it.scheme().ends_with("+tcp"));
-        let host = url.and_then(|url| Some(url.host_str()?.to_lowercase()));
+        let address = location.split_once("+tcp://").and_then(|(_, it)| it.rsplit_once(':'));
+        let host = address.map(|(host, _port)| host.trim_matches(['[', ']']).to_lowercase());
         let shared = shared.filter(|_| options.listen.is_none());
         if host.is_none()
             && options.listen.is_none()
