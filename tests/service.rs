@@ -84,6 +84,8 @@ fn every_event_comes_back_from_its_json() {
     let mut record = feig::Record::default();
     (record.uid, record.antenna, record.mac) = (seen.uid, Some(2), Some([1, 2, 3, 4, 5, 6]));
     record.timer = feig::TimeOfDay::new(ms(45_296_789)).ok();
+    (record.inputs, record.direction) = (Some(feig::Inputs(5)), Some(1));
+    record.signals = [feig::SignalStrength::highest(60)].into();
     let losses = [
         Loss::BufferOverflow,
         Loss::Restarted,

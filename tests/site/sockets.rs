@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use futures::StreamExt;
 use tagwire::feig::{Storage, Subscription};
-use tagwire::{Reader, ReaderState, Site};
+use tagwire::{Reader, ReaderState, Site, SiteFile};
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag};
 use tokio::time::timeout;
@@ -49,4 +49,29 @@ async fn gates_share_the_port_unless_they_have_one_address() {
         gates.iter().all(|it| it.2.page(1, Storage::Ram).unwrap()[13] == 0xC0),
         "they go on notifying"
     );
+}
+
+#[tokio::test]
+async fn a_site_file_reads_the_buffer_of_a_gate_that_was_off_and_clears_what_was_acknowledged() {
+    let field = Field::new();
+    let sim = Mr102::builder(&field).buffered_read_mode().valid_time(secs(3600)).build();
+    let server = sim.serve_tcp("127.0.0.1:0").await.unwrap();
+    sim.power_off();
+    let reader = format!("name = 'gate'\nurl = '{}'\nmode = 'buffer'\nbatch = 1", server.url());
+    let file: SiteFile = format!("version = 1\n[[reader]]\n{reader}").parse().unwrap();
+    let (site, events) = file.start().await.unwrap();
+    let until = async |state| timeout(secs(30), site.wait_for(|all| all[0].state == state)).await;
+    until(ReaderState::Offline).await.unwrap();
+    sim.restart();
+    until(ReaderState::Online).await.unwrap();
+
+    let uid = field.insert(Iso15693Tag::slix(1));
+    let mut reads = events.manual().filter(|it| std::future::ready(it.event().uid().is_some()));
+    drop(timeout(secs(30), reads.next()).await.unwrap());
+    let again = timeout(secs(30), reads.next()).await.unwrap().unwrap();
+    assert_eq!(sim.buffered(), 1);
+    let event = again.ack();
+    assert_eq!((event.reader.as_str(), event.uid()), ("gate", Some(uid)));
+    site.close().await;
+    assert_eq!(sim.buffered(), 0);
 }

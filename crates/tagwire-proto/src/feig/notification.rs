@@ -153,6 +153,13 @@ pub struct SignalStrength {
     pub rssi: u8,
 }
 
+impl SignalStrength {
+    #[doc(hidden)]
+    pub fn highest(rssi: u8) -> Self {
+        Self { antenna: None, rssi }
+    }
+}
+
 impl Record {
     fn read(raw: &Bytes, layout: Layout) -> Result<Self, Malformed> {
         let mut record = Self { raw: raw.clone(), ..Self::default() };

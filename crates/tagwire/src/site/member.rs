@@ -12,11 +12,11 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{Entry, Health, Shared};
 use crate::api::{Reader, Watch};
-use crate::drivers::feig::{Deliveries, Delivery, Subscriber};
+use crate::drivers::feig::{self, BufferPolling, Deliveries, Delivery, Subscriber};
 use crate::types::{Error, ErrorKind, EventKind, Outcome, ReaderId, TagEvent, Warning, lock};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
-/// The longest pause between attempts to subscribe to a reader that does not answer.
+/// The longest pause between attempts to start a reader that does not answer.
 const PAUSE_IF_SILENT: Duration = Duration::from_secs(5);
 /// And to one that refuses. It will hardly change its mind, and each attempt may write to its EEPROM.
 const PAUSE_IF_REFUSED: Duration = Duration::from_secs(600);
@@ -24,6 +24,18 @@ const PAUSE_IF_REFUSED: Duration = Duration::from_secs(600);
 pub(super) enum Source {
     Watch(Watch),
     Subscription(Box<Subscriber>),
+    Buffer(feig::Reader, BufferPolling),
+}
+
+/// The attempts to start a reader so far.
+struct Attempts {
+    pause: Duration,
+    /// What the last one failed with.
+    failure: Option<ErrorKind>,
+}
+
+impl Attempts {
+    const NONE: Self = Self { pause: FIRST_PAUSE, failure: None };
 }
 
 pub(super) struct Member {
@@ -53,6 +65,7 @@ impl Member {
         match source {
             Source::Watch(watch) => self.poll(&reader, watch).await,
             Source::Subscription(subscriber) => Box::pin(self.listen(subscriber)).await,
+            Source::Buffer(gate, options) => _ = self.read_buffer(&gate, &options).await,
         }
         let stop = self.stop.clone();
         if !stop.is_cancelled() {
@@ -93,7 +106,7 @@ impl Member {
 
     /// Tries until it works, or the member is stopped.
     async fn subscribe(&mut self, subscriber: &mut Subscriber) -> Option<Deliveries> {
-        let (stop, mut pause, mut failing) = (self.stop.clone(), FIRST_PAUSE, None);
+        let (stop, mut attempts) = (self.stop.clone(), Attempts::NONE);
         loop {
             let error = match stop.run_until_cancelled(subscriber.reach()).await? {
                 // This is not stopped halfway, as it may have a loss to report.
@@ -103,17 +116,34 @@ impl Member {
                 },
                 Err(error) => error,
             };
-            if failing.replace(error.kind()) != Some(error.kind()) {
-                self.failed(&error);
-            }
-            stop.run_until_cancelled(self.flush()).await?;
-            pause = (pause * 2).min(if error.kind().is_link() {
-                PAUSE_IF_SILENT
-            } else {
-                PAUSE_IF_REFUSED
-            });
-            stop.run_until_cancelled(sleep(pause)).await?;
+            self.pause_after(&error, &mut attempts).await?;
         }
+    }
+
+    async fn read_buffer(&mut self, gate: &feig::Reader, options: &BufferPolling) -> Option<()> {
+        let (stop, mut attempts) = (self.stop.clone(), Attempts::NONE);
+        let mut events = loop {
+            match stop.run_until_cancelled(gate.read_buffer(options.clone())).await? {
+                Ok(events) => break events.manual(),
+                Err(error) => self.pause_after(&error, &mut attempts).await?,
+            }
+        };
+        stop.run_until_cancelled(self.forward(&mut events)).await;
+        events.close().await;
+        self.take_rest(events).await;
+        Some(())
+    }
+
+    /// Reports a failure that is new, and waits for the next attempt. `None` if the member is stopped first.
+    async fn pause_after(&mut self, error: &Error, attempts: &mut Attempts) -> Option<()> {
+        if attempts.failure.replace(error.kind()) != Some(error.kind()) {
+            self.failed(error);
+        }
+        let stop = self.stop.clone();
+        stop.run_until_cancelled(self.flush()).await?;
+        let longest = if error.kind().is_link() { PAUSE_IF_SILENT } else { PAUSE_IF_REFUSED };
+        attempts.pause = longest.min(attempts.pause * 2);
+        stop.run_until_cancelled(sleep(attempts.pause)).await
     }
 
     /// Cancel safe.

@@ -1,7 +1,7 @@
 //! A building's readers behind one handle.
 //!
 //! ```text
-//! watch ──────────────────────> Member ─┐
+//! watch, or buffer ───────────> Member ─┐
 //! SharedPort ─> subscription ─> Member ─┼─> SiteEvents
 //!            └> subscription ─> Member ─┘
 //!                                  └──────> Health
@@ -28,9 +28,11 @@ use tokio::runtime;
 use tokio::sync::{mpsc, watch};
 
 use crate::api::{Reader, Watch};
-use crate::drivers::feig::{Delivery, Notifications, SharedPort, Subscriber, Subscription};
-use crate::ops::Tasks;
-use crate::types::{Error, ErrorKind, Outcome, ReaderId, Result, lock};
+use crate::drivers::feig::{
+    self, BufferPolling, Delivery, Notifications, SharedPort, Subscriber, Subscription,
+};
+use crate::ops::{Tasks, TypedHandle};
+use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, lock};
 pub use events::SiteEvents;
 #[cfg(feature = "site-file")]
 pub use file::SiteFile;
@@ -172,6 +174,26 @@ impl Site {
             let subscriber =
                 Subscriber::new(reader.handle.clone(), subscription, self.0.port.clone())?;
             Ok(Source::Subscription(Box::new(subscriber)))
+        })
+    }
+
+    /// Adds a FEIG gate in Buffered Read Mode, whose [buffer is read](feig::Reader::read_buffer) as soon as it
+    /// answers. Until then it is offline, and its [`Health`] says why.
+    ///
+    /// # Errors
+    /// As for [`Self::watch`], and if the reader is no FEIG or an option is out of range.
+    pub fn read_buffer(
+        &self,
+        name: impl Into<ReaderId>,
+        reader: Reader,
+        options: BufferPolling,
+    ) -> Result<()> {
+        self.add(name.into(), reader, |reader| {
+            if reader.handle.protocol() != Protocol::Feig {
+                return Err(Error::unsupported("only a FEIG reader has a buffer; poll this one"));
+            }
+            options.check()?;
+            Ok(Source::Buffer(feig::Reader(TypedHandle::new(reader.handle.clone())), options))
         })
     }
 

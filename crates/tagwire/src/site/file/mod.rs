@@ -137,6 +137,7 @@ impl SiteFile {
             let added = match mode {
                 Mode::Poll(watch) => site.watch(name, reader, watch),
                 Mode::Notify(subscription) => site.subscribe(name, reader, subscription),
+                Mode::Buffer(options) => site.read_buffer(name, reader, options),
             };
             added.map_err(|error| place.of(&error))?;
         }

@@ -9,7 +9,7 @@ use toml_edit::Value;
 
 use super::table::{Place, Table};
 use crate::api::Watch;
-use crate::drivers::feig::{Ack, CommandConnection, Storage, Subscription};
+use crate::drivers::feig::{Ack, BufferPolling, CommandConnection, Storage, Subscription};
 use crate::endpoint::Endpoint;
 use crate::types::{Afi, ReaderId, Result};
 
@@ -28,6 +28,7 @@ pub(super) struct Section {
 pub(super) enum Mode {
     Poll(Watch),
     Notify(Subscription),
+    Buffer(BufferPolling),
 }
 
 impl Section {
@@ -46,11 +47,7 @@ impl Section {
         let mode = match &*word {
             "poll" => Mode::Poll(watch(&mut table)?),
             "notify" => Mode::Notify(subscription(&mut table)?),
-            "buffer" => {
-                return Err(table.place_of("mode").error(
-                    "mode: a site cannot use Buffered Read Mode; give \"poll\" or \"notify\"",
-                ));
-            }
+            "buffer" => Mode::Buffer(buffer(&mut table)?),
             _ => return Err(table.place_of("mode").error(format!("mode: {advice}"))),
         };
         let place = table.place();
@@ -86,6 +83,16 @@ fn watch(table: &mut Table<'_>) -> Result<Watch> {
         Some(true) => Ok(watch.cards()),
         _ => Ok(watch),
     }
+}
+
+fn buffer(table: &mut Table<'_>) -> Result<BufferPolling> {
+    let records = |value: &Value| {
+        let records = value.as_integer().and_then(|it| u8::try_from(it).ok()).filter(|it| *it > 0);
+        records.ok_or("give a number of records from 1 to 255, without quotes")
+    };
+    let options =
+        set(BufferPolling::default(), table.take("batch", records)?, BufferPolling::batch);
+    Ok(set(options, table.take("interval", time)?, BufferPolling::interval))
 }
 
 fn subscription(table: &mut Table<'_>) -> Result<Subscription> {

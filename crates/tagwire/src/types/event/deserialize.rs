@@ -4,7 +4,7 @@ use std::time::UNIX_EPOCH;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, Error as _};
-use tagwire_proto::feig::{Diagnostics, Record, TimeOfDay};
+use tagwire_proto::feig::{Diagnostics, Inputs, Record, SignalStrength, TimeOfDay};
 use tagwire_proto::hex;
 
 use super::{EventKind, Loss, Sighting, TagEvent, Warning};
@@ -24,6 +24,9 @@ struct Flat {
     antenna: Option<u8>,
     timer: Option<String>,
     address: Option<u8>,
+    inputs: Option<u8>,
+    direction: Option<u8>,
+    rssi: Option<u8>,
     mac: Option<String>,
     reason: Option<String>,
     message: Option<String>,
@@ -80,6 +83,8 @@ impl Flat {
         let mut record = Record::default();
         (record.timer, record.mac, record.address) =
             (timer.transpose()?, mac.transpose()?, self.address);
+        (record.inputs, record.direction) = (self.inputs.map(Inputs), self.direction);
+        record.signals = self.rssi.map(SignalStrength::highest).into_iter().collect();
         let has_record = record != Record::default();
         (record.uid, record.data, record.antenna) = (self.uid, data.transpose()?, self.antenna);
         let seen = Sighting::from(record);

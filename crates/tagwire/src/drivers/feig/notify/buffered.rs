@@ -57,7 +57,7 @@ impl BufferPolling {
         self
     }
 
-    fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         if self.batch > 0 && (1..=86_400_000).contains(&self.interval.as_millis()) {
             return Ok(());
         }
