@@ -107,6 +107,18 @@ async fn an_sl500_leaves_a_single_tag_ready_for_commands_to_any_tag() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_feigs_field_is_switched_on_unless_this_program_switched_it_off() {
+    let field = books(2);
+    let sim = line(Protocol::Feig, &field);
+    let host = Host::start(Protocol::Feig, &sim).await;
+    let Typed::Feig(typed) = host.reader.typed().await.unwrap() else { panic!() };
+    typed.set_rf(tagwire::Rf::Off).await.unwrap();
+    assert_eq!((all_of(host.reader.inventory().await), field.is_on()), (vec![], false));
+    host.kill().await;
+    assert_eq!(all_of(open(Protocol::Feig, sim).await.inventory().await), field.uids());
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_idle_watch_leaves_the_field_on() {
     for protocol in [Protocol::Rr9036, Protocol::Sl500, Protocol::Dl990] {
         let field = Field::new();

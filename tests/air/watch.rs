@@ -112,7 +112,7 @@ async fn an_hour_with_one_answer_in_ten_lost(protocol: Protocol) {
     // Polls are far apart here, so that each has ended before the next is due and they can be counted.
     let interval = ms(5000);
     let mut watch = reader.watch(Watch::default().interval(interval));
-    assert_eq!(during(interval * 10 - ms(1), &mut watch).await.len(), 11);
+    assert_eq!(during(ms(49_999), &mut watch).await.len(), 11);
     let (uid, removed) = (field.uids()[0], Instant::now());
     field.remove(uid);
     let event = timeout(interval * 10, watch.next()).await.unwrap().unwrap();

@@ -1,7 +1,7 @@
 //! Every tag in the field, once each, and the same again.
 
 use futures::FutureExt;
-use tagwire::{Afi, Dsfid, Inventory, Protocol, Result, Uid};
+use tagwire::{Afi, Dsfid, Inventory, Result, Uid};
 use tagwire_sim::Iso15693Tag;
 
 use crate::rig::{Case, Rig};

@@ -14,7 +14,7 @@ use super::wire::Wire;
 use crate::endpoint::Endpoint;
 use crate::link::Station;
 use crate::ops::{AnyStation, Driver, Vendor};
-use crate::types::{Error, Feature, Identity, Protocol, Result, WriteStyle};
+use crate::types::{Error, Feature, Identity, Protocol, Result, Rf, WriteStyle};
 
 pub(crate) struct Feig {
     pub(super) station: Station<Wire>,
@@ -34,6 +34,8 @@ pub(crate) struct Feig {
     pub(super) tag_parameters: Option<(Instant, Page)>,
     /// Whether it has refused the extended form of `2C`.
     pub(super) lacks_extended_status: bool,
+    /// How this program has last switched the field, or tried to.
+    pub(super) switched_field: Option<Rf>,
     pub(super) subscribed: super::notify::Subscribed,
 }
 
@@ -63,6 +65,7 @@ impl Vendor for Feig {
             forced_style: None,
             tag_parameters: None,
             lacks_extended_status: false,
+            switched_field: None,
             subscribed: super::notify::Subscribed::default(),
         };
         reader.learn_response_time().await.map(|()| reader)

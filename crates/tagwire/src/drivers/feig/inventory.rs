@@ -7,7 +7,7 @@ use super::Feig;
 use crate::ops::inventory::{
     self, Batch, Found, Inventories, RawInventory, Rest, collect, list, sift,
 };
-use crate::types::{Afi, Inventory, Result, Seen, TagKind};
+use crate::types::{Afi, Inventory, Result, Rf, Seen, TagKind};
 
 /// A tag's answer to an inventory: flags, DSFID and UID.
 const ANSWER_LEN: usize = 10;
@@ -16,7 +16,19 @@ const ANSWER_LEN: usize = 10;
 impl Inventories for Feig {
     async fn inventory(&mut self) -> Result<Inventory> {
         let id = self.station.id().clone();
-        list(&id, &mut Search { reader: self, next: proto::Inventory::New }).await
+        loop {
+            let found =
+                list(&id, &mut Search { reader: self, next: proto::Inventory::New }).await?;
+            if !found.is_empty() || self.switched_field.is_some() {
+                return Ok(found);
+            }
+            // Another program may have left the field off, and the reader reports that as no tag.
+            match self.switch_field(Rf::On).await {
+                Err(error) if error.kind().is_link() => return Err(error),
+                Err(_) => return Ok(found),
+                Ok(()) => {}
+            }
+        }
     }
 
     async fn inventory_by_afi(&mut self, afi: Afi) -> Result<Inventory> {

@@ -7,7 +7,7 @@ use futures::FutureExt;
 use tagwire_proto::Command;
 use tagwire_proto::feig::{
     self as proto, ClearBuffer, ForceNotify, GetBufferInfo, GetReaderInfo, InitializeBuffer,
-    RfReset, SetRf,
+    RfReset,
 };
 
 use super::{BufferInfo, Feig, Notification, ReaderInfo};
@@ -116,7 +116,8 @@ impl Reader {
 
     /// Switches the field on or off.
     pub async fn set_rf(&self, rf: Rf) -> Result<()> {
-        self.send(SetRf(rf)).await
+        let switched = self.0.call(Needs::Reader, move |reader| Box::pin(reader.switch_field(rf)));
+        switched.await
     }
 
     /// Asks how many records wait in the buffer of a reader in notification mode.

@@ -128,10 +128,18 @@ impl Feig {
         self.learn_model().await?;
         self.learn_response_time().await?;
         // A reset switches the field off (5.3, 5.4). A reader that looks after its field itself may refuse this.
-        match self.send(SetRf(Rf::On)).await {
+        match self.switch_field(Rf::On).await {
             Err(error) if has_status(&error, Status::Unavailable) => Ok(()),
             other => other,
         }
+    }
+
+    pub(super) async fn switch_field(&mut self, rf: Rf) -> Result<()> {
+        let switched = self.send(SetRf(rf)).await;
+        if !switched.as_ref().is_err_and(|it| it.kind().is_link()) {
+            self.switched_field = Some(rf);
+        }
+        switched
     }
 
     async fn await_answer(&mut self) -> Result<()> {
