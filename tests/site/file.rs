@@ -114,3 +114,26 @@ async fn a_reader_that_cannot_do_its_mode_is_refused_with_its_line() {
     let error = file.unwrap().start().await.unwrap_err().to_string();
     assert!(error.starts_with("line 2: ") && error.contains("only a FEIG"), "{error}");
 }
+
+#[tokio::test]
+async fn a_gate_in_buffered_read_mode_joins_when_it_is_switched_on() {
+    use futures::StreamExt;
+    use tagwire_sim::{Field, Iso15693Tag, feig::Mr102};
+
+    let field =
+        Field::from_iter([Iso15693Tag::slix(1).with_data(0, b"\x11\x01\x011000000056\0\0\0")]);
+    let sim = Mr102::builder(&field).buffered_read_mode().blocks(0, 4).build();
+    let server = sim.serve_tcp("127.0.0.1:0").await.unwrap();
+    sim.power_off();
+    let file = format!(
+        "version = 1\n[[reader]]\nname = 'gate'\nurl = '{}'\nmode = 'buffer'\nfirst = 0",
+        server.url()
+    );
+    let (_site, events) = SiteFile::parse(file).unwrap().start().await.unwrap();
+    let mut events = std::pin::pin!(events.take_until(tokio::time::sleep(crate::secs(60))));
+    assert_eq!(events.next().await.unwrap().to_string(), "gate offline");
+    sim.restart();
+    let barcodes = events
+        .filter_map(|it| std::future::ready(it.sighting().and_then(tagwire::Sighting::barcode)));
+    assert_eq!(std::pin::pin!(barcodes).next().await.unwrap().text, "1000000056");
+}

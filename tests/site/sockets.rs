@@ -58,7 +58,7 @@ async fn a_site_file_reads_the_buffer_of_a_gate_that_was_off_and_clears_what_was
     let server = sim.serve_tcp("127.0.0.1:0").await.unwrap();
     sim.power_off();
     let reader = format!("name = 'gate'\nurl = '{}'\nmode = 'buffer'\nbatch = 1", server.url());
-    let file: SiteFile = format!("version = 1\n[[reader]]\n{reader}").parse().unwrap();
+    let file = SiteFile::parse(format!("version = 1\n[[reader]]\n{reader}")).unwrap();
     let (site, events) = file.start().await.unwrap();
     let until = async |state| timeout(secs(30), site.wait_for(|all| all[0].state == state)).await;
     until(ReaderState::Offline).await.unwrap();

@@ -90,8 +90,13 @@ fn buffer(table: &mut Table<'_>) -> Result<BufferPolling> {
         let records = value.as_integer().and_then(|it| u8::try_from(it).ok()).filter(|it| *it > 0);
         records.ok_or("give a number of records from 1 to 255, without quotes")
     };
-    let options =
-        set(BufferPolling::default(), table.take("batch", records)?, BufferPolling::batch);
+    let block = |value: &Value| {
+        let block = value.as_integer().and_then(|it| usize::try_from(it).ok());
+        block.ok_or("give a block's number, without quotes")
+    };
+    let mut options = BufferPolling::default();
+    options = set(options, table.take("batch", records)?, BufferPolling::batch);
+    options = set(options, table.take("first", block)?, BufferPolling::first_block);
     Ok(set(options, table.take("interval", time)?, BufferPolling::interval))
 }
 

@@ -17,12 +17,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::hub::LastEvents;
 use super::receipt::{Receipt, Receipts};
-use super::{Delivery, Notifications};
+use super::{Ack, Delivery, Notifications};
 use crate::drivers::feig::Reader;
 use crate::drivers::feig::driver::has_status;
 use crate::link::ConnectionId;
 use crate::ops::{Needs, Tasks};
-use crate::types::{Error, ErrorKind, EventKind, Loss, Result, TagEvent, Warning};
+use crate::types::{Error, ErrorKind, EventKind, Loss, Result, Sighting, TagEvent, Warning};
 
 /// Room for the largest batch, and the events about it.
 const QUEUE: usize = 260;
@@ -35,11 +35,12 @@ const AFTER_FAILURE: Duration = Duration::from_millis(100);
 pub struct BufferPolling {
     interval: Duration,
     batch: u8,
+    first_block: Option<usize>,
 }
 
 impl Default for BufferPolling {
     fn default() -> Self {
-        Self { interval: Duration::from_millis(100), batch: 32 }
+        Self { interval: Duration::from_millis(100), batch: 32, first_block: None }
     }
 }
 
@@ -54,6 +55,12 @@ impl BufferPolling {
     /// must fit a frame of 4096 bytes.
     pub fn batch(mut self, records: u8) -> Self {
         self.batch = records;
+        self
+    }
+
+    /// The block at which the reader is set to start its data. Events have a barcode only if that is known to be 0.
+    pub fn first_block(mut self, block: usize) -> Self {
+        self.first_block = Some(block);
         self
     }
 
@@ -120,7 +127,7 @@ impl Reader {
             failing: None,
         };
         tasks.tracker.spawn(poller.run(first));
-        Ok(Notifications::new(events, LastEvents::default(), tasks, None))
+        Ok(Notifications::new(events, LastEvents::default(), tasks, None, Ack::On))
     }
 
     async fn fetch(&self, most: u8) -> Result<Batch> {
@@ -200,7 +207,13 @@ impl Poller {
             has_overflowed.then_some(Loss::BufferOverflow),
             (unreadable > 0).then_some(Loss::Unreadable(unreadable)),
         ];
-        let reads = records.into_iter().map(|record| EventKind::Read(record.into()));
+        let first = self.options.first_block;
+        let reads = records.into_iter().map(|record| {
+            EventKind::Read(Sighting {
+                first_block: record.data.as_ref().and(first),
+                ..record.into()
+            })
+        });
         let receipts = Arc::<Receipts>::default();
         for kind in losses.into_iter().flatten().map(EventKind::Lost).chain(reads) {
             self.send(kind, Some(receipts.issue())).await?;

@@ -119,6 +119,7 @@ impl Feig {
         expect: Expect,
         on_repair: impl FnOnce(Repair) + Send,
     ) -> Result<Option<Repair>> {
+        self.require_notification_pages()?;
         let timer = if expect == Expect::Unchanged { self.read_timer().await? } else { None };
         let restarted = timer
             .zip(self.subscribed.timer)
