@@ -98,7 +98,9 @@ async fn the_fields_of_a_watchs_events() {
     let (mut events, uid) = (reader.watch(Watch::default().read(0..1)), "E004015000000001");
 
     assert_eq!(next(&mut events, "online").await, json!({"event": "online", "reader": "desk"}));
-    let arrived = json!({"event": "arrived", "reader": "desk", "uid": uid, "data": "626F6F6B", "block_size": 4});
+    let arrived = json!({
+        "event": "arrived", "reader": "desk", "uid": uid, "data": "626F6F6B", "block_size": 4, "first": 0,
+    });
     assert_eq!(next(&mut events, "arrived").await, arrived);
     field.remove(uid.parse().unwrap());
     assert_eq!(

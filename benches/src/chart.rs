@@ -4,8 +4,9 @@ use std::fmt::{Result, Write};
 
 use crate::figure::{Figure, Target};
 
-/// The sections that are measured in real time. In paused time there is nothing to see.
-const SECTIONS: [(&str, &str); 3] = [
+/// The other sections have no share of a limit, or are all at 100%.
+const SECTIONS: [(&str, &str); 4] = [
+    ("jobs", "Whole jobs, beside the limit of wire and air"),
     ("pty", "On a paced pty, beside the wire limit"),
     ("notify", "Notifications, beside a bare socket loop"),
     ("decode", "Decoding, beside the checksum alone"),
@@ -17,8 +18,8 @@ const WIDTH: f64 = 3.0;
 
 pub(crate) fn draw(svg: &mut String, sections: &[(&str, Vec<Figure>)]) -> Result {
     let (mut body, mut y) = (String::new(), 4.0);
-    for (name, figures) in sections {
-        let Some((_, title)) = SECTIONS.iter().find(|it| it.0 == *name) else { continue };
+    for (name, title) in SECTIONS {
+        let Some((_, figures)) = sections.iter().find(|it| it.0 == name) else { continue };
         y += ROW * 1.5;
         writeln!(body, r#"<text x="8" y="{y}" font-weight="bold">{title}</text>"#)?;
         for figure in figures.iter().filter(|it| it.unit == "%") {

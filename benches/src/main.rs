@@ -6,6 +6,7 @@
 mod chart;
 mod decode;
 mod figure;
+mod jobs;
 mod notify;
 mod quiet;
 mod wire;
@@ -23,9 +24,9 @@ const SECTIONS: &[Section] = &[
     ("exchange", wire::overhead::run),
     ("notify", notify::run),
     ("decode", decode::run),
+    ("jobs", jobs::run),
     ("wire", wire::single::paused),
     ("bus", wire::bus::paused),
-    ("arrival", wire::arrival::run),
 ];
 
 fn main() -> Result<()> {

@@ -1,7 +1,8 @@
 //! Silence is never a refusal.
 
 use tagwire::dump::{Backup, Dump, Format, Restore};
-use tagwire::{Afi, BlockSize, Dsfid, Protocol, Uid};
+use tagwire::{Afi, BlockSize, Dsfid, Endpoint, Protocol, Reader, Uid};
+use tagwire_sim::sl500::{Quirk, Sl500};
 use tagwire_sim::{Card, Dropout, Field, Iso15693Tag, Loss};
 
 use crate::{line, open};
@@ -93,5 +94,18 @@ async fn lost_answers_do_not_make_a_card_smaller() {
         let reader = open(protocol, line(protocol, &field)).await;
         field.inject(Loss::Access, 0.2);
         assert_eq!(reader.ultralight(uid).layout().await.unwrap().pages(), 45, "{protocol} {seed}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_sl500_that_leaves_the_size_out_never_takes_the_table_for_lost_answers() {
+    for seed in 0..300 {
+        let field = Field::from_iter([Iso15693Tag::slix2(1)]).with_air(seed);
+        let sim = Sl500::new(&field).with_quirk(Quirk::ShortSystemInfo);
+        let reader = Reader::open(Endpoint::stream(Protocol::Sl500, sim.connect())).await.unwrap();
+        field.inject(Loss::Answer, 0.3);
+        // The table has 79 blocks.
+        let read = reader.tag(field.uids()[0]).read(..).await;
+        assert!(read.map_or(true, |blocks| blocks.count() == 80), "seed {seed}");
     }
 }

@@ -65,9 +65,13 @@ async fn a_blank_tag_and_a_long_write_need_no_check() {
         let (tag, before) = (reader.tag(uid), reader.counters().exchanges);
         assert_eq!(tag.read(..).await.unwrap().as_bytes(), [0; 1024]);
         tag.write(0, &[7; 256]).await.unwrap();
-        let writes = if protocol == Protocol::Feig { 1 } else { 64 };
-        // System information, and the SL500's mode and antenna.
-        let besides = if protocol == Protocol::Sl500 { 3 } else { 1 };
+        let writes = if protocol == Protocol::Feig { 2 } else { 64 };
+        // System information, the FEIG's response time, and the SL500's mode and antenna.
+        let besides = match protocol {
+            Protocol::Feig => 2,
+            Protocol::Sl500 => 3,
+            _ => 1,
+        };
         assert_eq!(reader.counters().exchanges - before, reads + writes + besides, "{protocol}");
     }
 }

@@ -205,15 +205,16 @@ async fn a_slow_reader_gets_the_time_that_it_is_set_to() {
     assert_eq!(read(&reader).await.unwrap_err().status(), Some(0x83));
     reader.configure(&changes("tr-response-time=5s"), Storage::Ram).await.unwrap();
     read(&reader).await.unwrap();
-    read(&open(&sim).await).await.expect("a new handle learns it on opening");
+    read(&open(&sim).await).await.expect("a new handle learns it when a read takes too long");
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_quick_reader_is_given_up_sooner() {
     let (opening, mut wire) = Wire::opening(|it| it.timing(tagwire::Timing::Serial));
     wire.answer_probe().await;
-    wire.answer(0x80, &frame(0x80, 0, &CFG1.replace("01 2C", "00 28"))).await;
-    let _call = read(&opening.await.unwrap().unwrap(), 1);
+    let reader = opening.await.unwrap().unwrap();
+    wire.show_interface(&reader, &CFG1.replace("01 2C", "00 28")).await;
+    let _call = read(&reader, 1);
     wire.expect(0xB0).await;
     let sent = Instant::now();
     wire.expect(0x66).await;

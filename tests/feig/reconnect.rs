@@ -8,7 +8,7 @@ use tagwire::{Endpoint, ErrorKind, Outcome, Permanently, Protocol};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use crate::wire::{Wire, block, read, uid};
+use crate::wire::{CFG1, Wire, block, read, uid};
 use crate::{ms, pause};
 
 #[derive(Clone, Copy, Default)]
@@ -47,8 +47,10 @@ impl Network {
         };
         let opening = tokio::spawn(Reader::open(Endpoint::connector(Protocol::Feig, connect)));
         let mut wire = network.wires.recv().await.unwrap();
-        wire.answer_opening().await;
-        (opening.await.unwrap().unwrap(), wire, network)
+        wire.answer_probe().await;
+        let reader = opening.await.unwrap().unwrap();
+        wire.show_interface(&reader, CFG1).await;
+        (reader, wire, network)
     }
 
     /// The next connection, which begins with a probe.

@@ -9,7 +9,7 @@ use tagwire::{Echo, Endpoint, ErrorKind, Outcome, Protocol, Timing};
 use tokio::io::{AsyncRead, AsyncWrite, BufWriter, DuplexStream, ReadBuf};
 use tokio::time::Instant;
 
-use crate::wire::{CFG1, INFO, Wire, block, bytes, encoded, frame, frame_from, read};
+use crate::wire::{INFO, Wire, block, bytes, encoded, frame, frame_from, read};
 use crate::{ms, pause};
 
 /// Whether a reply with a gap in its middle is accepted at once.
@@ -116,7 +116,6 @@ async fn echo(wire: &mut Wire, command: u8, reply: &[u8]) {
 async fn an_expected_echo_is_removed_even_where_it_equals_the_reply() {
     let (opening, mut wire) = Wire::opening(|it| it.timing(Timing::Serial).echo(Echo::Present));
     echo(&mut wire, 0x66, &bytes(INFO)).await;
-    echo(&mut wire, 0x80, &frame(0x80, 0, CFG1)).await;
     let reader = opening.await.unwrap().unwrap();
 
     let call = tokio::spawn(async move { reader.set_rf(Rf::Off).await });
@@ -204,7 +203,7 @@ async fn a_frame_is_written_in_one_piece_and_a_buffering_stream_is_flushed() {
     for endpoint in endpoints {
         let (near, far) = tokio::io::duplex(64);
         let (opening, mut wire) = (tokio::spawn(Reader::open(endpoint(near))), Wire::new(far));
-        wire.answer_opening().await;
+        wire.answer_probe().await;
         opening.await.unwrap().unwrap();
     }
 }

@@ -1,7 +1,7 @@
 //! The reader's end of a link, played by the test.
 
 use futures::StreamExt;
-use tagwire::feig::Reader;
+use tagwire::feig::{Reader, Storage};
 use tagwire::{Endpoint, Protocol, Uid};
 use tagwire_proto::feig::{Framing, Reply, ReplyEncoder, Request, RequestDecoder, RequestEncoder};
 use tagwire_proto::{Decoded, hex};
@@ -76,8 +76,10 @@ impl Wire {
     /// An open reader, and its wire.
     pub(crate) async fn open(set_up: fn(Endpoint) -> Endpoint) -> (Reader, Self) {
         let (opening, mut wire) = Self::opening(set_up);
-        wire.answer_opening().await;
-        (opening.await.unwrap().unwrap(), wire)
+        wire.answer_probe().await;
+        let reader = opening.await.unwrap().unwrap();
+        wire.show_interface(&reader, CFG1).await;
+        (reader, wire)
     }
 
     /// The next request, which must be this command.
@@ -101,10 +103,11 @@ impl Wire {
         self.answer(0x66, &bytes(INFO)).await;
     }
 
-    /// Answers what a reader is asked when it is opened.
-    pub(crate) async fn answer_opening(&mut self) {
-        self.answer_probe().await;
-        self.answer(0x80, &frame(0x80, 0, CFG1)).await;
+    /// Has the reader's interface page read, so that no later call asks for it.
+    pub(crate) async fn show_interface(&mut self, reader: &Reader, page: &str) {
+        let reply = frame(0x80, 0, page);
+        let (read, _) = tokio::join!(reader.page(1, Storage::Ram), self.answer(0x80, &reply));
+        read.unwrap();
     }
 
     /// The requests that have come and were not yet looked at, as hex.

@@ -5,10 +5,8 @@
 //! them out one by one, and each is dropped. Filling the buffer is not timed. The checksum alone runs over
 //! the same frames, and is told where each begins and ends.
 //!
-//! For the FEIG and the RR9036 that is the `crc` crate with its largest table. The SL500 and the DL990
-//! have an XOR, which is set beside two things: the same crate and table (an XOR is the CRC of x⁸ + 1),
-//! and a plain fold that the compiler vectorises, which is much faster. The two sides take turns in many
-//! short rounds, and each side's best round counts.
+//! That is the `crc` crate with its largest table, also for the XOR of the SL500 and the DL990, which is the
+//! CRC of x⁸ + 1. The two sides take turns in many short rounds, and each side's best round counts.
 //!
 //! **Allocations** are counted while the same frames are decoded from a buffer that is used again.
 //!
@@ -28,7 +26,7 @@ use bytes::BytesMut;
 use tagwire_proto::{Decoded, Resync};
 
 use crate::figure::{Figure, Target};
-use streams::{Checksum, Stream};
+use streams::Stream;
 
 const ROUNDS: usize = 20_000;
 
@@ -41,8 +39,7 @@ pub(crate) fn run() -> Result<Vec<Figure>> {
 }
 
 fn measure<D: Resync + Default>(stream: &Stream<D>) -> Result<Vec<Figure>> {
-    let speeds = stream.checksums.iter().map(|checksum| speed(stream, checksum));
-    speeds.chain([allocations(stream), garbage::growth(stream)]).collect()
+    Ok(vec![speed(stream)?, allocations(stream)?, garbage::growth(stream)?])
 }
 
 /// Puts the stream into the buffer, and returns the time that it takes to decode.
@@ -58,15 +55,15 @@ fn decode<D: Resync + Default>(stream: &Stream<D>, buffer: &mut BytesMut) -> Res
     Ok(time)
 }
 
-fn speed<D: Resync + Default>(stream: &Stream<D>, checksum: &Checksum) -> Result<Figure> {
+fn speed<D: Resync + Default>(stream: &Stream<D>) -> Result<Figure> {
     let (frames, mut buffer) = (stream.frames(), BytesMut::new());
     let (mut ours, mut alone) = (Duration::MAX, Duration::MAX);
     for _ in 0..ROUNDS {
         ours = ours.min(decode(stream, &mut buffer)?);
         let start = Instant::now();
-        let holds = (checksum.all_hold)(black_box(&frames));
+        let holds = (stream.checksum)(black_box(&frames));
         alone = alone.min(start.elapsed());
-        ensure!(holds, "{} is not the checksum of the {}", checksum.name, stream.name);
+        ensure!(holds, "that is not the checksum of the {}", stream.name);
     }
     let (bytes, count) = (u32::try_from(stream.bytes.len())?, u32::try_from(frames.len())?);
     let rate = |time: Duration| {
@@ -74,13 +71,9 @@ fn speed<D: Resync + Default>(stream: &Stream<D>, checksum: &Checksum) -> Result
         format!("{:.1} GB/s, {:.0} ns a frame", f64::from(bytes) / nanos, nanos / f64::from(count))
     };
     Ok(Figure {
-        work: format!(
-            "decode long frames, {}, beside {}",
-            stream.name,
-            checksum.name.trim_matches('`')
-        ),
+        work: format!("decode long frames, {}", stream.name),
         ours: rate(ours),
-        beside: format!("{}: {}", checksum.name, rate(alone)),
+        beside: format!("`crc`: {}", rate(alone)),
         value: 100.0 * alone.div_duration_f64(ours),
         unit: "%",
         target: Target::AtLeast(50.0),

@@ -15,33 +15,19 @@ static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MCRF4XX);
 static XOR: Crc<u8, Table<16>> =
     Crc::<u8, Table<16>>::new(&Algorithm { poly: 1, check: 0x31, ..CRC_8_SMBUS });
 
-pub(super) struct Checksum {
-    pub(super) name: &'static str,
-    pub(super) all_hold: fn(&[&[u8]]) -> bool,
-}
+/// Whether the checksum of each frame holds, by the `crc` crate alone.
+pub(super) type Checksum = fn(&[&[u8]]) -> bool;
 
 /// Over a whole frame, with its CRC, this one leaves zero.
-const CRC_16: &[Checksum] =
-    &[Checksum { name: "`crc`", all_hold: |all| all.iter().all(|it| CRC.checksum(it) == 0) }];
-
-/// The XOR of frames that it covers but for `HEAD` bytes at the front and `TAIL` at the end.
-const fn xors<const HEAD: usize, const TAIL: usize>() -> [Checksum; 2] {
-    fn hold(frames: &[&[u8]], (head, tail): (usize, usize), xor: impl Fn(&[u8]) -> u8) -> bool {
-        frames.iter().all(|it| it.get(head..it.len() - tail).is_some_and(|body| xor(body) == 0))
-    }
-    [
-        Checksum { name: "`crc`", all_hold: |all| hold(all, (HEAD, TAIL), |it| XOR.checksum(it)) },
-        Checksum { name: "vectorised XOR", all_hold: |all| hold(all, (HEAD, TAIL), fold) },
-    ]
+fn crc_16(frames: &[&[u8]]) -> bool {
+    frames.iter().all(|it| CRC.checksum(it) == 0)
 }
 
-/// By words, as the compiler does not vectorise a fold over bytes well.
-fn fold(bytes: &[u8]) -> u8 {
-    let (words, rest) = bytes.as_chunks();
-    let sum = words.iter().fold(0, |sum, word| sum ^ u64::from_le_bytes(*word));
-    let sum = sum ^ (sum >> 32);
-    let [a, b, ..] = (sum ^ (sum >> 16)).to_le_bytes();
-    rest.iter().fold(a ^ b, |sum, byte| sum ^ byte)
+/// For frames that an XOR covers but for `HEAD` bytes at the front and `TAIL` at the end.
+fn xor<const HEAD: usize, const TAIL: usize>(frames: &[&[u8]]) -> bool {
+    frames
+        .iter()
+        .all(|it| it.get(HEAD..it.len() - TAIL).is_some_and(|body| XOR.checksum(body) == 0))
 }
 
 /// Replies for the decoder `D`.
@@ -49,7 +35,7 @@ pub(super) struct Stream<D> {
     pub(super) name: &'static str,
     pub(super) bytes: BytesMut,
     pub(super) lengths: Vec<usize>,
-    pub(super) checksums: &'static [Checksum],
+    pub(super) checksum: Checksum,
     /// Repeated, each makes the decoder check one long frame after another in vain.
     pub(super) false_starts: &'static [&'static [u8]],
     decoder: PhantomData<D>,
@@ -59,7 +45,7 @@ impl<D> Stream<D> {
     fn new(
         name: &'static str,
         data_len: usize,
-        checksums: &'static [Checksum],
+        checksum: Checksum,
         false_starts: &'static [&'static [u8]],
         encode: impl Fn(Bytes, &mut BytesMut) -> io::Result<()>,
     ) -> io::Result<Self> {
@@ -70,7 +56,7 @@ impl<D> Stream<D> {
             encode((0..data_len).map(|_| rng.u8(..)).collect(), &mut bytes)?;
             lengths.push(bytes.len() - before);
         }
-        Ok(Self { name, bytes, lengths, checksums, false_starts, decoder: PhantomData })
+        Ok(Self { name, bytes, lengths, checksum, false_starts, decoder: PhantomData })
     }
 
     pub(super) fn frames(&self) -> Vec<&[u8]> {
@@ -81,7 +67,7 @@ impl<D> Stream<D> {
 
 pub(super) fn feig() -> io::Result<Stream<feig::ReplyDecoder>> {
     let false_starts: &[&[u8]] = &[&[0x02, 0x0F, 0xB0], &[0x02, 0x0F], &[0xB0]];
-    Stream::new("FEIG", 504, CRC_16, false_starts, |data, out| {
+    Stream::new("FEIG", 504, crc_16, false_starts, |data, out| {
         let (framing, status) = (feig::Framing::Advanced, feig::Status::Ok);
         let reply = feig::Reply { framing, address: 0, command: feig::code::ISO, status, data };
         feig::ReplyEncoder.encode(&reply, out)
@@ -89,7 +75,7 @@ pub(super) fn feig() -> io::Result<Stream<feig::ReplyDecoder>> {
 }
 
 pub(super) fn rr9036() -> io::Result<Stream<rr9036::ReplyDecoder>> {
-    Stream::new("RR9036", 251, CRC_16, &[&[0xFF, 0xFF, 0x00]], |data, out| {
+    Stream::new("RR9036", 251, crc_16, &[&[0xFF, 0xFF, 0x00]], |data, out| {
         let reply = rr9036::Reply { address: 0, status: rr9036::Status::Ok, data };
         rr9036::ReplyEncoder.encode(&reply, out)
     })
@@ -108,7 +94,7 @@ pub(super) fn sl500() -> io::Result<Stream<sl500::ReplyDecoder>> {
     };
     let false_starts: &[&[u8]] =
         &[&[0xAA, 0xBB, 0xFF, 0x00], &[0xAA, 0xBB, 6, 0, 0, 0, 0, 0, 0, 1], &STUFFED];
-    Stream::new("SL500", 249, &const { xors::<4, 0>() }, false_starts, |data, out| {
+    Stream::new("SL500", 249, xor::<4, 0>, false_starts, |data, out| {
         let reply = sl500::Reply { address: 0, command: 0x0510, status: sl500::Status::Ok, data };
         sl500::ReplyEncoder::default().encode(&reply, out)
     })
@@ -116,7 +102,7 @@ pub(super) fn sl500() -> io::Result<Stream<sl500::ReplyDecoder>> {
 
 pub(super) fn dl990() -> io::Result<Stream<dl990::ReplyDecoder>> {
     let false_starts: &[&[u8]] = &[&[0x02, 0x03, 0xFF, 0x00], &[0xAA, 0xBB]];
-    Stream::new("DL990", 254, &const { xors::<1, 1>() }, false_starts, |data, out| {
+    Stream::new("DL990", 254, xor::<1, 1>, false_starts, |data, out| {
         let delimiters = dl990::Delimiters::StxEtx;
         dl990::ReplyEncoder.encode(&dl990::Reply { delimiters, address: 0, status: 0, data }, out)
     })

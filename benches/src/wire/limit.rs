@@ -29,15 +29,25 @@ fn cost(exchanges: u32, data: u32) -> Cost {
 }
 
 pub(super) fn of(protocol: Protocol, baud: u32, work: Work) -> Duration {
-    // The bytes of an empty request and an empty reply, the bits of a byte, and the silence before a request.
-    let (cost, frames, bits, silence) = match protocol {
-        Protocol::Feig => (feig(work), 7 + 8, 11, Duration::from_millis(5)),
-        Protocol::Rr9036 => (rr9036(work), 6 + 5, 10, Duration::ZERO),
-        Protocol::Sl500 => (sl500(work), 9 + 10, 10, Duration::ZERO),
-        _ => (dl990(work), 6 + 6, 10, Duration::ZERO),
+    let cost = match protocol {
+        Protocol::Feig => feig(work),
+        Protocol::Rr9036 => rr9036(work),
+        Protocol::Sl500 => sl500(work),
+        _ => dl990(work),
     };
-    let bytes = cost.exchanges * frames + cost.data;
-    Duration::from_secs(bits) * bytes / baud + silence * cost.exchanges + cost.pause
+    exchanges(protocol, baud, cost.exchanges, cost.data) + cost.pause
+}
+
+/// The time of so many exchanges, which have `data` bytes in all besides their frames.
+pub(crate) fn exchanges(protocol: Protocol, baud: u32, count: u32, data: u32) -> Duration {
+    // The bytes of an empty request and an empty reply, the bits of a byte, and the silence before a request.
+    let (frames, bits, silence) = match protocol {
+        Protocol::Feig => (7 + 8, 11, Duration::from_millis(5)),
+        Protocol::Rr9036 => (6 + 5, 10, Duration::ZERO),
+        Protocol::Sl500 => (9 + 10, 10, Duration::ZERO),
+        _ => (6 + 6, 10, Duration::ZERO),
+    };
+    Duration::from_secs(bits) * (count * frames + data) / baud + silence * count
 }
 
 /// `blocks` at `most` an exchange, with `fixed` bytes of data for each exchange and `each` for each block.
@@ -49,7 +59,8 @@ fn chunked(blocks: u32, most: u32, fixed: u32, each: u32) -> Cost {
 fn feig(work: Work) -> Cost {
     match work {
         Work::Read(blocks) => chunked(blocks, 100, 12 + 2, 5),
-        Work::Write(blocks) => chunked(blocks, 65, 13, 4),
+        // As many as fit the factory's TR-RESPONSE-TIME, if each takes the longest that the standard allows.
+        Work::Write(blocks) => chunked(blocks, 52, 13, 4),
         // An RF reset, and pages of 50.
         Work::List(tags) => {
             let pages = chunked(tags, 50, 2 + 1, 10);

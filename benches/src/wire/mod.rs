@@ -1,11 +1,10 @@
-//! Serial lines, paced at their baud rate, beside the [wire limit](limit). Readers answer at once: time on the air is
-//! not modelled.
+//! Serial lines, paced at their baud rate, beside the [wire limit](limit). Readers answer at once: only the
+//! [jobs](crate::jobs) have time on the air.
 
-pub(crate) mod arrival;
 pub(crate) mod bus;
-mod limit;
+pub(crate) mod limit;
 pub(crate) mod overhead;
-mod rig;
+pub(crate) mod rig;
 pub(crate) mod single;
 
 use std::time::Duration;
@@ -13,12 +12,12 @@ use std::time::Duration;
 use crate::figure::{Figure, Target};
 pub(crate) use rig::child;
 
-fn millis(time: Duration) -> String {
+pub(crate) fn millis(time: Duration) -> String {
     format!("{:.1} ms", time.as_secs_f64() * 1e3)
 }
 
 /// How much of the limit's speed is reached.
-fn share(work: String, ours: Duration, limit: Duration, least: f64) -> Figure {
+pub(crate) fn share(work: String, ours: Duration, limit: Duration, least: f64) -> Figure {
     Figure {
         work,
         ours: millis(ours),

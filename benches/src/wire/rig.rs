@@ -10,58 +10,58 @@ use tokio::runtime::{Builder, Runtime};
 
 /// A kind of reader, with its factory rate and its highest.
 #[derive(Clone, Copy)]
-pub(super) struct Model {
-    pub(super) name: &'static str,
-    pub(super) protocol: Protocol,
-    pub(super) factory: u32,
-    pub(super) top: u32,
+pub(crate) struct Model {
+    pub(crate) name: &'static str,
+    pub(crate) protocol: Protocol,
+    pub(crate) factory: u32,
+    pub(crate) top: u32,
 }
 
-pub(super) const MODELS: [Model; 4] = [
+pub(crate) const MODELS: [Model; 4] = [
     Model { name: "FEIG", protocol: Protocol::Feig, factory: 38_400, top: 115_200 },
     Model { name: "RR9036", protocol: Protocol::Rr9036, factory: 19_200, top: 19_200 },
     Model { name: "SL500", protocol: Protocol::Sl500, factory: 19_200, top: 115_200 },
     Model { name: "DL990", protocol: Protocol::Dl990, factory: 9600, top: 115_200 },
 ];
 
-pub(super) fn paused() -> Result<Runtime> {
+pub(crate) fn paused() -> Result<Runtime> {
     Ok(Builder::new_current_thread().enable_time().start_paused(true).build()?)
 }
 
 /// One thread, in real time.
-pub(super) fn real() -> Result<Runtime> {
+pub(crate) fn real() -> Result<Runtime> {
     Ok(Builder::new_current_thread().enable_all().build()?)
 }
 
 /// A tag of 256 blocks. Its first half has data, without the byte that the SL500 escapes, and the rest is blank.
-pub(super) fn tag(serial: u32) -> Iso15693Tag {
+pub(crate) fn tag(serial: u32) -> Iso15693Tag {
     let data: Vec<u8> = (0..101).cycle().take(512).collect();
     Iso15693Tag::new(0xE0FE_0000_0000_0000 | u64::from(serial), 256, BlockSize::FOUR)
         .with_data(0, &data)
 }
 
-pub(super) fn fields(readers: u32, tags: u32) -> Vec<Field> {
+pub(crate) fn fields(readers: u32, tags: u32) -> Vec<Field> {
     (0..readers).map(|_| (0..tags).map(tag).collect()).collect()
 }
 
 /// One reader for each field, from address 1 on.
-pub(super) fn line(protocol: Protocol, fields: &[Field]) -> Result<Line> {
+pub(crate) fn line(protocol: Protocol, fields: &[Field]) -> Result<Line> {
     Ok(Line::of(protocol, (1..).zip(fields))?)
 }
 
-pub(super) fn in_memory(protocol: Protocol, baud: u32, fields: &[Field]) -> Result<Endpoint> {
+pub(crate) fn in_memory(protocol: Protocol, baud: u32, fields: &[Field]) -> Result<Endpoint> {
     let stream = line(protocol, fields)?.paced(baud).connect();
     Ok(Endpoint::stream(protocol, stream).timing(Timing::Serial).baud(baud))
 }
 
 /// Lines at their factory rate, in a process that ends when this is dropped.
-pub(super) struct Ptys {
+pub(crate) struct Ptys {
     child: Child,
-    pub(super) urls: Vec<String>,
+    pub(crate) urls: Vec<String>,
 }
 
 impl Ptys {
-    pub(super) fn start(model: Model, lines: u32, readers: u32, tags: u32) -> Result<Self> {
+    pub(crate) fn start(model: Model, lines: u32, readers: u32, tags: u32) -> Result<Self> {
         let mut child = Command::new(std::env::current_exe()?)
             .args(["wire-child", model.name])
             .args([lines, readers, tags].map(|it| it.to_string()))

@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use tagwire::{BlockSize, Endpoint, IntoEndpoint, Protocol, Reader};
-use tagwire_sim::{Field, Iso15693Tag};
+use tagwire::{Endpoint, IntoEndpoint, Reader};
 use tokio::time::Instant;
 
 use super::limit::{self, Work};
 use super::rig::{self, MODELS, Model, Ptys};
 use super::share;
-use crate::figure::{Figure, Target};
+use crate::figure::Figure;
 use crate::quiet::undisturbed;
 
 const WORKS: [Work; 5] =
@@ -78,7 +77,6 @@ pub(crate) fn paused() -> Result<Vec<Figure>> {
             ));
         }
     }
-    figures.extend(runtime.block_on(feig_exchanges())?);
     Ok(figures)
 }
 
@@ -92,27 +90,6 @@ pub(crate) fn on_pty() -> Result<Vec<Figure>> {
         })?;
         let limit = limit::of(model.protocol, model.factory, work);
         figures.push(share(work.name(model, model.factory), ours, limit, 95.0));
-    }
-    Ok(figures)
-}
-
-async fn feig_exchanges() -> Result<Vec<Figure>> {
-    let field = Field::new();
-    let uid = field.insert(Iso15693Tag::new(rig::tag(0).uid(), 80, BlockSize::FOUR));
-    let reader = Reader::open(rig::in_memory(Protocol::Feig, 38_400, &[field])?.address(1)).await?;
-    let (tag, mut figures) = (reader.tag(uid), Vec::new());
-    for (which, most) in [("a new", 2.0), ("a known", 1.0)] {
-        let before = reader.counters().exchanges;
-        ensure!(tag.read(..).await?.count() == 80);
-        let exchanges = u32::try_from(reader.counters().exchanges - before)?;
-        figures.push(Figure {
-            work: format!("FEIG, exchanges to read {which} tag of 80 blocks"),
-            ours: exchanges.to_string(),
-            beside: "2 and 21 in two open clients".to_owned(),
-            value: exchanges.into(),
-            unit: "",
-            target: Target::AtMost(most),
-        });
     }
     Ok(figures)
 }

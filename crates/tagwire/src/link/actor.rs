@@ -252,6 +252,7 @@ impl<W: Wire> Actor<W> {
                 }
                 Event::Stray => {
                     debug!("discard a frame that answers no pending request");
+                    self.outputs.tally.count_stray();
                     self.tap(Traffic::Stray);
                 }
                 Event::Discarded(damage, bytes, time) => {

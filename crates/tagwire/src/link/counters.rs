@@ -1,5 +1,6 @@
 //! What a link has been through.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::types::lock;
@@ -26,11 +27,14 @@ pub struct Counters {
 
 /// The counters, as the actor and the handles share them.
 #[derive(Clone, Default)]
-pub(crate) struct Tally(Arc<Mutex<Counters>>);
+pub(crate) struct Tally {
+    counters: Arc<Mutex<Counters>>,
+    strays: Arc<AtomicU64>,
+}
 
 impl Tally {
     pub(super) fn count(&self, change: impl FnOnce(&mut Counters)) {
-        change(&mut lock(&self.0));
+        change(&mut lock(&self.counters));
     }
 
     pub(super) fn discarded(&self, bytes: usize) {
@@ -40,7 +44,16 @@ impl Tally {
         });
     }
 
+    pub(super) fn count_stray(&self) {
+        self.strays.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// How many valid frames have answered no pending request.
+    pub(crate) fn strays(&self) -> u64 {
+        self.strays.load(Ordering::Relaxed)
+    }
+
     pub(crate) fn read(&self) -> Counters {
-        *lock(&self.0)
+        *lock(&self.counters)
     }
 }

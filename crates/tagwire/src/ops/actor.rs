@@ -5,9 +5,10 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use tokio::sync::Notify;
-use tokio::time::sleep_until;
+use tokio::time::{sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
@@ -16,7 +17,7 @@ use super::line::AnyLink;
 use super::mailbox::{Mailbox, Message, Needs, Next, Ticket};
 use super::stream_slot::StreamSlot;
 use crate::link::{Call, Caller, Fault, OnDrop, Port, SharedAddress};
-use crate::types::{Address, Error, Feature, Result, lock};
+use crate::types::{Address, Error, Feature, ReaderId, Result, lock};
 
 pub(super) struct Actor {
     pub(super) port: Arc<Port>,
@@ -125,6 +126,16 @@ impl Actor {
         if self.closed.is_cancelled() { Fault::Closed } else { Fault::RuntimeEnded }
     }
 
+    /// Has [`Driver::follow_up`] run after a while. The wait does not keep the reader open.
+    fn follow_up(self: &Arc<Self>, reader: ReaderId, delay: Duration) {
+        let (actor, closed) = (Arc::downgrade(self), self.closed.clone());
+        let message = Message::unawaited(reader, |driver| driver.follow_up());
+        self.port.runtime.spawn(async move {
+            closed.run_until_cancelled(sleep(delay)).await;
+            actor.upgrade().map(|actor| actor.post(message));
+        });
+    }
+
     fn wake(self: &Arc<Self>, idle: Option<Worker>) {
         match idle {
             Some(_) => self.port.runtime.spawn(Task { actor: self.clone(), worker: idle }.run()),
@@ -196,7 +207,7 @@ impl Drop for Task {
 }
 
 impl Worker {
-    async fn serve(&mut self, actor: &Actor, message: Message) {
+    async fn serve(&mut self, actor: &Arc<Actor>, message: Message) {
         let Message { needs, call, span, procedure } = message;
         let serve = async {
             // Whatever fails here, the caller's own command has not gone out.
@@ -207,13 +218,19 @@ impl Worker {
 
     async fn prepare(
         &mut self,
-        actor: &Actor,
+        actor: &Arc<Actor>,
         needs: Needs,
         call: Call,
     ) -> Result<&mut dyn Driver> {
         let driver = match self.driver.take() {
             Some(driver) => driver,
-            None => self.link.greet(actor.address.clone(), call.clone()).await?,
+            None => {
+                let driver = self.link.greet(actor.address.clone(), call.clone()).await?;
+                if let Some(delay) = driver.follow_up_after() {
+                    actor.follow_up(call.reader.clone(), delay);
+                }
+                driver
+            }
         };
         let driver = &mut **self.driver.insert(driver);
         actor.features.get_or_init(|| driver.features());

@@ -1,6 +1,7 @@
 //! What every vendor provides.
 
 use std::any::Any;
+use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -34,6 +35,14 @@ pub(crate) trait Driver: Any + Send + Tags + Inventories {
     async fn prepare_antenna(&mut self) -> Result<()> {
         Ok(())
     }
+
+    /// How long after the greeting [`Self::follow_up`] is to run, if at all.
+    fn follow_up_after(&self) -> Option<Duration> {
+        None
+    }
+
+    /// Asks what the greeting has left out, so as not to delay the first calls.
+    async fn follow_up(&mut self) {}
 
     /// Undoes what a failed procedure has left, as far as the next program would trip over it.
     async fn tidy(&mut self) {}

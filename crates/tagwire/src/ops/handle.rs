@@ -118,9 +118,7 @@ impl Handle {
         &self,
         procedure: impl for<'a> FnOnce(&'a mut dyn Driver) -> BoxFuture<'a, ()> + Send + 'static,
     ) {
-        let procedure: Procedure = Box::new(|driver| driver.map_or(ready(()).boxed(), procedure));
-        let (call, span) = (Call::new(self.id.clone()), tracing::Span::current());
-        self.lease.actor.post(Message { needs: Needs::Reader, call, span, procedure });
+        self.lease.actor.post(Message::unawaited(self.id.clone(), procedure));
     }
 
     /// What the reader can do. It is greeted first, if it has never answered.

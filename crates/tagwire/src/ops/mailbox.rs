@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use futures::future::BoxFuture;
+use futures::FutureExt;
+use futures::future::{BoxFuture, ready};
 use tokio::time::Instant;
 
 use super::driver::Driver;
 use crate::link::Call;
-use crate::types::Result;
+use crate::types::{ReaderId, Result};
 
 /// A call that has waited so long behind a card session is reported.
 const LONG_WAIT: Duration = Duration::from_secs(5);
@@ -32,6 +33,18 @@ pub(super) struct Message {
     /// The caller's span, under which the procedure logs.
     pub(super) span: tracing::Span,
     pub(super) procedure: Procedure,
+}
+
+impl Message {
+    /// For a procedure that nobody waits for.
+    pub(super) fn unawaited(
+        reader: ReaderId,
+        procedure: impl for<'a> FnOnce(&'a mut dyn Driver) -> BoxFuture<'a, ()> + Send + 'static,
+    ) -> Self {
+        let procedure: Procedure = Box::new(|driver| driver.map_or(ready(()).boxed(), procedure));
+        let (call, span) = (Call::new(reader), tracing::Span::current());
+        Self { needs: Needs::Reader, call, span, procedure }
+    }
 }
 
 /// Finds a message again, to take it back.

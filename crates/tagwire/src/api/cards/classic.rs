@@ -13,6 +13,8 @@ use crate::ops::cards::mifare::{data_block, value_block};
 use crate::ops::cards::stopped;
 use crate::types::{Error, Permanently, Result, Uid};
 
+const READ: &str = "read Mifare blocks";
+
 /// A Mifare Classic and a key to it, from [`Reader::classic`].
 ///
 /// Each call waits for the antenna, finds the card by its UID, and opens the sectors that it needs. So it
@@ -70,9 +72,8 @@ impl Classic {
     /// Reads blocks, from any number of sectors that have this key. In a trailer, keys that may not be read
     /// are zeros.
     pub async fn read(&self, blocks: RangeInclusive<u8>) -> Result<Vec<[u8; 16]>> {
-        const OPERATION: &str = "read Mifare blocks";
-        self.reader.check(OPERATION, some(blocks.len()))?;
-        self.call(OPERATION, |card| card.read(blocks).boxed()).await
+        self.reader.check(READ, some(blocks.len()))?;
+        self.call(READ, |card| card.read(blocks).boxed()).await
     }
 
     /// Writes blocks from `first` on. If one of them is a trailer or block 0, nothing is written.
@@ -143,6 +144,40 @@ impl Classic {
             Box::pin(async move { procedure(&mut *cards.classic(uid, key)).await })
         });
         result.await
+    }
+}
+
+/// For trying many keys, where letting the card go after each would take most of the time.
+#[cfg(feature = "data")]
+impl Classic {
+    /// Like [`Self::read`], with `None` if the card refuses. Unless this fails, the card is not let go: end with
+    /// [`Self::end_tries`].
+    pub(crate) async fn try_read(
+        &self,
+        blocks: RangeInclusive<u8>,
+    ) -> Result<Option<Vec<[u8; 16]>>> {
+        use crate::types::ErrorKind::{Authentication, Tag};
+
+        let (uid, key) = (self.uid, self.key.clone());
+        let read = self.reader.call(crate::ops::Needs::Antenna, move |driver| {
+            Box::pin(async move {
+                let cards = super::cards_of(driver)?;
+                super::check_uid(uid)?;
+                let read = cards.classic(uid, key).read(blocks).await;
+                match read {
+                    Ok(blocks) => Ok(Some(blocks)),
+                    Err(error) if matches!(error.kind(), Authentication | Tag) => Ok(None),
+                    Err(error) => super::end(cards, uid, Err(error)).await,
+                }
+            })
+        });
+        self.reader.check(READ, read.await)
+    }
+
+    /// Lets the card go. It fails if the card has left, which the last try could not tell from a refusal.
+    pub(crate) async fn end_tries(&self) -> Result<()> {
+        let uid = self.uid;
+        super::call(&self.reader, uid, READ, move |cards| cards.select_card(uid)).await
     }
 }
 

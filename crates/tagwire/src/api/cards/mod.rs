@@ -54,16 +54,22 @@ async fn call<T: Send + 'static>(
         Box::pin(async move {
             let cards = cards_of(driver)?;
             check_uid(uid)?;
-            let result = match procedure(cards).await {
-                Ok(output) => Ok(output),
-                Err(error) if error.kind().is_link() => return Err(error),
-                Err(error) => Err(cards.explain(uid, error).await),
-            };
-            cards.release().await;
-            result
+            let result = procedure(cards).await;
+            end(cards, uid, result).await
         })
     });
     reader.check(operation, result.await)
+}
+
+/// Finds out whether a card that has failed is still there, and lets it go.
+async fn end<T>(cards: &mut dyn Cards, uid: Uid, result: Result<T>) -> Result<T> {
+    let result = match result {
+        Ok(output) => Ok(output),
+        Err(error) if error.kind().is_link() => return Err(error),
+        Err(error) => Err(cards.explain(uid, error).await),
+    };
+    cards.release().await;
+    result
 }
 
 fn check_uid(uid: Uid) -> Result<()> {

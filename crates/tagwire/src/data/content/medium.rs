@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use tagwire_proto::tag::Handling;
+
 use crate::api::{Tag, Ultralight};
 use crate::types::{
     BlockSecurity, BlockSize, Blocks, Chip, Error, ErrorKind, Outcome, Permanently, Result,
@@ -30,6 +32,13 @@ impl Medium {
             }
         };
         Ok((blocks.map(|blocks| blocks * size.get()), size))
+    }
+
+    /// The blocks that hold the first `len` bytes, if the chip table says that the tag has them.
+    pub(super) fn listed_blocks(&self, len: usize) -> Option<Range<usize>> {
+        let Self::Tag(_, uid) = self else { return None };
+        let memory = Handling::of(*uid).memory(None)?;
+        Some(0..len.div_ceil(memory.block_size.get())).filter(|it| it.end <= memory.blocks)
     }
 
     pub(super) async fn read(&self, blocks: Range<usize>) -> Result<Blocks> {

@@ -12,7 +12,7 @@ pub use tagwire_data::{Content, Memory, Plan, Problem};
 pub(crate) use medium::Medium;
 
 use crate::api::Tag;
-use crate::types::{BlockSize, Error, Progress, Result, Sighting};
+use crate::types::{BlockSize, Error, ErrorKind, Progress, Result, Sighting};
 
 /// The fewest bytes that are worth an exchange. They hold any capability container.
 pub(crate) const STEP: usize = 16;
@@ -35,6 +35,37 @@ impl Reading {
         // A tag that does not tell its size may have just 32 bytes.
         reading.extend(if size.is_some() { len } else { len.min(32) }).await?;
         Ok(reading)
+    }
+
+    /// The content of a tag that is likely to hold a library item, read on for as long as `lacking` finds it
+    /// truncated. If the first read has the whole item, the tag is not asked for its size.
+    pub(crate) async fn likely_item(
+        medium: Medium,
+        lacking: impl Fn(&Content) -> Option<&Problem>,
+    ) -> Result<Content> {
+        let first = match medium.listed_blocks(ITEM) {
+            Some(blocks) => match medium.read(blocks).await {
+                // It may be smaller than the table says.
+                Err(error) if error.kind() == ErrorKind::Tag => None,
+                read => Some(read?),
+            },
+            None => None,
+        };
+        let Some(first) = first else {
+            return Self::start(medium, ITEM).await?.content(lacking).await;
+        };
+        let (bytes, block_size) = (first.as_bytes().to_vec(), first.block_size());
+        let mut reading = Self { medium, bytes, size: None, block_size };
+        let content = Content::detect(reading.memory());
+        if matches!(content, Content::Library(_)) && lacking(&content).is_none() {
+            return Ok(content);
+        }
+        reading.size = reading.medium.measure().await?.0;
+        reading.bytes.truncate(reading.size.unwrap_or(usize::MAX));
+        if reading.bytes.len() < ITEM {
+            reading.extend(ITEM).await?;
+        }
+        reading.content(lacking).await
     }
 
     pub(crate) fn memory(&self) -> Memory<'_> {
@@ -146,8 +177,7 @@ impl Tag {
     /// # Errors
     /// As for [`Self::read`].
     pub async fn read_content(&self) -> Result<Content> {
-        let read =
-            async { Reading::start(self.medium().await?, ITEM).await?.content(any_lack).await };
+        let read = async { Reading::likely_item(self.medium().await?, any_lack).await };
         self.named("read content", read.await)
     }
 }

@@ -42,8 +42,7 @@ impl Tag {
     /// [`Error::problem`]; [`Problem::BadCrc`] has the item as it stands. Otherwise as for [`Self::read`].
     pub async fn read_item(&self) -> Result<Item> {
         let read = async {
-            let mut reading = Reading::start(self.medium().await?, ITEM).await?;
-            Ok(reading.content(lack_of_item).await?.into_label()?.item)
+            Ok(Reading::likely_item(self.medium().await?, lack_of_item).await?.into_label()?.item)
         };
         self.named("read item", read.await)
     }

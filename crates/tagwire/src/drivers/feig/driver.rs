@@ -10,6 +10,7 @@ use tagwire_proto::feig::{
 };
 use tokio::time::Instant;
 
+use super::interface::{Interface, MODE_CHECK_AFTER};
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
 use crate::link::Station;
@@ -20,8 +21,7 @@ pub(crate) struct Feig {
     pub(super) station: Station<Wire>,
     /// As read on opening, for the size of the buffers.
     pub(super) info: ReaderInfo,
-    /// TR-RESPONSE-TIME, unless its page could not be read.
-    pub(super) response_time: Option<Duration>,
+    pub(super) interface: Interface,
     /// The password of the last login, and then any that was set since and waits for a reset.
     pub(super) passwords: Vec<Password>,
     /// Whether the user insists on the MR102's settings.
@@ -55,10 +55,10 @@ impl Vendor for Feig {
             Err(error) if has_status(&error, Status::EepromFailure) => ReaderInfo::UNKNOWN,
             other => other?,
         };
-        let mut reader = Self {
+        Ok(Self {
             station,
             info,
-            response_time: None,
+            interface: Interface::Unknown,
             passwords: Vec::new(),
             is_assumed_mr102: false,
             reads_by_itself: false,
@@ -67,8 +67,7 @@ impl Vendor for Feig {
             lacks_extended_status: false,
             switched_field: None,
             subscribed: super::notify::Subscribed::default(),
-        };
-        reader.learn_response_time().await.map(|()| reader)
+        })
     }
 }
 
@@ -109,6 +108,14 @@ impl Driver for Feig {
     async fn prepare_antenna(&mut self) -> Result<()> {
         self.learn_model().await
     }
+
+    fn follow_up_after(&self) -> Option<Duration> {
+        self.station.link.port.connection().sockets.map(|_| MODE_CHECK_AFTER)
+    }
+
+    async fn follow_up(&mut self) {
+        self.check_mode().await;
+    }
 }
 
 pub(super) fn has_status(error: &Error, status: Status) -> bool {
@@ -127,6 +134,19 @@ impl Feig {
     /// Sends a command with this reader's deadline. Logs in again if the reader has forgotten that, and
     /// adds the diagnosis to an RF warning.
     pub(super) async fn send<C: Command<proto::Feig>>(&mut self, command: C) -> Result<C::Output> {
+        match self.interface {
+            Interface::Unknown | Interface::InHostMode if is_for_tags(&command) => {
+                self.send_first_to_tags(command).await
+            }
+            _ => self.send_as_known(command).await,
+        }
+    }
+
+    /// Like [`Self::send`], with the factory's deadline if the reader's is not known.
+    pub(super) async fn send_as_known<C: Command<proto::Feig>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
         let time = self.reader_time(&command);
         let error = match self.station.send_within(command.clone(), time).await {
             Ok(output) => return Ok(output),
@@ -150,9 +170,9 @@ impl Feig {
         }
     }
 
-    fn reader_time<C: Command<proto::Feig>>(&self, command: &C) -> Duration {
+    pub(super) fn reader_time<C: Command<proto::Feig>>(&self, command: &C) -> Duration {
         let usual = command.profile().reader_time;
-        match (command.request().map(|it| it.command), self.response_time) {
+        match (command.request().map(|it| it.command), self.response_time()) {
             (Ok(code::ISO), Some(time)) => time,
             // Annex B does not say that the setting cuts this one short.
             (Ok(code::TRANSPARENT), Some(time)) => time.max(usual),

@@ -13,6 +13,7 @@ mod detect;
 mod driver;
 mod edit;
 mod gate;
+mod interface;
 mod inventory;
 mod large_tags;
 mod mode;

@@ -126,7 +126,7 @@ impl Feig {
     async fn resume(&mut self) -> Result<()> {
         self.forget_tag_parameters();
         self.learn_model().await?;
-        self.learn_response_time().await?;
+        self.learn_interface().await?;
         // A reset switches the field off (5.3, 5.4). A reader that looks after its field itself may refuse this.
         match self.switch_field(Rf::On).await {
             Err(error) if has_status(&error, Status::Unavailable) => Ok(()),

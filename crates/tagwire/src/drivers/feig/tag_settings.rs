@@ -63,6 +63,7 @@ impl Feig {
 
     /// Fails if the reader still reads tags by itself. It would obey an RF reset all the same, and miss tags.
     pub(super) async fn check_host_mode(&mut self) -> Result<()> {
+        self.know_interface().await?;
         if self.reads_by_itself {
             match self.send(Inventory::New).await {
                 Err(error) if error.status().is_none() => return Err(error),

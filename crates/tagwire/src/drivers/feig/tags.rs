@@ -65,6 +65,11 @@ impl Tags for Feig {
         self.own_style(target)
     }
 
+    /// The capacity depends on TR-RESPONSE-TIME.
+    async fn prepare_edits(&mut self) -> Result<()> {
+        self.know_interface().await
+    }
+
     fn size_by_refusal(&self, refusal: &Error) -> Option<MemorySize> {
         has_status(refusal, Status::WrongTagType).then_some(I_CODE_1)
     }
@@ -141,7 +146,8 @@ impl Feig {
             Work::Write(..) => EXCHANGE_TIME + data + WRITE_TIME,
             Work::Lock(..) => EXCHANGE_TIME + WRITE_TIME,
         };
-        let time = self.response_time.unwrap_or(USUAL_RESPONSE_TIME).saturating_sub(EXCHANGE_TIME);
+        let time =
+            self.response_time().unwrap_or(USUAL_RESPONSE_TIME).saturating_sub(EXCHANGE_TIME);
         u8::try_from(time.as_micros() / each.as_micros()).unwrap_or(u8::MAX).max(1)
     }
 

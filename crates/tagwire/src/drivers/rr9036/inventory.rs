@@ -39,7 +39,10 @@ impl Rr9036 {
 
     async fn list(&mut self, afi: Option<Afi>) -> Result<Inventory> {
         let (id, connection) = (self.station.id().clone(), self.station.connection());
-        let quiet = self.listed.take().filter(|it| (it.connection, it.afi) == (connection, afi));
+        let strays = self.station.link.port.tally.strays();
+        let quiet = self.listed.take();
+        let quiet =
+            quiet.filter(|it| (it.connection, it.afi, it.strays) == (connection, afi, strays));
         let wake = match &quiet {
             Some(quiet) if quiet.uids.is_empty() => Wake::Nobody,
             Some(_) => Wake::Reset,
@@ -58,7 +61,7 @@ impl Rr9036 {
             && inventory.is_complete()
             && !uids.iter().copied().any(lacks_reset)
         {
-            self.listed = Some(Listed { connection, afi, uids });
+            self.listed = Some(Listed { connection, afi, strays, uids });
         }
         Ok(inventory)
     }
@@ -72,6 +75,9 @@ fn uids_of(inventory: &Inventory) -> HashSet<Uid> {
 pub(super) struct Listed {
     connection: ConnectionId,
     afi: Option<Afi>,
+    /// The link's count before that inventory. A stray frame since then may be the true reply to its last request,
+    /// if a duplicate was taken for that, and tell of a tag that is now quiet.
+    strays: u64,
     uids: HashSet<Uid>,
 }
 

@@ -208,6 +208,21 @@ impl Sl500 {
         })
     }
 
+    /// Like [`Cards::select_card`]. A card that has just been tried with another key needs no reset of the field.
+    pub(super) async fn select_classic(&mut self, uid: Uid) -> Result<()> {
+        let is_selected = match self.last_classic.take() {
+            Some(last) if last != uid || is_random(uid) => false,
+            Some(_) if uid.as_bytes().len() == 4 => self.select_by_uid(uid).await?,
+            Some(_) => obeyed(walk(self, |other| other == uid).await)? == Some(End::Selected),
+            None => false,
+        };
+        if !is_selected {
+            self.select_card(uid).await?;
+        }
+        self.last_classic = Some(uid);
+        Ok(())
+    }
+
     /// Selects a card with a short UID, halted or not, and returns whether it has answered.
     async fn select_by_uid(&mut self, uid: Uid) -> Result<bool> {
         // Each request that finds cards in another state only makes them fall back, so it can take a few.

@@ -11,7 +11,6 @@ use tagwire_proto::sl500::{
 use tagwire_proto::tag::mifare::{Key, Sector, Trailer};
 
 use super::Sl500;
-use crate::ops::cards::Cards;
 use crate::ops::cards::classic::{self, Change};
 use crate::ops::cards::mifare::value_block;
 use crate::types::{Error, Outcome, Progress, Result, Uid};
@@ -31,7 +30,7 @@ impl<'a> Classic<'a> {
     /// Opens the sector that holds `block`.
     async fn open(&mut self, block: u8) -> Result<&mut Sl500> {
         if self.open.is_none() {
-            self.reader.select_card(self.uid).await.map_err(Error::before_sending)?;
+            self.reader.select_classic(self.uid).await.map_err(Error::before_sending)?;
         }
         if self.open != Some(Sector::of(block)) {
             let with = KeyedBlock { block, key: self.key.clone() };

@@ -40,6 +40,12 @@ pub(crate) struct Sl500 {
     pub(super) all_awake: Option<ConnectionId>,
     /// The tags that have said that they are awake again. If the next list lacks one, it may not be.
     pub(super) woken: Vec<Uid>,
+    /// Whether the last list of tags was empty.
+    pub(super) was_empty: bool,
+    /// Whether a tag has answered a raw request for its system information.
+    pub(super) has_passed_frame: bool,
+    /// The Classic that was selected last, if the field has been on since.
+    pub(super) last_classic: Option<Uid>,
     pub(super) random_cards: RandomCards,
     /// The UID of an open processor card, and when it last answered.
     pub(super) processor: Option<(Uid, Instant)>,
@@ -59,27 +65,20 @@ impl Vendor for Sl500 {
 
     async fn greet(mut station: Station<Wire>) -> Result<Self> {
         let model = station.send(GetModel {}).await?;
-        let (
-            mode,
-            is_mode_fresh,
-            is_field_off,
-            all_awake,
-            woken,
-            random_cards,
-            processor,
-            possible_rates,
-        ) = Default::default();
         Ok(Self {
             station,
             model,
-            mode,
-            is_mode_fresh,
-            is_field_off,
-            all_awake,
-            woken,
-            random_cards,
-            processor,
-            possible_rates,
+            mode: None,
+            is_mode_fresh: false,
+            is_field_off: false,
+            all_awake: None,
+            woken: Vec::new(),
+            was_empty: false,
+            has_passed_frame: false,
+            last_classic: None,
+            random_cards: RandomCards::default(),
+            processor: None,
+            possible_rates: Vec::new(),
         })
     }
 }
@@ -164,7 +163,7 @@ impl Sl500 {
         operation: &'static str,
     ) -> Result<()> {
         self.require(family, operation)?;
-        self.mode = None;
+        (self.mode, self.last_classic) = (None, None);
         self.send(SetRf { rf: Rf::Off }).await?;
         sleep(FIELD_OFF).await;
         self.is_field_off = true;

@@ -8,7 +8,7 @@ use tagwire_proto::sl500::{self as proto, Mode, Transceive};
 
 use super::model::Family;
 use super::{Sl500, Status};
-use crate::ops::tags::{LargeTag, Span, StandardCommands, TRIES, Work, first_block};
+use crate::ops::tags::{LargeTag, Span, StandardCommands, TRIES_BEFORE_LACKING, Work, first_block};
 use crate::types::{BlockSize, Error, ErrorKind, Outcome, Result, SystemInfo, Target, Uid};
 
 #[async_trait]
@@ -79,16 +79,21 @@ impl StandardCommands for Sl500 {
             return Ok(info);
         }
         let asked = GetSystemInfo(info.uid.into());
-        for _ in 0..TRIES {
+        let mut silence = None;
+        for _ in 0..TRIES_BEFORE_LACKING {
             match self.send_iso15693(Transceive { frame: asked.on_air()? }).await {
-                Ok(reply) => return Ok(asked.parse_on_air(&reply).unwrap_or(info)),
-                // The tag has just answered this very command, so its answer was lost.
-                Err(error) if error.may_be_silence() => {}
-                Err(error) if error.outcome() == Outcome::Answered => break,
+                Ok(reply) => {
+                    self.has_passed_frame = true;
+                    return Ok(asked.parse_on_air(&reply).unwrap_or(info));
+                }
+                Err(error) if error.may_be_silence() => silence = Some(error),
+                Err(error) if error.outcome() == Outcome::Answered => return Ok(info),
                 Err(error) => return Err(error),
             }
+            // The reader is blamed only if the tag keeps answering the same command in the reader's own form.
+            self.send_to_tag(asked.0, asked).await?;
         }
-        Ok(info)
+        silence.filter(|_| self.has_passed_frame).map_or(Ok(info), Err)
     }
 }
 

@@ -84,9 +84,32 @@ impl<'a> Access<'a> {
     }
 
     pub(crate) async fn read(&mut self, blocks: BlockRange) -> Result<Blocks> {
-        let mut blocks = self.resolve(blocks).await?;
+        let blocks = self.resolve(blocks).await?;
+        // The chip table spares asking for the block size. A reply with blocks of another size is not accepted.
+        if self.block_size().is_none() && !self.reader.knows_chips() && self.known.is_listed() {
+            let listed = self.known.chip.block_size();
+            match self.read_in_chunks(blocks.clone(), Some(listed)).await {
+                Err(error) if may_be_for_size(&error) => {
+                    if self.measure().await.is_err()
+                        || self.block_size().is_none_or(|it| it == listed)
+                    {
+                        return Err(error);
+                    }
+                    self.read_limit = ReadLimit::Chip;
+                }
+                result => return result,
+            }
+        }
+        let size = self.size_for_command().await?;
+        self.read_in_chunks(blocks, size).await
+    }
+
+    async fn read_in_chunks(
+        &mut self,
+        mut blocks: Range<usize>,
+        mut size: Option<BlockSize>,
+    ) -> Result<Blocks> {
         let (mut data, mut last) = (Vec::new(), None);
-        let mut size = self.size_for_command().await?;
         loop {
             let mut span = self.span_to_read(Work::Read, &blocks, size)?;
             span.count = unlike(last.as_ref(), span.count);
@@ -279,6 +302,12 @@ impl<'a> Access<'a> {
         self.read_limit = if is_over { ReadLimit::Chip } else { ReadLimit::OneBlock };
         Ok(())
     }
+}
+
+/// Whether a read may have failed because the tag's blocks have another size than the reader was told.
+fn may_be_for_size(error: &Error) -> bool {
+    use ErrorKind::{BadReply, Radio, Reader, Tag};
+    matches!(error.kind(), BadReply | Radio | Reader | Tag)
 }
 
 fn at_most(blocks: usize, most: u8) -> u8 {

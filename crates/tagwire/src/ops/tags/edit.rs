@@ -83,7 +83,12 @@ impl Access<'_> {
                 return Ok(());
             }
         };
-        let mut rest = all.clone();
+        let (mut rest, nothing) = (all.clone(), all.start..all.start);
+        self.reader.prepare_edits().await.map_err(|error| {
+            error
+                .before_sending()
+                .with_progress(Progress { done: nothing.clone(), uncertain: nothing })
+        })?;
         while !rest.is_empty() {
             let span = self.span(work, &rest, size)?;
             let edit = if let Edits::Write(_, size, data) = edits {

@@ -5,7 +5,7 @@ use tagwire_proto::iso15693::GetSystemInfo;
 use tagwire_proto::tag::Handling;
 
 use super::access::PLAIN_BLOCKS;
-use super::{Edit, Span, Tags, air};
+use super::{Edit, Span, TRIES, Tags, air};
 use crate::types::{BlockSecurity, BlockSize, Blocks, Outcome, Result, SystemInfo, Target, Uid};
 
 /// That of every chip with such blocks.
@@ -137,9 +137,18 @@ pub(crate) async fn with_true_size(reader: &mut dyn Tags, plain: SystemInfo) -> 
         return Ok(plain);
     }
     let frame = air::request(plain.uid.into(), 0, &[0x3B, ALL_FIELDS], &[]);
-    match reader.transceive(frame, 1 + LEN).await.and_then(|answer| air::data(&answer, LEN)) {
-        Ok(answer) => Ok(GetSystemInfo(plain.uid.into()).parse_extended(&answer).unwrap_or(plain)),
-        Err(error) if error.outcome() == Outcome::Answered => Ok(plain),
-        Err(error) => Err(error),
+    for _ in 0..TRIES {
+        let answer = reader.transceive(frame.clone(), 1 + LEN).await;
+        match answer.and_then(|answer| air::data(&answer, LEN)) {
+            Ok(answer) => {
+                return Ok(GetSystemInfo(plain.uid.into())
+                    .parse_extended(&answer)
+                    .unwrap_or(plain));
+            }
+            Err(error) if error.may_be_silence() => {}
+            Err(error) if error.outcome() == Outcome::Answered => break,
+            Err(error) => return Err(error),
+        }
     }
+    Ok(plain)
 }

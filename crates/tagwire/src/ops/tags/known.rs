@@ -44,7 +44,12 @@ impl Known {
     /// Whether a failure of a command that not every chip has is taken to mean that this one lacks it. A chip that
     /// is known to have the command must have said so itself.
     pub(crate) fn believes(&self, error: &Error) -> bool {
-        !error.may_be_silence() || self.chip.name() == Handling::default().name()
+        !error.may_be_silence() || !self.is_listed()
+    }
+
+    /// Whether the chip is in the table.
+    pub(crate) fn is_listed(&self) -> bool {
+        self.chip.name() != Handling::default().name()
     }
 
     pub(crate) fn set_size(&mut self, memory: MemorySize) {

@@ -19,7 +19,7 @@ use tagwire_proto::tag::Handling;
 pub(crate) use access::Access;
 pub(crate) use extended::{LargeTag, RawRead, with_true_size};
 pub(crate) use known::{Known, lacks_reset, may_be};
-pub(crate) use retry::TRIES;
+pub(crate) use retry::{TRIES, TRIES_BEFORE_LACKING};
 pub(crate) use standard::{StandardCommands, first_block};
 
 use crate::types::{
@@ -48,6 +48,11 @@ pub(crate) trait Tags: Send {
     /// The style in which a write is tried first.
     fn usual_style(&self, _target: Target, chip: Handling) -> WriteStyle {
         chip.write_style()
+    }
+
+    /// Comes before [`Self::capacity`] is asked about writes or locks.
+    async fn prepare_edits(&mut self) -> Result<()> {
+        Ok(())
     }
 
     /// The tag's size, if the reader's way of refusing [`Self::system_info`] tells it.

@@ -8,15 +8,15 @@ use crate::types::{Chip, ErrorKind, Result, Target};
 
 /// How often a silent tag is asked in all, if the command is safe to repeat.
 pub(crate) const TRIES: u32 = 3;
-/// The same where silence will be taken to mean that an unknown chip lacks the command.
-const TRIES_OF_UNKNOWN_CHIP: u32 = 8;
+/// The same where silence will be taken to mean that an unknown chip, or the reader, lacks the command.
+pub(crate) const TRIES_BEFORE_LACKING: u32 = 8;
 
 impl Access<'_> {
     /// How often to send a command that not every chip has.
     pub(super) fn tries_for(&self, ability: Ability) -> u32 {
         match self.target {
             _ if self.known.chip.lacks(ability) => 1,
-            Target::Uid(uid) if Chip::of(uid).is_none() => TRIES_OF_UNKNOWN_CHIP,
+            Target::Uid(uid) if Chip::of(uid).is_none() => TRIES_BEFORE_LACKING,
             _ => TRIES,
         }
     }

@@ -5,7 +5,7 @@ use tagwire_proto::tag::mifare::{AccessBits, Key, Sector};
 use crate::api::Reader;
 use crate::data::dump::options::Common;
 use crate::data::dump::{Dump, Phase, implausible};
-use crate::types::{ErrorKind, Result, Secret, Uid};
+use crate::types::{Result, Secret, Uid};
 
 /// The factory's key, and those that NDEF publishes for the directory and for its own sectors.
 const PUBLIC_KEYS: [[u8; 6]; 3] =
@@ -70,6 +70,7 @@ impl<'a> Survey<'a> {
                 memory.extend(vec![None; sector.blocks().len() * 16]);
             }
         }
+        self.reader.classic(self.uid, Key::FACTORY).end_tries().await?;
         self.common.tell(Phase::Reading, count, count);
         Dump::classic(self.uid, &memory).map_err(implausible)
     }
@@ -132,10 +133,10 @@ impl<'a> Survey<'a> {
     /// `None` if the card refuses each of the keys.
     async fn read_with(&self, keys: &[&Key], first: u8, last: u8) -> Result<Option<Vec<u8>>> {
         for &key in keys {
-            match self.reader.classic(self.uid, key.clone()).read(first..=last).await {
-                Err(error)
-                    if matches!(error.kind(), ErrorKind::Authentication | ErrorKind::Tag) => {}
-                read => return Ok(Some(read?.concat())),
+            if let Some(read) =
+                self.reader.classic(self.uid, key.clone()).try_read(first..=last).await?
+            {
+                return Ok(Some(read.concat()));
             }
         }
         Ok(None)

@@ -194,7 +194,7 @@ impl Feig {
         self.passwords.clear();
         self.station.send(Login(password.clone())).await?;
         self.passwords.push(password);
-        self.learn_response_time().await
+        self.learn_interface().await
     }
 
     async fn logout(&mut self) -> Result<()> {
@@ -220,7 +220,7 @@ impl Feig {
         if pages.contains(&INTERFACE) {
             self.keep_framing(before.page(INTERFACE), [0; 14])?;
             self.readdress(0, reset).await?;
-            self.learn_response_time().await?;
+            self.learn_interface().await?;
         } else {
             self.send(reset).await?;
         }

@@ -5,18 +5,13 @@ use tagwire_proto::feig::{self as proto, Login, Page, ReadConfig, WriteConfig};
 use tokio::time::Instant;
 
 use crate::drivers::feig::driver::has_status;
-use crate::drivers::feig::settings::{
-    COM_ADR, PROTOCOL_MODE, ProtocolMode, READER_MODE, ReaderMode, Settings, TR_RESPONSE_TIME,
-};
+use crate::drivers::feig::interface::settings as interface;
+use crate::drivers::feig::settings::{COM_ADR, PROTOCOL_MODE, ProtocolMode, Settings};
 use crate::drivers::feig::tag_settings::TAG_PARAMETERS;
 use crate::drivers::feig::{Feig, Framing, Password, Status, Storage};
 use crate::types::{Error, ErrorKind, InvalidInput, Outcome, Result};
 
 pub(in crate::drivers::feig) const INTERFACE: u8 = 1;
-
-fn interface(page: Page) -> Settings {
-    Settings::from_iter([(INTERFACE, page)])
-}
 
 pub(super) fn undocumented(reason: &InvalidInput) -> Error {
     Error::new(ErrorKind::Unsupported, Outcome::Answered, reason)
@@ -52,7 +47,7 @@ impl Feig {
         page: u8,
         storage: Storage,
     ) -> Result<Page> {
-        let content = self.send(ReadConfig { page, storage }).await;
+        let content = self.send_as_known(ReadConfig { page, storage }).await;
         let content = content.map_err(|error| error.during(operation(page)))?;
         if (page, storage) == (INTERFACE, Storage::Ram) {
             self.note_interface(content);
@@ -78,27 +73,6 @@ impl Feig {
             }
         }
         Ok(read.into_iter().collect())
-    }
-
-    /// A reader whose page is closed is still of use, with the factory's time assumed. So this fails only if
-    /// the call has ended.
-    pub(in crate::drivers::feig) async fn learn_response_time(&mut self) -> Result<()> {
-        match self.read_page(INTERFACE, Storage::Ram).await {
-            Err(error) if error.kind() == ErrorKind::Closed => return Err(error),
-            Err(error) => {
-                tracing::debug!(%error, "assume the factory's TR-RESPONSE-TIME");
-                self.response_time = None;
-            }
-            Ok(page) => self.let_it_notify(&interface(page)),
-        }
-        Ok(())
-    }
-
-    fn note_interface(&mut self, page: Page) {
-        // What a reader makes of zero is not known.
-        let time = interface(page).get(TR_RESPONSE_TIME).ok().filter(|it| !it.is_zero());
-        self.response_time = time.map(|time| self.scale_response_time(time));
-        self.reads_by_itself = interface(page).get(READER_MODE) != Ok(ReaderMode::Host);
     }
 
     pub(in crate::drivers::feig) async fn write_page(&mut self, write: WriteConfig) -> Result<()> {

@@ -1,0 +1,124 @@
+//! What is known of CFG1, which says how long the reader may take over a tag, and whether it reads tags by itself.
+//!
+//! A job that only reads tags needs neither, as a rule. So the page is read before the first command that lists or
+//! changes tags, or after a read has failed in a way that the page may explain.
+
+use std::time::Duration;
+
+use tagwire_proto::Command;
+use tagwire_proto::feig::{self as proto, Page, code};
+
+use super::configure::INTERFACE;
+use super::driver::has_status;
+use super::settings::{READER_MODE, ReaderMode, Settings, TR_RESPONSE_TIME};
+use super::{Feig, Status, Storage};
+use crate::types::{Error, ErrorKind, Outcome, Result};
+
+/// So long after opening a TCP connection, the reader's mode is looked up if no call has shown it. The connection
+/// alone may stop the notifications of a reader that has only one.
+pub(super) const MODE_CHECK_AFTER: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Interface {
+    Unknown,
+    /// The page has not been read, but a command to a tag has worked.
+    InHostMode,
+    /// The page is closed, or the reader has not answered for it.
+    Unreadable,
+    Read(Page),
+}
+
+pub(super) fn settings(page: Page) -> Settings {
+    Settings::from_iter([(INTERFACE, page)])
+}
+
+impl Feig {
+    /// TR-RESPONSE-TIME, if it is known. What a reader makes of zero is not.
+    pub(super) fn response_time(&self) -> Option<Duration> {
+        let Interface::Read(page) = self.interface else { return None };
+        let time = settings(page).get(TR_RESPONSE_TIME).ok().filter(|it| !it.is_zero());
+        time.map(|time| self.scale_response_time(time))
+    }
+
+    pub(super) fn note_interface(&mut self, page: Page) {
+        self.interface = Interface::Read(page);
+        self.reads_by_itself = settings(page).get(READER_MODE) != Ok(ReaderMode::Host);
+    }
+
+    /// Reads the page, unless that has been tried before.
+    pub(super) async fn know_interface(&mut self) -> Result<()> {
+        match self.interface {
+            Interface::Unknown | Interface::InHostMode => self.learn_interface().await,
+            Interface::Unreadable | Interface::Read(_) => Ok(()),
+        }
+    }
+
+    /// A reader whose page is closed is still of use, with the factory's time assumed. So this fails only if the
+    /// reader cannot be reached, or the call has ended.
+    pub(super) async fn learn_interface(&mut self) -> Result<()> {
+        match self.read_page(INTERFACE, Storage::Ram).await {
+            Ok(page) => self.let_it_notify(&settings(page)),
+            Err(error) if is_unreachable(&error) => {
+                self.interface = Interface::Unknown;
+                return Err(error);
+            }
+            Err(error) => {
+                tracing::debug!(%error, "assume the factory's TR-RESPONSE-TIME");
+                self.interface = Interface::Unreadable;
+            }
+        }
+        Ok(())
+    }
+
+    /// See [`MODE_CHECK_AFTER`].
+    pub(super) async fn check_mode(&mut self) {
+        match self.interface {
+            Interface::Unknown => drop(self.learn_interface().await),
+            Interface::Read(page) => self.let_it_notify(&settings(page)),
+            Interface::InHostMode | Interface::Unreadable => {}
+        }
+    }
+
+    /// Sends a command to tags while the page has not been read.
+    pub(super) async fn send_first_to_tags<C: Command<proto::Feig>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
+        if !only_reads(&command) {
+            self.learn_interface().await.map_err(Error::before_sending)?;
+            return self.send_as_known(command).await;
+        }
+        let (time, result) =
+            (self.reader_time(&command), self.send_as_known(command.clone()).await);
+        match result {
+            Ok(_) => self.interface = Interface::InHostMode,
+            Err(ref error) if may_be_for_settings(error) => {
+                drop(self.learn_interface().await);
+                if error.kind() == ErrorKind::Timeout && self.reader_time(&command) > time {
+                    return self.send_as_known(command).await.map_err(Error::repeated);
+                }
+            }
+            Err(_) => {}
+        }
+        result
+    }
+}
+
+fn is_unreachable(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Closed | ErrorKind::Disconnected)
+        || error.kind().is_link() && error.outcome() == Outcome::NotSent
+}
+
+/// Whether it asks for a tag's blocks, system information or security status.
+fn only_reads(command: &impl Command<proto::Feig>) -> bool {
+    command
+        .request()
+        .is_ok_and(|it| it.command == code::ISO && matches!(*it.data, [0x23 | 0x2B | 0x2C, ..]))
+}
+
+/// Whether a longer or a shorter TR-RESPONSE-TIME than the factory's, or another mode, may be the cause.
+fn may_be_for_settings(error: &Error) -> bool {
+    error.kind() == ErrorKind::Timeout
+        || has_status(error, Status::RfError)
+        || has_status(error, Status::Unavailable)
+}
