@@ -1,10 +1,8 @@
 //! An async client for HF RFID readers, on Tokio.
 //!
-//! It speaks four protocols, over TCP, a serial port or any byte stream. [`Reader`] is one API for all of
-//! them, [`Reader::watch`] gives arrivals and departures as a stream, and a [`Bus`] has many readers on one
-//! line. The `Reader` in each of [`feig`], [`rr9036`], [`sl500`] and [`dl990`] has every command of its
-//! manual. FEIG readers can also push what they read, one by [`feig::Reader::subscribe`] or many to
-//! [`feig::Notifications`]. A [`Site`] has all the readers of a building, polled or pushing, as one stream.
+//! [`Reader`] is one API for four protocols, over TCP, a serial port or any byte stream. It lists, reads and
+//! writes tags, and [`Reader::watch`] gives their arrivals and departures as a stream. A [`Site`] makes one stream
+//! of all the readers in a building, and tracks the [`Health`] of each.
 //!
 //! ```
 //! use futures::StreamExt;
@@ -28,6 +26,11 @@
 //! }
 //! # Ok(()) }
 //! ```
+//!
+//! - A [`Bus`] has many readers on one line.
+//! - The `Reader` in each of [`feig`], [`rr9036`], [`sl500`] and [`dl990`] has every command of its manual.
+//! - FEIG readers can read tags by themselves. [`feig::Reader::subscribe`] sets one to push its records,
+//!   [`feig::Notifications`] listens to many, and [`feig::Reader::read_buffer`] fetches them from a gate.
 //!
 //! None of this has met a physical reader. It is checked against the manuals, frames that others have
 //! published, and the simulator in `tagwire-sim`.
