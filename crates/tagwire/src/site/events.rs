@@ -10,8 +10,8 @@ use crate::types::TagEvent;
 
 /// The events of all readers of a [`Site`](crate::Site), each reader's in order. It ends when the site is closed.
 ///
-/// A notified record is acknowledged once this stream has yielded it. While the consumer is slow, notifying readers
-/// keep their records and polling pauses.
+/// A gate's record is acknowledged once this stream has yielded it. While the consumer is slow, gates keep their
+/// records and polling pauses.
 ///
 /// # Cancel safety
 /// Dropping a `next()` loses no event.
@@ -21,7 +21,7 @@ pub struct SiteEvents(pub(super) Notifications);
 
 impl SiteEvents {
     /// Turns this into a stream whose events are acknowledged only when you say so, as
-    /// [`Notifications::manual`] does. Only notified records come again if you drop them.
+    /// [`Notifications::manual`] does. Only a gate's records, notified or buffered, come again if you drop them.
     pub fn manual(self) -> Deliveries {
         self.0.manual()
     }

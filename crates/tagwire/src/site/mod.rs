@@ -42,7 +42,7 @@ use member::{Member, Source};
 /// Events that may wait for the consumer. Beyond that they wait in each reader's own queue.
 const QUEUE: usize = 1024;
 
-/// Named readers, polled or notifying, with one stream of events and the health of each.
+/// Named readers, polled, notifying or buffering, with one stream of events and the health of each.
 ///
 /// Readers can be added and removed at any time, and may be switched off. Clones are the same site, which runs
 /// until it is closed or its stream is dropped.

@@ -17,7 +17,8 @@ use crate::ops::Tasks;
 use crate::types::{EventKind, Loss, Result, TagEvent, lock};
 
 /// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)
-/// or a [`Listener`]. Both have an example.
+/// or a [`Listener`]; or of a gate's buffer, from [`Reader::read_buffer`](crate::feig::Reader::read_buffer).
+/// Each has an example.
 ///
 /// The stream outlives the readers' connections, and ends only when it is closed. With acknowledgement
 /// on, a record is acknowledged once this stream has yielded it; see [`Self::manual`] to decide that
