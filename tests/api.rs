@@ -108,8 +108,7 @@ async fn the_fields_of_a_watchs_events() {
         json!({"event": "departed", "reader": "desk", "uid": uid})
     );
     simulated.set_diagnostics(feig::Diagnostics::NOISE);
-    let warning =
-        json!({"event": "warning", "reader": "desk", "reason": "failed", "message": true});
+    let warning = json!({"event": "warning", "reader": "desk", "reason": "failed", "kind": "radio", "message": true});
     assert_eq!(next(&mut events, "warning").await, warning);
     simulated.power_off();
     assert_eq!(next(&mut events, "offline").await, json!({"event": "offline", "reader": "desk"}));

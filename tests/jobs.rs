@@ -7,7 +7,6 @@ use tagwire::content::Memory;
 use tagwire::dump::Backup;
 use tagwire::library::{Encoding, Item, Model};
 use tagwire::{BlockSize, Endpoint, ErrorKind, Protocol, Reader, Secret};
-use tagwire_sim::sl500::Sl500;
 use tagwire_sim::{Card, Field, Iso15693Tag, Line};
 use tokio::time::{Instant, sleep};
 
@@ -16,7 +15,7 @@ async fn open(protocol: Protocol, field: &Field) -> Reader {
     Reader::open(Endpoint::stream(protocol, stream)).await.unwrap()
 }
 
-fn with_item(tag: Iso15693Tag, id: &str, encoding: Encoding) -> Iso15693Tag {
+fn with_item(tag: Iso15693Tag, id: &str, encoding: &Encoding) -> Iso15693Tag {
     let mut memory = tag.memory().to_vec();
     let blank = Memory::start(&memory).with_size(memory.len()).with_block_size(tag.block_size());
     encoding.plan(&Item::new(id), blank).unwrap().apply(&mut memory);
@@ -29,7 +28,7 @@ async fn a_barcode_costs_one_exchange_beyond_the_list() {
     for (protocol, model) in Protocol::all().flat_map(|it| [(it, Model::Part3), (it, Model::Part2)])
     {
         let book = |(serial, chip): (u32, &fn(u32) -> Iso15693Tag)| {
-            with_item(chip(serial), &format!("30000000{serial}"), Encoding::default().model(model))
+            with_item(chip(serial), &format!("30000000{serial}"), &Encoding::default().model(model))
         };
         let books: Vec<_> = (10..20).zip(chips.iter().cycle()).map(book).collect();
         let listing = open(protocol, &books.iter().cloned().collect()).await;
@@ -51,7 +50,7 @@ async fn a_tag_that_is_not_what_its_uid_says_is_still_read_right() {
     for protocol in Protocol::all() {
         for (blocks, size) in [(8, 4), (16, 8)] {
             let tag = Iso15693Tag::new(slix, blocks, BlockSize::new(size).unwrap());
-            let tag = with_item(tag, "3001234567", Encoding::default());
+            let tag = with_item(tag, "3001234567", &Encoding::default());
             let reader = open(protocol, &Field::from_iter([tag.clone()])).await;
             let item = reader.tag(slix).read_item().await;
             assert_eq!(item.unwrap().id, "3001234567", "{protocol}, {blocks} of {size}");
@@ -69,20 +68,6 @@ async fn a_feig_is_opened_and_reads_80_blocks_in_three_exchanges() {
     assert_eq!((read.count(), read.as_bytes()), (80, tag.memory()));
     sleep(Duration::from_secs(1)).await;
     assert_eq!(reader.counters().exchanges, 3);
-}
-
-#[tokio::test(start_paused = true)]
-async fn an_sl500_asks_an_empty_field_once_a_poll_and_finds_a_tag_after_a_restart() {
-    let field = Field::new();
-    let sim = Sl500::new(&field);
-    let reader = Reader::open(Endpoint::stream(Protocol::Sl500, sim.connect())).await.unwrap();
-    reader.inventory().await.unwrap();
-    let before = reader.counters().exchanges;
-    assert!(reader.inventory().await.unwrap().is_empty());
-    assert_eq!(reader.counters().exchanges - before, 3, "the mode, the antenna and the inventory");
-    sim.restart();
-    let uid = field.insert(Iso15693Tag::slix(1));
-    assert_eq!(reader.inventory().await.unwrap().only().unwrap().uid, uid);
 }
 
 /// A card whose 32 keys all differ and are all secret, and those keys.

@@ -1,6 +1,6 @@
 //! A list that is called complete has every tag, and leaves none hidden.
 
-use tagwire::{ErrorKind, Protocol, Rf, Target, Typed, Watch};
+use tagwire::{Endpoint, ErrorKind, Protocol, Reader, Rf, Target, Typed, Watch};
 use tagwire_sim::dl990::{self, Dl990};
 use tagwire_sim::rr9036::{self, Rr9036};
 use tagwire_sim::sl500::{self, Sl500};
@@ -116,6 +116,19 @@ async fn a_feigs_field_is_switched_on_unless_this_program_switched_it_off() {
     assert_eq!((all_of(host.reader.inventory().await), field.is_on()), (vec![], false));
     host.kill().await;
     assert_eq!(all_of(open(Protocol::Feig, sim).await.inventory().await), field.uids());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_feigs_field_comes_back_if_another_program_switches_it_off_later() {
+    let (field, book) = (Field::new(), Iso15693Tag::slix(1));
+    let sim = tagwire_sim::feig::Mr102::new(&field);
+    let connect = || Endpoint::stream(Protocol::Feig, sim.connect());
+    let reader = Reader::open(connect()).await.unwrap();
+    assert_eq!(all_of(reader.inventory().await), []);
+    tagwire::feig::Reader::open(connect()).await.unwrap().set_rf(Rf::Off).await.unwrap();
+    let uid = field.insert(book);
+    sleep(ms(10_000)).await;
+    assert_eq!(all_of(reader.inventory().await), [uid]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use tagwire::mifare::{Key, Sector};
 use tagwire::{BlockSize, Endpoint, Outcome, Protocol, Reader, Typed, Uid, Wake};
-use tagwire_sim::{Field, Iso15693Tag};
+use tagwire_sim::{Cable, Fault, Field, Iso15693Tag};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
 
-use crate::{caller, line};
+use crate::{caller, endpoint, line};
 
 /// A reader behind a gateway that sends every reply again, between the next request and its reply.
 async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
@@ -74,4 +74,23 @@ async fn a_blank_tag_and_a_long_write_need_no_check() {
         };
         assert_eq!(reader.counters().exchanges - before, reads + writes + besides, "{protocol}");
     }
+}
+
+/// Had the copy been taken for a poll's reply, the unasked frame would be the true one, which may tell of a tag that is
+/// now quiet.
+#[tokio::test(start_paused = true)]
+async fn an_rr9036_wakes_its_tags_after_a_reply_that_came_unasked() {
+    let field = Field::new();
+    let cable = Cable::new(line(Protocol::Rr9036, std::slice::from_ref(&field)), 1);
+    let reader = Reader::open(endpoint(Protocol::Rr9036, &cable).address(1)).await.unwrap();
+    reader.inventory().await.unwrap();
+    cable.inject_once(Fault::Duplicate);
+    assert!(reader.inventory().await.unwrap().is_empty());
+    sleep(Duration::from_secs(1)).await;
+
+    let uid = field.insert(Iso15693Tag::slix(1));
+    let other = line(Protocol::Rr9036, &[field]).connect();
+    let other = Reader::open(Endpoint::stream(Protocol::Rr9036, other)).await.unwrap();
+    other.tag(uid).stay_quiet().await.unwrap();
+    assert_eq!(reader.inventory().await.unwrap().only().unwrap().uid, uid);
 }

@@ -209,6 +209,17 @@ async fn a_slow_reader_gets_the_time_that_it_is_set_to() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_very_slow_reader_costs_a_new_handle_one_read() {
+    let field = Field::from_iter([Iso15693Tag::slix(1)]);
+    let sim = Mr102::builder(&field).air_time(ms(20_000)).build();
+    open(&sim).await.configure(&changes("tr-response-time=30s"), Storage::Ram).await.unwrap();
+    let tag = open(&sim).await.tag(field.uids()[0]);
+    assert_eq!(tag.read(0..1).await.unwrap_err().kind(), ErrorKind::Timeout);
+    pause(60_000).await;
+    tag.read(0..1).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_quick_reader_is_given_up_sooner() {
     let (opening, mut wire) = Wire::opening(|it| it.timing(tagwire::Timing::Serial));
     wire.answer_probe().await;

@@ -51,6 +51,7 @@ async fn the_frames_are_the_data_sheets_and_go_only_to_nxps_chips() {
     let (slix, st) = (Iso15693Tag::slix(1), Iso15693Tag::m24lr64(1));
     let sim = Mr102::new(&Field::from_iter([slix.clone(), st.clone()]));
     let reader = open(&sim).await;
+    reader.inventory().await.unwrap();
     sim.take_requests();
     for uid in [st.uid(), Uid::from(0xE004_0400_0000_0001)] {
         assert_eq!(

@@ -1,7 +1,7 @@
 //! Host mode against the simulator, with each command's effect on the tag.
 
 use tagwire::Rf;
-use tagwire::feig::{Framing, Reader, Status};
+use tagwire::feig::{Framing, Reader, Status, Storage};
 use tagwire::{
     Afi, BlockSecurity, BlockSize, Dsfid, Endpoint, ErrorKind, Inventory, Outcome, Permanently,
     Protocol, TagError, Target, Uid,
@@ -15,6 +15,8 @@ async fn desk(tags: impl IntoIterator<Item = Iso15693Tag>) -> (Field, Mr102, Rea
     let field = Field::from_iter(tags);
     let sim = Mr102::new(&field);
     let reader = open(&sim).await;
+    // So that no later call asks for it.
+    reader.page(1, Storage::Ram).await.unwrap();
     sim.take_requests();
     (field, sim, reader)
 }

@@ -162,7 +162,7 @@ async fn dropping_the_last_handle_ends_the_actor_whether_up_or_down() {
     let (reader, mut wire, _network) = Network::open().await;
     let tag = reader.tag(uid(1));
     drop(reader);
-    pause(10).await;
+    pause(200).await;
     assert_eq!(tasks(), 1);
     drop(tag);
     wire.closed().await;

@@ -88,7 +88,7 @@ async fn no_four_bytes_at_power_on_do_harm() {
                 Reader::open(serial(Protocol::Rr9036, sim.connect()).timing(timing)).await.unwrap();
             sim.restart();
             assert_eq!(reader.tag(field.uids()[0]).read(0..1).await.unwrap().as_bytes(), b"book");
-            assert_eq!(sim.exchanges(), 3, "nothing had to be repeated after {bytes:02X?}");
+            assert_eq!(sim.exchanges(), 2, "nothing had to be repeated after {bytes:02X?}");
         }
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn list(model: Model, tags: &[Iso15693Tag], start: Start) -> Duration
     match model.protocol {
         Protocol::Feig => job.list_feig(&uids),
         Protocol::Rr9036 => job.list_rr9036(uids, start),
-        Protocol::Sl500 => job.list_sl500(uids, start),
+        Protocol::Sl500 => job.list_sl500(uids),
         _ => job.list_by_mask(&uids, 0, &mut Vec::new()),
     }
     job.time
@@ -95,13 +95,17 @@ impl Job {
         self.exchange(0, air::search(&[], 0, 1).1);
     }
 
-    /// For no tag, or more than four. A reader that has restarted finds no tag either, so the last reply is believed
-    /// only if the mode has just been set, or a quiet tag still answers a read.
-    fn list_sl500(&mut self, mut uids: Vec<u64>, start: Start) {
+    /// For no tag, or more than four. A reader that has restarted finds no tag either. So that reply is believed only
+    /// if a quiet tag still answers a read, or if it comes both before and after the mode is set.
+    fn list_sl500(&mut self, mut uids: Vec<u64>) {
         let has_tags = !uids.is_empty();
-        if start == Start::Cold || has_tags {
+        if has_tags {
+            // The field goes off, which wakes them.
             self.exchange(1, Duration::from_millis(20));
+        } else {
+            self.exchange(0, air::search(&[], 0, 4).1);
         }
+        // The mode, and the antenna.
         self.exchange(1, Duration::ZERO);
         self.exchange(1, Duration::from_millis(50));
         loop {

@@ -51,7 +51,8 @@ pub(super) async fn figures(model: Model) -> Result<Vec<Figure>> {
 /// When each request was sent.
 type Requests = Arc<Mutex<HashMap<Vec<u8>, Vec<Instant>>>>;
 
-/// The time from one poll to the next, with no interval. It is the time after which the rarest request comes again.
+/// The time from one poll to the next, with no interval. It is the time after which the rarest request comes again,
+/// leaving out any that is sent only now and then.
 async fn period(model: Model, tags: &[Iso15693Tag]) -> Result<Duration> {
     let line = rig::line(model.protocol, &[field(tags)])?.paced(model.factory);
     let ((ours, theirs), requests) = (tokio::io::duplex(4096), Requests::default());
@@ -68,7 +69,11 @@ async fn period(model: Model, tags: &[Iso15693Tag]) -> Result<Duration> {
     sleep(Duration::from_secs(60)).await;
     ensure!(waiting(&mut events) == 0, "a still field has given an event");
     relay.abort();
-    let rarest = take().into_values().min_by_key(Vec::len).unwrap_or_default();
+    let rarest = take()
+        .into_values()
+        .filter(|times| times.len() > 20)
+        .min_by_key(Vec::len)
+        .unwrap_or_default();
     let [first, .., last] = rarest[..] else { anyhow::bail!("the polls differ") };
     Ok((last - first) / u32::try_from(rarest.len() - 1)?)
 }

@@ -10,7 +10,8 @@ use tagwire::feig::{CommandConnection, Subscription};
 use tagwire::{Health, Reader, ReaderState, Site, Typed};
 
 use super::events::{Coverage, Limit, print};
-use crate::interrupt::interrupt;
+use super::feig::{Login, Model};
+use crate::interrupt::{interrupt, until_interrupted};
 use crate::output::{Output, note};
 use crate::parse::{self, BlockRange};
 
@@ -38,6 +39,10 @@ pub(crate) struct Subscribe {
     #[arg(long)]
     keep_connection: bool,
     #[command(flatten)]
+    login: Login,
+    #[command(flatten)]
+    model: Model,
+    #[command(flatten)]
     limit: Limit,
 }
 
@@ -51,6 +56,28 @@ impl Subscribe {
         let options = self.keepalive.into_iter().fold(options, Subscription::keepalive);
         if self.allow.is_empty() { options } else { options.allow(self.allow.iter().copied()) }
     }
+
+    /// Logs in, and insists on the MR102's settings, if that is asked for. The reader must then answer now.
+    async fn prepare(&self, reader: &Reader) -> Result<()> {
+        let password = self.login.parsed()?;
+        if (password.is_some() || self.model.assume_mr102)
+            && let Typed::Feig(reader) = reader.typed().await?
+        {
+            self.model.apply(&reader).await?;
+            if let Some(password) = password {
+                reader.login(password).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn restore(&self, reader: Reader) -> Result<()> {
+        // A reader that has never answered has not been changed.
+        let Ok(Typed::Feig(reader)) = reader.typed().await else { return Ok(()) };
+        let restored = reader.unsubscribe_and_restore().await;
+        self.login.end(&reader).await;
+        restored.context("cannot put the reader's settings back; it has them again after a restart")
+    }
 }
 
 pub(super) async fn run(args: &Subscribe, out: Output) -> Result<()> {
@@ -62,6 +89,7 @@ pub(super) async fn run(args: &Subscribe, out: Output) -> Result<()> {
     };
     let mut failures = Vec::new();
     let printed = async {
+        until_interrupted(try_join_all(readers.iter().map(|it| args.prepare(it)))).await?;
         for reader in &readers {
             site.subscribe(reader.id().clone(), reader.clone(), args.options())?;
         }
@@ -75,7 +103,7 @@ pub(super) async fn run(args: &Subscribe, out: Output) -> Result<()> {
     };
     let printed = printed.await;
     site.close().await;
-    let restored = join_all(readers.into_iter().map(restore)).await;
+    let restored = join_all(readers.into_iter().map(|reader| args.restore(reader))).await;
     failures.extend(restored.into_iter().filter_map(Result::err).map(|error| format!("{error:#}")));
     ensure!(failures.is_empty(), "{}", failures.join("\n"));
     printed
@@ -95,11 +123,4 @@ async fn none_starts(site: &Site) -> Vec<String> {
             .collect(),
         None => pending().await,
     }
-}
-
-async fn restore(reader: Reader) -> Result<()> {
-    // A reader that has never answered has not been changed.
-    let Ok(Typed::Feig(reader)) = reader.typed().await else { return Ok(()) };
-    let restored = reader.unsubscribe_and_restore().await;
-    restored.context("cannot put the reader's settings back; it has them again after a restart")
 }

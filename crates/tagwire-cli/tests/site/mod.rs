@@ -36,6 +36,23 @@ fn subscribe_prints_records_and_puts_the_settings_back() {
 }
 
 #[test]
+fn subscribe_takes_a_password_and_another_model_if_the_user_insists() {
+    for (sim, flag, complaint) in [
+        ("--password 01020304", " --password 01020304", "login"),
+        ("--model-number 84", " --assume-mr102", "--assume-mr102"),
+    ] {
+        let (_sim, url) = Process::sim(&format!("--tcp 127.0.0.1:0 {sim}"));
+        let run = |flag| {
+            Process::start(&format!("subscribe {url} --count 1 --seconds 60 --json{flag}")).end()
+        };
+        let ended = run(flag);
+        assert_eq!((ended.status, reads(&ended.out).len()), (Some(0), 1), "{}", ended.err);
+        let refused = run("");
+        assert!(refused.status == Some(1) && refused.err.contains(complaint), "{}", refused.err);
+    }
+}
+
+#[test]
 fn run_names_each_event_and_leaves_its_gates_notifying() {
     let (_east, east) = Process::sim("--tcp 127.0.0.1:0 --tags 1");
     let (_west, west) = Process::sim("--tcp 127.0.0.1:0 --tags 1");

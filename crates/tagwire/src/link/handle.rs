@@ -74,6 +74,7 @@ impl<W: Wire> Link<W> {
             opened,
             is_serial: transport.is_serial_port(),
             is_usb: transport.is_usb(),
+            can_reopen: transport.can_reopen(),
             any_reader,
             addresses: Mutex::default(),
         });

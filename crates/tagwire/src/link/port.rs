@@ -49,6 +49,7 @@ pub(crate) struct Port {
     pub(super) opened: watch::Receiver<Option<Result<(), Fault>>>,
     pub(super) is_serial: bool,
     pub(crate) is_usb: bool,
+    pub(crate) can_reopen: bool,
     /// The address that every reader answers to.
     pub(super) any_reader: Address,
     /// The addresses that have a station.

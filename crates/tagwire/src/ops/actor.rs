@@ -144,6 +144,12 @@ impl Actor {
     }
 }
 
+impl Drop for Actor {
+    fn drop(&mut self) {
+        self.closed.cancel();
+    }
+}
+
 /// If it is dropped while it has the worker, the actor has ended. That is after a close, or when the runtime
 /// shuts down.
 struct Task {
@@ -216,6 +222,14 @@ impl Worker {
         serve.instrument(span).await;
     }
 
+    async fn greet(&mut self, actor: &Arc<Actor>, call: &Call) -> Result<Box<dyn Driver>> {
+        let driver = self.link.greet(actor.address.clone(), call.clone()).await?;
+        if let Some(delay) = driver.follow_up_after() {
+            actor.follow_up(call.reader.clone(), delay);
+        }
+        Ok(driver)
+    }
+
     async fn prepare(
         &mut self,
         actor: &Arc<Actor>,
@@ -224,13 +238,7 @@ impl Worker {
     ) -> Result<&mut dyn Driver> {
         let driver = match self.driver.take() {
             Some(driver) => driver,
-            None => {
-                let driver = self.link.greet(actor.address.clone(), call.clone()).await?;
-                if let Some(delay) = driver.follow_up_after() {
-                    actor.follow_up(call.reader.clone(), delay);
-                }
-                driver
-            }
+            None => self.greet(actor, &call).await?,
         };
         let driver = &mut **self.driver.insert(driver);
         actor.features.get_or_init(|| driver.features());

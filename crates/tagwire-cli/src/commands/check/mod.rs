@@ -47,10 +47,10 @@ pub(super) async fn run(args: &Check, out: Output) -> Result<()> {
     let endpoint: Endpoint = url.parse()?;
     let protocol = endpoint.protocol();
     ensure!(
-        protocol == Protocol::Feig || args.access.password.is_none(),
+        protocol == Protocol::Feig || args.access.login.password.is_none(),
         Usage("only a FEIG reader has a password".into())
     );
-    let password = if protocol == Protocol::Feig { args.access.parsed_password()? } else { None };
+    let password = if protocol == Protocol::Feig { args.access.login.parsed()? } else { None };
     let options = Options { listen: args.listen, tags: args.tags, password };
     let path = args.file.clone().unwrap_or_else(|| default_name(protocol));
     let draft = Draft::new(&path, args.overwrite)?;

@@ -32,7 +32,8 @@ pub(crate) struct Buffer {
 }
 
 pub(crate) async fn run(args: &Buffer, out: Output) -> Result<()> {
-    let mut polling = BufferPolling::default().interval(args.interval);
+    let mut polling =
+        BufferPolling::default().interval(args.interval).first_block(args.first.into());
     if args.count.is_some() {
         // A batch is deleted whole or not at all, so the count must not end inside one.
         polling = polling.batch(1);

@@ -22,6 +22,12 @@ const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";
 pub(super) struct Access {
     #[command(flatten)]
     pub(super) reader: ReaderUrl,
+    #[command(flatten)]
+    pub(super) login: Login,
+}
+
+#[derive(Args)]
+pub(super) struct Login {
     /// FEIG: log in with these 8 hex digits; TAGWIRE_PASSWORD keeps them off the command line
     #[expect(clippy::doc_markdown, reason = "this is help text")]
     // A string, as clap would quote a value that it cannot parse.
@@ -30,14 +36,14 @@ pub(super) struct Access {
 }
 
 #[derive(Args, Clone, Copy)]
-struct Model {
+pub(super) struct Model {
     /// Use the MR102's settings on another model, where the same bytes may mean something else
     #[arg(long)]
-    assume_mr102: bool,
+    pub(super) assume_mr102: bool,
 }
 
 impl Model {
-    async fn apply(self, reader: &Reader) -> Result<&Reader> {
+    pub(super) async fn apply(self, reader: &Reader) -> Result<&Reader> {
         if self.assume_mr102 {
             reader.assume_mr102().await?;
         }
@@ -45,18 +51,29 @@ impl Model {
     }
 }
 
-impl Access {
-    fn password(&self) -> Option<String> {
+impl Login {
+    fn text(&self) -> Option<String> {
         let given = self.password.clone().or_else(|| std::env::var(PASSWORD_VARIABLE).ok());
         given.filter(|it| !it.is_empty())
     }
 
-    pub(super) fn parsed_password(&self) -> tagwire::Result<Option<Password>> {
-        Ok(self.password().map(|it| it.parse()).transpose()?)
+    pub(super) fn parsed(&self) -> tagwire::Result<Option<Password>> {
+        Ok(self.text().map(|it| it.parse()).transpose()?)
     }
 
+    /// A login would leave the settings open to the next host.
+    pub(super) async fn end(&self, reader: &Reader) {
+        if self.text().is_some()
+            && let Err(error) = reader.logout().await
+        {
+            note(format_args!("could not log out: {error}"));
+        }
+    }
+}
+
+impl Access {
     async fn open(&self) -> Result<Reader> {
-        let password = self.parsed_password()?;
+        let password = self.login.parsed()?;
         let reader = Reader::open(&self.reader.url).await?;
         if let Some(password) = password {
             reader.login(password).await?;
@@ -64,13 +81,8 @@ impl Access {
         Ok(reader)
     }
 
-    /// A login would leave the settings open to the next host.
     async fn close(&self, reader: Reader) {
-        if self.password().is_some()
-            && let Err(error) = reader.logout().await
-        {
-            note(format_args!("could not log out: {error}"));
-        }
+        self.login.end(&reader).await;
         reader.close().await;
     }
 

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 use super::interface::{Interface, MODE_CHECK_AFTER};
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
-use crate::link::Station;
+use crate::link::{Station, Timing};
 use crate::ops::{AnyStation, Driver, Vendor};
 use crate::types::{Error, Feature, Identity, Protocol, Result, Rf, WriteStyle};
 
@@ -34,8 +34,8 @@ pub(crate) struct Feig {
     pub(super) tag_parameters: Option<(Instant, Page)>,
     /// Whether it has refused the extended form of `2C`.
     pub(super) lacks_extended_status: bool,
-    /// How this program has last switched the field, or tried to.
-    pub(super) switched_field: Option<Rf>,
+    /// How and when this program has last switched the field, or tried to.
+    pub(super) switched_field: Option<(Rf, Instant)>,
     pub(super) subscribed: super::notify::Subscribed,
 }
 
@@ -110,7 +110,8 @@ impl Driver for Feig {
     }
 
     fn follow_up_after(&self) -> Option<Duration> {
-        self.station.link.port.connection().sockets.map(|_| MODE_CHECK_AFTER)
+        let port = &self.station.link.port;
+        (port.can_reopen && port.settings().timing == Timing::Network).then_some(MODE_CHECK_AFTER)
     }
 
     async fn follow_up(&mut self) {
@@ -134,11 +135,10 @@ impl Feig {
     /// Sends a command with this reader's deadline. Logs in again if the reader has forgotten that, and
     /// adds the diagnosis to an RF warning.
     pub(super) async fn send<C: Command<proto::Feig>>(&mut self, command: C) -> Result<C::Output> {
-        match self.interface {
-            Interface::Unknown | Interface::InHostMode if is_for_tags(&command) => {
-                self.send_first_to_tags(command).await
-            }
-            _ => self.send_as_known(command).await,
+        if !self.interface.is_settled() && is_for_tags(&command) {
+            self.send_first_to_tags(command).await
+        } else {
+            self.send_as_known(command).await
         }
     }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tagwire_proto::Command;
 use tagwire_proto::feig::{self as proto, Page, code};
+use tokio::time::{Instant, sleep};
 
 use super::configure::INTERFACE;
 use super::driver::has_status;
@@ -14,18 +15,31 @@ use super::settings::{READER_MODE, ReaderMode, Settings, TR_RESPONSE_TIME};
 use super::{Feig, Status, Storage};
 use crate::types::{Error, ErrorKind, Outcome, Result};
 
-/// So long after opening a TCP connection, the reader's mode is looked up if no call has shown it. The connection
+/// So long after opening a network connection, the reader's mode is looked up if no call has shown it. The connection
 /// alone may stop the notifications of a reader that has only one.
 pub(super) const MODE_CHECK_AFTER: Duration = Duration::from_millis(100);
+
+/// A reader that is silent after a read may still be at work, if it is set to take longer than the factory's time.
+/// It is asked again at these intervals, for so long at most.
+const WHILE_BUSY: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(5));
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Interface {
     Unknown,
     /// The page has not been read, but a command to a tag has worked.
     InHostMode,
+    /// The page is to be read before the next command to tags, whatever that is.
+    Needed,
     /// The page is closed, or the reader has not answered for it.
     Unreadable,
     Read(Page),
+}
+
+impl Interface {
+    /// Whether the reader has been asked for the page.
+    pub(super) fn is_settled(self) -> bool {
+        matches!(self, Self::Unreadable | Self::Read(_))
+    }
 }
 
 pub(super) fn settings(page: Page) -> Settings {
@@ -47,10 +61,7 @@ impl Feig {
 
     /// Reads the page, unless that has been tried before.
     pub(super) async fn know_interface(&mut self) -> Result<()> {
-        match self.interface {
-            Interface::Unknown | Interface::InHostMode => self.learn_interface().await,
-            Interface::Unreadable | Interface::Read(_) => Ok(()),
-        }
+        if self.interface.is_settled() { Ok(()) } else { self.learn_interface().await }
     }
 
     /// A reader whose page is closed is still of use, with the factory's time assumed. So this fails only if the
@@ -59,7 +70,7 @@ impl Feig {
         match self.read_page(INTERFACE, Storage::Ram).await {
             Ok(page) => self.let_it_notify(&settings(page)),
             Err(error) if is_unreachable(&error) => {
-                self.interface = Interface::Unknown;
+                self.interface = Interface::Needed;
                 return Err(error);
             }
             Err(error) => {
@@ -73,7 +84,7 @@ impl Feig {
     /// See [`MODE_CHECK_AFTER`].
     pub(super) async fn check_mode(&mut self) {
         match self.interface {
-            Interface::Unknown => drop(self.learn_interface().await),
+            Interface::Unknown | Interface::Needed => drop(self.learn_interface().await),
             Interface::Read(page) => self.let_it_notify(&settings(page)),
             Interface::InHostMode | Interface::Unreadable => {}
         }
@@ -84,7 +95,7 @@ impl Feig {
         &mut self,
         command: C,
     ) -> Result<C::Output> {
-        if !only_reads(&command) {
+        if self.interface == Interface::Needed || !only_reads(&command) {
             self.learn_interface().await.map_err(Error::before_sending)?;
             return self.send_as_known(command).await;
         }
@@ -93,14 +104,31 @@ impl Feig {
         match result {
             Ok(_) => self.interface = Interface::InHostMode,
             Err(ref error) if may_be_for_settings(error) => {
-                drop(self.learn_interface().await);
-                if error.kind() == ErrorKind::Timeout && self.reader_time(&command) > time {
+                self.interface = Interface::Needed;
+                let is_silent = error.kind() == ErrorKind::Timeout;
+                if !is_silent || self.ends_its_work().await {
+                    drop(self.learn_interface().await);
+                }
+                if is_silent && self.reader_time(&command) > time {
                     return self.send_as_known(command).await.map_err(Error::repeated);
                 }
             }
             Err(_) => {}
         }
         result
+    }
+
+    /// Waits for a silent reader, and returns whether it answers again.
+    async fn ends_its_work(&mut self) -> bool {
+        let ((pause, longest), start) = (WHILE_BUSY, Instant::now());
+        loop {
+            match self.station.ping().await {
+                Err(error) if error.kind() == ErrorKind::Timeout && start.elapsed() < longest => {
+                    sleep(pause).await;
+                }
+                answer => return answer.is_ok(),
+            }
+        }
     }
 }
 
@@ -118,7 +146,7 @@ fn only_reads(command: &impl Command<proto::Feig>) -> bool {
 
 /// Whether a longer or a shorter TR-RESPONSE-TIME than the factory's, or another mode, may be the cause.
 fn may_be_for_settings(error: &Error) -> bool {
-    error.kind() == ErrorKind::Timeout
+    (error.kind(), error.outcome()) == (ErrorKind::Timeout, Outcome::Unknown)
         || has_status(error, Status::RfError)
         || has_status(error, Status::Unavailable)
 }

@@ -1,7 +1,10 @@
 //! Listing the field, through pages and disturbances.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use tagwire_proto::feig::{self as proto, InventoryEnd, InventoryEntry, Listen, RfReset, TagType};
+use tokio::time::Instant;
 
 use super::Feig;
 use crate::ops::inventory::{
@@ -11,23 +14,23 @@ use crate::types::{Afi, Inventory, Result, Rf, Seen, TagKind};
 
 /// A tag's answer to an inventory: flags, DSFID and UID.
 const ANSWER_LEN: usize = 10;
+/// How long a field that has been switched on is taken to stay on.
+const FIELD_ON_FOR: Duration = Duration::from_secs(10);
 
 #[async_trait]
 impl Inventories for Feig {
     async fn inventory(&mut self) -> Result<Inventory> {
         let id = self.station.id().clone();
-        loop {
-            let found =
-                list(&id, &mut Search { reader: self, next: proto::Inventory::New }).await?;
-            if !found.is_empty() || self.switched_field.is_some() {
-                return Ok(found);
-            }
-            // Another program may have left the field off, and the reader reports that as no tag.
-            match self.switch_field(Rf::On).await {
-                Err(error) if error.kind().is_link() => return Err(error),
-                Err(_) => return Ok(found),
-                Ok(()) => {}
-            }
+        let found = list(&id, &mut Search { reader: self, next: proto::Inventory::New }).await?;
+        let is_settled = |(rf, at): (Rf, Instant)| rf == Rf::Off || at.elapsed() < FIELD_ON_FOR;
+        if !found.is_empty() || self.switched_field.is_some_and(is_settled) {
+            return Ok(found);
+        }
+        // Another program may have left the field off, and the reader reports that as no tag.
+        match self.switch_field(Rf::On).await {
+            Err(error) if error.kind().is_link() => Err(error),
+            Err(_) => Ok(found),
+            Ok(()) => list(&id, &mut Search { reader: self, next: proto::Inventory::New }).await,
         }
     }
 

@@ -7,6 +7,7 @@ use tagwire_proto::Command;
 use tagwire_proto::feig::{
     self as proto, ANY_READER, ReaderInfo, SetRf, SoftwareReset, SystemReset,
 };
+use tokio::time::Instant;
 
 use super::configure::INTERFACE;
 use super::driver::has_status;
@@ -137,7 +138,7 @@ impl Feig {
     pub(super) async fn switch_field(&mut self, rf: Rf) -> Result<()> {
         let switched = self.send(SetRf(rf)).await;
         if !switched.as_ref().is_err_and(|it| it.kind().is_link()) {
-            self.switched_field = Some(rf);
+            self.switched_field = Some((rf, Instant::now()));
         }
         switched
     }

@@ -40,8 +40,6 @@ pub(crate) struct Sl500 {
     pub(super) all_awake: Option<ConnectionId>,
     /// The tags that have said that they are awake again. If the next list lacks one, it may not be.
     pub(super) woken: Vec<Uid>,
-    /// Whether the last list of tags was empty.
-    pub(super) was_empty: bool,
     /// Whether a tag has answered a raw request for its system information.
     pub(super) has_passed_frame: bool,
     /// The Classic that was selected last, if the field has been on since.
@@ -73,7 +71,6 @@ impl Vendor for Sl500 {
             is_field_off: false,
             all_awake: None,
             woken: Vec::new(),
-            was_empty: false,
             has_passed_frame: false,
             last_classic: None,
             random_cards: RandomCards::default(),

@@ -4,7 +4,7 @@
 use async_trait::async_trait;
 use tagwire_proto::Command;
 use tagwire_proto::iso15693::{Answer, ResetToReady, StayQuiet};
-use tagwire_proto::sl500::{self as proto, InfineonInventory, Mode, Transceive};
+use tagwire_proto::sl500::{self as proto, InfineonInventory, Transceive};
 
 use super::Sl500;
 use super::model::Family;
@@ -54,7 +54,6 @@ impl Sl500 {
             inventory = list(&id, &mut search).await?;
         }
         let quiet = search.quiet;
-        self.was_empty = inventory.is_empty();
         if inventory.is_complete() && (1..=WOKEN_SINGLY).contains(&quiet.len()) {
             // If this fails, the next list wakes them.
             drop(self.wake(quiet).await);
@@ -91,15 +90,10 @@ impl Search<'_> {
     }
 
     /// A reader that has restarted is in type A, where it finds no tag either. So that is believed only if a quiet
-    /// tag still answers, or if the mode has just been set.
+    /// tag still answers, or once the mode has been set again.
     async fn ask_in_right_mode(&mut self) -> Result<Vec<Answer>> {
-        // A field that was empty is likely to be so still, and then need not be asked twice.
-        if std::mem::take(&mut self.reader.was_empty) {
-            self.reader.mode = None;
-        }
-        let sets_mode = self.reader.mode != Some(Mode::Iso15693);
         let none = match self.ask().await {
-            Err(error) if error.kind() == ErrorKind::NoTag && !sets_mode => error,
+            Err(error) if error.kind() == ErrorKind::NoTag => error,
             result => return result,
         };
         if let Some(&uid) = self.quiet.last()

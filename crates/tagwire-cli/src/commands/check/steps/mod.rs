@@ -11,7 +11,7 @@ mod tags;
 use std::time::Duration;
 
 use serde_json::json;
-use tagwire::feig::Password;
+use tagwire::feig::{Password, Storage};
 use tagwire::{Protocol, Reader, Result, Typed, Uid};
 
 use super::outcome::Outcome;
@@ -106,7 +106,10 @@ impl Session {
                 Outcome::passed(json!({}))
             }
             (Step::Open, _) => {
-                self.typed = Some(self.reader.typed().await?);
+                if let Typed::Feig(reader) = self.typed.insert(self.reader.typed().await?) {
+                    // Or the SDK would read it at a moment that a replay cannot repeat.
+                    drop(reader.page(1, Storage::Ram).await);
+                }
                 Outcome::passed(json!({}))
             }
             (_, None) => Outcome::skipped("the reader does not answer"),

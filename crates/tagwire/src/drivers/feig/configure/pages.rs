@@ -5,7 +5,7 @@ use tagwire_proto::feig::{self as proto, Login, Page, ReadConfig, WriteConfig};
 use tokio::time::Instant;
 
 use crate::drivers::feig::driver::has_status;
-use crate::drivers::feig::interface::settings as interface;
+use crate::drivers::feig::interface::{Interface, settings as interface};
 use crate::drivers::feig::settings::{COM_ADR, PROTOCOL_MODE, ProtocolMode, Settings};
 use crate::drivers::feig::tag_settings::TAG_PARAMETERS;
 use crate::drivers::feig::{Feig, Framing, Password, Status, Storage};
@@ -48,10 +48,16 @@ impl Feig {
         storage: Storage,
     ) -> Result<Page> {
         let content = self.send_as_known(ReadConfig { page, storage }).await;
-        let content = content.map_err(|error| error.during(operation(page)))?;
         if (page, storage) == (INTERFACE, Storage::Ram) {
-            self.note_interface(content);
+            match &content {
+                Ok(content) => self.note_interface(*content),
+                Err(error) if error.status().is_some() && !self.interface.is_settled() => {
+                    self.interface = Interface::Unreadable;
+                }
+                Err(_) => {}
+            }
         }
+        let content = content.map_err(|error| error.during(operation(page)))?;
         if (page, storage) == (TAG_PARAMETERS, Storage::Ram) {
             self.tag_parameters = Some((Instant::now(), content));
         }
