@@ -114,7 +114,9 @@ impl Job {
             if found.is_empty() {
                 break;
             }
-            found.iter().for_each(|_| self.exchange(8, air::stay_quiet()));
+            for _ in &found {
+                self.exchange(8, air::stay_quiet());
+            }
             uids.retain(|uid| !found.contains(uid));
         }
         if has_tags {

@@ -91,7 +91,8 @@ async fn relay(host: DuplexStream, reader: DuplexStream, requests: Requests) -> 
         }
         Ok(())
     };
-    Ok(tokio::try_join!(out, tokio::io::copy(&mut from_reader, &mut to_host))?.0)
+    tokio::try_join!(out, tokio::io::copy(&mut from_reader, &mut to_host))?;
+    Ok(())
 }
 
 /// Takes the events that have come, and counts them.
