@@ -208,3 +208,15 @@ fn ctrl_c_leaves_the_transcript_so_far() {
     let transcript = fs::read_to_string(folder.path().join("out.txt")).unwrap();
     assert!(transcript.ends_with("! the check was interrupted\n"), "{transcript}");
 }
+
+#[test]
+fn a_gate_gives_its_pages_as_bytes_and_is_not_asked_for_tags_while_it_buffers() {
+    let (_sim, url) = Process::sim("--tcp 127.0.0.1:0 --buffered");
+    let folder = TempDir::new().unwrap();
+    let args = format!("check {url} out.txt --json --listen 10ms");
+    let ended = Process::start_in(folder.path(), &args).end();
+    assert_eq!(ended.status, Some(0), "{}", ended.out);
+    let step = |name| ended.out.lines().find(|line| line.contains(name)).unwrap();
+    assert!(step("\"settings\"").contains("\"cfg11\""), "{}", ended.out);
+    assert!(step("\"inventory\"").contains("not in host mode"), "{}", ended.out);
+}

@@ -1,9 +1,9 @@
 //! The steps that only a FEIG reader has.
 
 use serde_json::{Value, json};
-use tagwire::feig::settings::{self, ReaderMode};
+use tagwire::feig::settings::{self, ReaderMode, Settings};
 use tagwire::feig::{Listen, Reader, Storage, Transparent};
-use tagwire::{Result, Uid};
+use tagwire::{ErrorKind, Result, Uid};
 use tagwire_proto::hex;
 
 use super::Session;
@@ -109,11 +109,28 @@ async fn settings(reader: &Reader, session: &mut Session) -> Result<Value> {
         )),*]};
     }
     let mode = reader.setting(settings::READER_MODE, Storage::Ram).await;
+    if mode.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unsupported) {
+        return pages(reader, session).await;
+    }
     let is_host = mode.map(|mode| mode == ReaderMode::Host);
     session.is_autonomous = matches!(is_host, Ok(false));
     let mode = ("host_mode", answer(is_host.map(Value::from))?);
     let others = read!(TAG_DRV_ICODE1, DB_BLOCKSIZE, ANTICOLLISION, DB_N, TR_ID_DB_N, HEADER_LEN);
     Ok([mode].into_iter().chain(others).collect())
+}
+
+/// The same pages as bytes, for a model whose settings have no names here. Its mode is where the MR102's is.
+async fn pages(reader: &Reader, session: &mut Session) -> Result<Value> {
+    let mut facts = Vec::new();
+    for number in [1, 3, 4, 5, 11, 12, 13] {
+        let page = reader.page(number, Storage::Ram).await;
+        if let (1, Ok(page)) = (number, &page) {
+            let mode = Settings::from_iter([(number, *page)]).get(settings::READER_MODE);
+            session.is_autonomous = mode != Ok(ReaderMode::Host);
+        }
+        facts.push((format!("cfg{number}"), answer(page.map(|it| hex::encode(&it).into()))?));
+    }
+    Ok(facts.into_iter().collect())
 }
 
 /// Reads a block of the first ISO 15693 tag with a frame of our own.
