@@ -44,7 +44,7 @@ pub(crate) fn draw(svg: &mut String, sections: &[(&str, Vec<Figure>)]) -> Result
 
 fn bar(svg: &mut String, figure: &Figure, y: f64) -> Result {
     let (Figure { work, value, .. }, top) = (figure, y - 11.0);
-    let (Target::AtLeast(target) | Target::AtMost(target)) = figure.target;
+    let (Target::AtLeast(target) | Target::AtMost(target)) = figure.target else { return Ok(()) };
     let (width, tick) = (value.min(120.0) * WIDTH, LEFT + target * WIDTH);
     let colour = if figure.is_met() { "#6a9fcf" } else { "#e08a3c" };
     writeln!(svg, r#"<text x="{}" y="{y}" text-anchor="end">{work}</text>"#, LEFT - 8.0)?;

@@ -7,6 +7,8 @@ use std::fmt;
 pub(crate) enum Target {
     AtLeast(f64),
     AtMost(f64),
+    /// The figure is only shown.
+    None,
 }
 
 /// A row of the report.
@@ -30,6 +32,7 @@ impl Figure {
         match self.target {
             Target::AtLeast(least) => self.value >= least,
             Target::AtMost(most) => self.value <= most,
+            Target::None => true,
         }
     }
 }
@@ -40,6 +43,9 @@ impl fmt::Display for Figure {
         let (sign, bound) = match target {
             Target::AtLeast(least) => ('≥', least),
             Target::AtMost(most) => ('≤', most),
+            Target::None => {
+                return write!(f, "| {work} | {ours} | {beside} | {value:.2}{unit} | – |");
+            }
         };
         let missed = if self.is_met() { "" } else { ", **missed**" };
         write!(

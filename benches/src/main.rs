@@ -9,6 +9,7 @@ mod figure;
 mod jobs;
 mod notify;
 mod quiet;
+mod site;
 mod wire;
 
 use anyhow::{Context, Result, bail};
@@ -23,6 +24,7 @@ const SECTIONS: &[Section] = &[
     ("lines", wire::bus::on_ptys),
     ("exchange", wire::overhead::run),
     ("notify", notify::run),
+    ("site", site::run),
     ("decode", decode::run),
     ("jobs", jobs::run),
     ("wire", wire::single::paused),

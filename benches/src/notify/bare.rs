@@ -7,7 +7,7 @@ use crc::{CRC_16_MCRF4XX, Crc, Table};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use super::rig::Tally;
+use super::tally::Tally;
 
 pub(super) static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MCRF4XX);
 pub(super) const ACKNOWLEDGEMENT: [u8; 7] = [0x02, 0x00, 0x07, 0xFF, 0x32, 0x54, 0x47];

@@ -1,9 +1,8 @@
 //! The second process: readers that each send a record as soon as the last is acknowledged.
 //!
-//! It takes a port on loopback, the number of readers and the core to run on.
-//! For each line of input, a number of records,
-//! every reader sends that many. It then prints the nanoseconds that this took, and those of the
-//! 99th-percentile latency.
+//! It takes ports on loopback, the number of readers and the core to run on. The readers take the ports in
+//! turn. For each line of input, a number of records, every reader sends that many. It then prints the
+//! nanoseconds that this took, and those of the 99th-percentile latency.
 
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
@@ -21,16 +20,22 @@ const FIRST_ADDRESS: Ipv4Addr = Ipv4Addr::new(127, 1, 0, 1);
 const HEAD: [u8; 14] = [0x02, 0, 28, 0, 0x22, 0, 0x21, 0, 1, 0, 17, 0x03, 0, 8];
 const TIMER: [u8; 4] = [12, 30, 0, 0];
 
+/// The address that a reader connects from.
+pub(crate) fn address_of(reader: u32) -> Ipv4Addr {
+    Ipv4Addr::from_bits(FIRST_ADDRESS.to_bits() + reader)
+}
+
 pub(crate) fn child(args: &[String]) -> Result<()> {
-    let [port, readers, core] = args else { bail!("give a port, a number of readers and a core") };
+    let [ports, readers, core] = args else { bail!("give ports, a number of readers and a core") };
     ensure!(
         core_affinity::set_for_current(CoreId { id: core.parse()? }),
         "cannot move to that core"
     );
-    let (port, count) = (port.parse()?, readers.parse()?);
+    let ports: Vec<u16> = ports.split(',').map(str::parse).collect::<Result<_, _>>()?;
+    let count = readers.parse()?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     let mut readers = Vec::new();
-    for number in 0..count {
+    for (number, port) in (0..count).zip(ports.into_iter().cycle()) {
         readers.push(runtime.block_on(Reader::connect(port, number))?);
     }
     for line in std::io::stdin().lines() {
@@ -62,8 +67,7 @@ struct Reader {
 
 impl Reader {
     async fn connect(port: u16, number: u32) -> Result<Self> {
-        let (socket, address) = (TcpSocket::new_v4()?, FIRST_ADDRESS.to_bits() + number);
-        let address = Ipv4Addr::from_bits(address);
+        let (socket, address) = (TcpSocket::new_v4()?, address_of(number));
         ensure!(address.is_loopback(), "too many readers");
         socket.bind((address, 0).into()).context("each reader needs its own address in 127/8")?;
         let stream = socket.connect((Ipv4Addr::LOCALHOST, port).into()).await?;

@@ -13,7 +13,7 @@
 //!
 //! The two take turns in short rounds. A figure is the median of the ratios of neighbouring rounds, and
 //! the values beside it are each side's median. The load generator works about as hard as the bare loop
-//! and can limit it, so the receiving thread's processor time for a record, with the kernel's share, is
+//! and can limit it, so the receiver's processor time for a record, with the kernel's share, is
 //! given too.
 //!
 //! **Heap** is what the listener has allocated and not freed once every reader has had records
@@ -24,24 +24,33 @@
 mod bare;
 mod load;
 mod rig;
+mod rounds;
+mod tally;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use core_affinity::CoreId;
 
 use crate::figure::{Figure, Target};
 use crate::quiet::undisturbed;
-pub(crate) use load::child;
-use rig::{Receiver, Rig, Round};
+pub(crate) use load::{address_of, child};
+use rig::Receiver;
+pub(crate) use rig::{Receiving, Rig};
+pub(crate) use rounds::{Rounds, median};
+pub(crate) use tally::{Tally, consume};
 
 const ROUNDS: usize = 31;
 const SITE: u32 = 1000;
 const LARGE_SITE: u32 = 10_000;
 
-pub(crate) fn run() -> Result<Vec<Figure>> {
-    let needed = u64::from(LARGE_SITE + SITE) + 100;
+pub(crate) fn allow_descriptors(needed: u32) -> Result<()> {
+    let needed = needed.into();
     let allowed = rlimit::increase_nofile_limit(needed).context("raise the descriptor limit")?;
     ensure!(allowed >= needed, "this needs {needed} descriptors, and `ulimit -Hn` is {allowed}");
+    Ok(())
+}
 
+pub(crate) fn run() -> Result<Vec<Figure>> {
+    allow_descriptors(LARGE_SITE + SITE + 100)?;
     // On a thread of its own, which stays on its core.
     std::thread::spawn(measure).join().map_err(|_| anyhow!("the measurement has panicked"))?
 }
@@ -125,33 +134,4 @@ fn large_site(load: CoreId) -> Result<[Figure; 4]> {
             target: Target::AtMost(0.0),
         },
     ])
-}
-
-/// Pairs of rounds that ran one after the other.
-struct Rounds(Vec<(Round, Round)>);
-
-struct Comparison {
-    first: f64,
-    second: f64,
-    ratio: f64,
-}
-
-impl Rounds {
-    fn alternate(first: &mut Rig, second: &mut Rig, records: u32, rounds: usize) -> Result<Self> {
-        let pairs = (0..rounds).map(|_| Ok((first.round(records)?, second.round(records)?)));
-        pairs.collect::<Result<_>>().map(Self)
-    }
-
-    fn compare(&self, value: fn(&Round) -> f64) -> Comparison {
-        let median = |of: fn(f64, f64) -> f64| {
-            let mut all: Vec<_> = self.0.iter().map(|(a, b)| of(value(a), value(b))).collect();
-            all.sort_by(f64::total_cmp);
-            all.get(all.len() / 2).copied().unwrap_or(f64::NAN)
-        };
-        Comparison {
-            first: median(|a, _| a),
-            second: median(|_, b| b),
-            ratio: median(|a, b| a / b),
-        }
-    }
 }

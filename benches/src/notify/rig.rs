@@ -8,10 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use core_affinity::CoreId;
-use cpu_time::ThreadTime;
-use futures::StreamExt;
-use tagwire::EventKind;
-use tagwire::feig::{Ack, Limits, Listener, Notifications};
+use cpu_time::ProcessTime;
+use tagwire::feig::{Ack, Limits, Listener};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Lines};
 use tokio::net::TcpListener;
 use tokio::process::{Child, ChildStdin, ChildStdout, Command};
@@ -21,6 +19,7 @@ use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
 use super::bare;
+use super::tally::{Tally, consume};
 
 /// Only a round that has stalled takes this long.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -31,32 +30,30 @@ pub(super) enum Receiver {
     Bare,
 }
 
-#[derive(Default)]
-pub(super) struct Tally {
-    records: AtomicU32,
-    wakes: AtomicU32,
+/// A receiver that has been started.
+pub(crate) struct Receiving {
+    /// One for all readers, or one for each.
+    pub(crate) ports: Vec<u16>,
+    /// It ends only if something has gone wrong.
+    pub(crate) task: JoinHandle<Result<()>>,
+    pub(crate) tally: Arc<Tally>,
 }
 
-impl Tally {
-    pub(super) fn count(&self) {
-        self.records.fetch_add(1, Relaxed);
-    }
-}
-
-pub(super) struct Round {
-    pub(super) per_second: f64,
+pub(crate) struct Round {
+    pub(crate) per_second: f64,
     pub(super) p99_micros: f64,
-    /// The receiving thread's, for one record.
-    pub(super) cpu_micros: f64,
+    /// The receiving process's, for one record.
+    pub(crate) cpu_micros: f64,
 }
 
-pub(super) struct Rig {
+pub(crate) struct Rig {
     _load: Child,
     orders: ChildStdin,
     results: Lines<BufReader<ChildStdout>>,
-    receiving: JoinHandle<Result<()>>,
-    runtime: Runtime,
-    tally: Arc<Tally>,
+    receiving: Receiving,
+    pub(crate) runtime: Runtime,
+    /// Of its thread. Only [`Self::start`] counts them.
+    wakes: Arc<AtomicU32>,
     readers: u32,
     sent: u32,
 }
@@ -64,16 +61,27 @@ pub(super) struct Rig {
 impl Rig {
     /// Returns when every reader has connected and had records acknowledged. The load runs on `core`.
     pub(super) fn start(receiver: Receiver, readers: u32, core: CoreId) -> Result<Self> {
-        let tally = Arc::new(Tally::default());
-        let woken = tally.clone();
+        let (tally, wakes) = (Tally::new(readers), Arc::new(AtomicU32::new(0)));
+        let woken = wakes.clone();
         let runtime = Builder::new_current_thread()
             .enable_all()
-            .on_thread_unpark(move || _ = woken.wakes.fetch_add(1, Relaxed))
+            .on_thread_unpark(move || _ = woken.fetch_add(1, Relaxed))
             .build()?;
-        let (port, receiving) = runtime.block_on(listen(receiver, readers, tally.clone()))?;
+        let receiving = runtime.block_on(listen(receiver, readers, tally))?;
+        Ok(Self { wakes, ..Self::load(runtime, receiving, readers, core)? })
+    }
+
+    /// Likewise, for a receiver that runs on `runtime` already.
+    pub(crate) fn load(
+        runtime: Runtime,
+        receiving: Receiving,
+        readers: u32,
+        core: CoreId,
+    ) -> Result<Self> {
         let _context = runtime.enter();
+        let ports: Vec<_> = receiving.ports.iter().map(u16::to_string).collect();
         let mut load = Command::new(std::env::current_exe()?)
-            .args(["notify-child", &port.to_string(), &readers.to_string(), &core.id.to_string()])
+            .args(["notify-child", &ports.join(","), &readers.to_string(), &core.id.to_string()])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .kill_on_drop(true)
@@ -87,7 +95,7 @@ impl Rig {
             results,
             receiving,
             runtime,
-            tally,
+            wakes: Arc::default(),
             readers,
             sent: readers,
         };
@@ -105,13 +113,13 @@ impl Rig {
     }
 
     /// Has the readers send so many records between them, and checks that all have arrived.
-    pub(super) fn round(&mut self, records: u32) -> Result<Round> {
-        let (order, cpu) = (format!("{}\n", records / self.readers), ThreadTime::try_now()?);
+    pub(crate) fn round(&mut self, records: u32) -> Result<Round> {
+        let (order, cpu) = (format!("{}\n", records / self.readers), ProcessTime::try_now()?);
         let line = self.runtime.block_on(async {
             self.orders.write_all(order.as_bytes()).await?;
             tokio::select! {
                 biased;
-                ended = &mut self.receiving => ended?.and_then(|()| bail!("the receiver has ended")),
+                ended = &mut self.receiving.task => ended?.and_then(|()| bail!("the receiver has ended")),
                 line = timeout(PATIENCE, self.results.next_line()) => {
                     line.context("the round has stalled")??.context("the load generator has failed")
                 }
@@ -131,18 +139,18 @@ impl Rig {
 
     /// The records sent, and those received.
     pub(super) fn totals(&self) -> (u32, u32) {
-        (self.sent, self.tally.records.load(Relaxed))
+        (self.sent, self.receiving.tally.records())
     }
 
     /// How often the thread wakes in a second without load.
     pub(super) fn idle_wakes(&self) -> u32 {
         let (done, second) = oneshot::channel();
-        let tally = self.tally.clone();
+        let wakes = self.wakes.clone();
         // Timed from outside, as a timer on the runtime would wake it.
         std::thread::spawn(move || {
             let [before, after] = [100, 1000].map(|millis| {
                 std::thread::sleep(Duration::from_millis(millis));
-                tally.wakes.load(Relaxed)
+                wakes.load(Relaxed)
             });
             done.send(after - before)
         });
@@ -150,40 +158,19 @@ impl Rig {
     }
 }
 
-async fn listen(
-    receiver: Receiver,
-    readers: u32,
-    tally: Arc<Tally>,
-) -> Result<(u16, JoinHandle<Result<()>>)> {
+async fn listen(receiver: Receiver, readers: u32, tally: Arc<Tally>) -> Result<Receiving> {
     let address = (Ipv4Addr::LOCALHOST, 0);
-    match receiver {
+    let (port, task) = match receiver {
         Receiver::Tagwire => {
-            let readers = readers.try_into()?;
-            let listener =
-                Listener::default().ack(Ack::On).limits(Limits::default().connections(readers));
-            let events = listener.bind(address).await?;
+            let limits = Limits::default().connections(readers.try_into()?);
+            let events = Listener::default().ack(Ack::On).limits(limits).bind(address).await?;
             let port = events.local_addr().context("no port")?.port();
-            Ok((port, tokio::spawn(consume(events, vec![0; readers], tally))))
+            (port, tokio::spawn(consume(events, tally.clone())))
         }
         Receiver::Bare => {
             let socket = TcpListener::bind(address).await?;
-            Ok((socket.local_addr()?.port(), tokio::spawn(bare::serve(socket, tally))))
+            (socket.local_addr()?.port(), tokio::spawn(bare::serve(socket, tally.clone())))
         }
-    }
-}
-
-/// Takes events, and fails unless each is the next record of its reader.
-async fn consume(mut events: Notifications, mut next: Vec<u64>, tally: Arc<Tally>) -> Result<()> {
-    while let Some(event) = events.next().await {
-        let Some(uid) = event.uid() else {
-            ensure!(event.kind == EventKind::Online, "{event}");
-            continue;
-        };
-        let uid = u64::from_be_bytes(uid.as_bytes().try_into()?);
-        let next = next.get_mut(usize::try_from(uid >> 32)?).context("an unknown reader")?;
-        ensure!(uid & 0xFFFF_FFFF == *next, "{event}, where record {next} was due");
-        *next += 1;
-        tally.count();
-    }
-    Ok(())
+    };
+    Ok(Receiving { ports: vec![port], task, tally })
 }
