@@ -8,6 +8,7 @@ mod idle;
 mod mismatch;
 mod network;
 mod subscribed;
+mod unread;
 
 use std::time::Duration;
 

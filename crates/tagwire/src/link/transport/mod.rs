@@ -9,6 +9,7 @@ mod usb;
 
 use std::any::{Any, TypeId};
 use std::io::{self, ErrorKind};
+use std::mem::MaybeUninit;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -67,6 +68,17 @@ impl Connection {
     pub(super) fn retune(&mut self, settings: &Settings) -> io::Result<()> {
         let io: &mut dyn Any = &mut *self.io;
         io.downcast_mut().map_or(Ok(()), |port| serial::tune(port, settings))
+    }
+
+    /// Whether the system itself says that nothing waits to be read, where a read would only say what the runtime
+    /// has last heard. Only a TCP socket can be asked, so for any other stream this is `false`.
+    pub(crate) fn is_known_empty(&self) -> io::Result<bool> {
+        let io: &dyn Any = &*self.io;
+        let Some(socket) = io.downcast_ref::<TcpStream>() else { return Ok(false) };
+        match SockRef::from(socket).peek(&mut [MaybeUninit::uninit()]) {
+            Err(cause) if cause.kind() == ErrorKind::WouldBlock => Ok(true),
+            peeked => peeked.map(|_| false),
+        }
     }
 
     /// Sends one frame in one piece.

@@ -1,16 +1,19 @@
 //! One connection from a reader.
 
+use std::future::poll_fn;
 use std::io;
-use std::pin::pin;
+use std::mem::MaybeUninit;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Poll, ready};
 
 use bytes::BytesMut;
 use futures::FutureExt;
 use tagwire_proto::feig::{ReplyDecoder, code};
 use tagwire_proto::hex::Hex;
 use tagwire_proto::{Damage, Decoded};
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::{unconstrained, yield_now};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::codec::Decoder;
@@ -25,14 +28,13 @@ use crate::types::Loss;
 const ACKNOWLEDGEMENT: [u8; 7] = [0x02, 0x00, 0x07, 0xFF, code::CLEAR_BUFFER, 0x54, 0x47];
 /// An MR102's longest frame.
 const READ_SIZE: usize = 512;
-/// A frame with one record. Less room than this is not worth a read.
-const SHORT_FRAME: usize = 64;
 
 /// Receives until the peer hangs up or is dropped, or the stream is stopped. `proven` is set by the
 /// first valid frame.
 ///
 /// With many readers, a frame costs what it takes to bring the task into the cache. So the task is kept
-/// small, and what is rare is boxed.
+/// small: what is rare is boxed, and so is what seldom has to wait, as the allocator then lends every connection
+/// the same memory.
 pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<AtomicBool>) {
     let stop = intake.hub.tasks.stop.clone();
     let unconfirmed = intake.hub.guard.as_ref().map(|guard| *guard.repairs().borrow());
@@ -40,14 +42,15 @@ pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<At
         connection,
         decoder: ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict(),
         buffer: BytesMut::new(),
-        has_grown: false,
         intake,
         proven: Some(proven),
         unconfirmed,
         is_held: false,
         damage: None,
     };
-    if stop.run_until_cancelled(peer.run()).await.is_none() {
+    // Pinned here, or the task would have space for it twice.
+    let is_stopped = stop.run_until_cancelled(pin!(peer.run())).await.is_none();
+    if is_stopped {
         Box::pin(peer.close()).await;
     } else if peer.is_held {
         let hub = peer.intake.hub.clone();
@@ -62,8 +65,6 @@ struct Peer {
     connection: Connection,
     decoder: ReplyDecoder,
     buffer: BytesMut,
-    /// Whether a long frame has made the buffer larger than an idle connection should keep it.
-    has_grown: bool,
     intake: Intake,
     proven: Option<Arc<AtomicBool>>,
     /// Until a subscription has checked its reader for this connection, the guard's repairs when it was made.
@@ -84,8 +85,13 @@ impl Peer {
         {
             self.damage = Some(corrupt.damage);
         }
-        let Some(damage) = self.damage else { return };
-        let Intake { hub, reader, .. } = &self.intake;
+        if let Some(damage) = self.damage {
+            Box::pin(Self::report_damage(&self.intake, damage)).await;
+        }
+    }
+
+    async fn report_damage(intake: &Intake, damage: Damage) {
+        let Intake { hub, reader, .. } = intake;
         warn!(%reader, "drop a peer that sent {damage}");
         // Nothing is known to be lost if a stranger sends what does not even begin like a frame.
         if damage != Damage::Noise || hub.presence.knows(reader) {
@@ -98,29 +104,18 @@ impl Peer {
         // One timer, as putting it off costs far less than setting another.
         let mut idle = pin!(sleep(idle_time));
         loop {
-            while let Some(item) = self.decoder.decode(&mut self.buffer)? {
-                match item {
-                    Decoded::Frame(frame) => {
-                        debug!(command = %Hex(&[frame.command]), status = ?frame.status, data = %Hex(&frame.data), "receive");
-                        self.proven.take().inspect(|it| it.store(true, Ordering::Relaxed));
-                        if let Some(repairs) = self.unconfirmed.take() {
-                            Box::pin(self.confirm(repairs)).await?;
-                        }
-                        self.intake.take(&frame).await;
-                        idle.as_mut().reset(Instant::now() + idle_time);
-                    }
-                    Decoded::Corrupt(corrupt) => {
-                        trace!(bytes = %Hex(&corrupt.bytes), "discard");
-                        self.damage = Some(corrupt.damage);
-                        return Ok(());
-                    }
+            if !self.buffer.is_empty() {
+                let taken = self.take_frames().await?;
+                if self.damage.is_some() {
+                    return Ok(());
+                } else if let Some(time) = taken {
+                    idle.as_mut().reset(time + idle_time);
                 }
             }
             let (between_frames, mut is_overdue) = (self.buffer.is_empty(), false);
-            self.make_room();
             tokio::select! {
                 biased;
-                read = self.connection.io.read_buf(&mut self.buffer) => if read? == 0 {
+                read = read(&mut self.connection, &mut self.buffer) => if read? == 0 {
                     return if between_frames { Box::pin(self.hung_up()).await } else { Ok(()) };
                 },
                 state = self.intake.settled(), if between_frames => {
@@ -129,7 +124,7 @@ impl Peer {
                         // No later acknowledgement here could spare the refused record.
                         return Err(io::Error::other("the consumer dropped an event, to have it sent again"));
                     }
-                    self.acknowledge().await?;
+                    Box::pin(self.acknowledge()).await?;
                     if is_overdue {
                         // The reader has been waiting for us.
                         idle.as_mut().reset(Instant::now() + RESEND_AFTER);
@@ -146,6 +141,33 @@ impl Peer {
         }
     }
 
+    /// Passes on the whole frames in the buffer, up to any damage. Returns when it was done with the last.
+    async fn take_frames(&mut self) -> io::Result<Option<Instant>> {
+        let mut taken = None;
+        while let Some(item) = self.decoder.decode(&mut self.buffer)? {
+            match item {
+                Decoded::Frame(frame) => {
+                    debug!(command = %Hex(&[frame.command]), status = ?frame.status, data = %Hex(&frame.data), "receive");
+                    self.proven.take().inspect(|it| it.store(true, Ordering::Relaxed));
+                    if let Some(repairs) = self.unconfirmed.take() {
+                        Box::pin(self.confirm(repairs)).await?;
+                    }
+                    taken = Some(Box::pin(self.intake.take(&frame)).await);
+                }
+                Decoded::Corrupt(corrupt) => {
+                    trace!(bytes = %Hex(&corrupt.bytes), "discard");
+                    self.damage = Some(corrupt.damage);
+                    break;
+                }
+            }
+        }
+        if self.buffer.is_empty() {
+            // Its memory is the events' now.
+            self.buffer = BytesMut::new();
+        }
+        Ok(taken)
+    }
+
     /// Fails unless the reader has had the subscription's settings for as long as it has had this connection.
     async fn confirm(&mut self, repairs: u64) -> io::Result<()> {
         let hub = self.intake.hub.clone();
@@ -156,24 +178,11 @@ impl Peer {
         }
         self.is_held = false;
         self.intake.has_waited();
-        self.make_room();
-        match unconstrained(self.connection.io.read_buf(&mut self.buffer)).now_or_never() {
+        match self.read_now() {
             Some(Ok(0) | Err(_)) => guard.connection_displaced(),
             _ => guard.connection_survived(),
         }
         Ok(())
-    }
-
-    /// Events share the buffer's memory, which can be used again once the consumer has dropped them.
-    fn make_room(&mut self) {
-        let is_reclaimed = self.buffer.try_reclaim(READ_SIZE);
-        let spare = self.buffer.capacity() - self.buffer.len();
-        if self.buffer.is_empty() && (self.has_grown || spare < SHORT_FRAME) {
-            (self.buffer, self.has_grown) = (BytesMut::with_capacity(READ_SIZE), false);
-        } else if !is_reclaimed && spare < SHORT_FRAME {
-            self.buffer.reserve(READ_SIZE);
-            self.has_grown = true;
-        }
     }
 
     /// The peer may have closed only its sending half, and still wait for the acknowledgement.
@@ -199,10 +208,17 @@ impl Peer {
     }
 
     async fn has_more(&mut self) -> io::Result<bool> {
-        // The runtime learns of new bytes only between tasks, and the consumer may have held it up.
-        yield_now().await;
-        unconstrained(self.connection.io.read_buf(&mut self.buffer)).now_or_never().transpose()?;
+        if !self.connection.is_known_empty()? {
+            // The runtime learns of new bytes only between tasks, and the consumer may have held it up.
+            yield_now().await;
+            self.read_now().transpose()?;
+        }
         Ok(!self.buffer.is_empty())
+    }
+
+    /// `None` if it would have to wait.
+    fn read_now(&mut self) -> Option<io::Result<usize>> {
+        unconstrained(read(&mut self.connection, &mut self.buffer)).now_or_never()
     }
 
     async fn close(&mut self) {
@@ -213,6 +229,23 @@ impl Peer {
             debug!(%cause, "cannot send the last acknowledgement");
         }
     }
+}
+
+/// Adds what has arrived to `buffer`, and returns how much that is. Cancel safe.
+///
+/// It reads onto the stack, so that a connection has no buffer between frames, and an event keeps only the bytes
+/// that came with it.
+fn read<'a>(
+    connection: &'a mut Connection,
+    buffer: &'a mut BytesMut,
+) -> impl Future<Output = io::Result<usize>> + 'a {
+    poll_fn(|cx| {
+        let mut space = [MaybeUninit::uninit(); READ_SIZE];
+        let mut space = ReadBuf::uninit(&mut space);
+        ready!(Pin::new(&mut connection.io).poll_read(cx, &mut space))?;
+        buffer.extend_from_slice(space.filled());
+        Poll::Ready(Ok(space.filled().len()))
+    })
 }
 
 #[cfg(test)]

@@ -30,8 +30,8 @@ impl Intake {
         Self { hub, reader, place: None, receipts, interrupted: false, ack }
     }
 
-    /// Queues a frame's events, waiting for room.
-    pub(super) async fn take(&mut self, frame: &Reply) {
+    /// Queues a frame's events, waiting for room. Returns when that was done.
+    pub(super) async fn take(&mut self, frame: &Reply) -> Instant {
         let Some(push) = Push::parse(frame) else {
             // Some readers answer an acknowledgement. A frame without data holds no record.
             if !frame.data.is_empty()
@@ -42,13 +42,13 @@ impl Intake {
                     .report(&self.reader, EventKind::Lost(Loss::UnknownFrame(frame.command)))
                     .await;
             }
-            return;
+            return Instant::now();
         };
         let (now, time) = (Instant::now(), SystemTime::now());
         self.interrupted = matches!(push, Push::Records(_));
         let hub = self.hub.clone();
         self.place = self.place.or_else(|| hub.presence.follow(&self.reader));
-        let mut visit = hub.presence.visit(self.place, &push, hub.options.ack);
+        let mut visit = hub.presence.visit(self.place, &push, hub.options.ack, now);
         // Before any waiting, so that no other connection of this reader acknowledges meanwhile.
         let whole_frame = self.receipt(self.interrupted);
         let (losses, mut records) = match push {
@@ -75,7 +75,10 @@ impl Intake {
         }
         whole_frame.into_iter().for_each(Receipt::sign);
         self.interrupted = false;
-        self.ack.frame_delivered(Instant::now());
+        let done = Instant::now();
+        self.ack.frame_delivered(done);
+        visit.end(done);
+        done
     }
 
     fn receipt(&self, wanted: bool) -> Option<Receipt> {

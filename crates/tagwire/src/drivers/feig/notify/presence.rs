@@ -141,20 +141,26 @@ impl Presence {
     }
 
     /// Notes a frame from a reader, which counts as alive for as long as the result is kept.
-    pub(super) fn visit(&self, place: Option<Place>, push: &Push, ack: Ack) -> Visit<'_> {
+    pub(super) fn visit(
+        &self,
+        place: Option<Place>,
+        push: &Push,
+        ack: Ack,
+        now: Instant,
+    ) -> Visit<'_> {
         let mut state = lock(&self.state);
         let mut unfollowed = Health { liveness: Liveness::Online, ..Health::default() };
         let health = state.health(place).unwrap_or(&mut unfollowed);
         health.visits += 1;
         let mismatch = match push {
             Push::Keepalive(_) => {
-                health.rhythm.beat(Instant::now());
+                health.rhythm.beat(now);
                 None
             }
             Push::Records(frame) => frame
                 .records
                 .first()
-                .and_then(|first| health.repeats.frame_came(first, ack, Instant::now()))
+                .and_then(|first| health.repeats.frame_came(first, ack, now))
                 .map(Box::new),
         };
         let was = std::mem::replace(&mut health.liveness, Liveness::Online);
@@ -170,7 +176,7 @@ impl Presence {
         {
             report();
         }
-        self.restart_clock(&mut state, place);
+        self.restart_clock(&mut state, place, Instant::now());
     }
 
     pub(super) fn expect_repeat(&self, place: Option<Place>) {
@@ -229,9 +235,9 @@ impl Presence {
         }
     }
 
-    fn restart_clock(&self, state: &mut State, place: Option<Place>) {
+    fn restart_clock(&self, state: &mut State, place: Option<Place>, now: Instant) {
         let Some(health) = state.health(place) else { return };
-        health.silent_since = Some(Instant::now());
+        health.silent_since = Some(now);
         if let Some(deadline) = health.deadline(self.interval)
             && state.next_look.is_none_or(|look| deadline < look)
         {
@@ -259,14 +265,22 @@ impl Visit<'_> {
             .or_else(|| self.warning.take().map(EventKind::Warning))
             .or_else(|| self.mismatch.take().map(|it| *it))
     }
+
+    /// The reader's silence counts from now. Dropping the visit does the same, but has to read the clock.
+    pub(super) fn end(&mut self, now: Instant) {
+        let Some(place) = self.place.take() else { return };
+        let mut state = lock(&self.presence.state);
+        if let Some(health) = state.health(Some(place)) {
+            health.visits = health.visits.saturating_sub(1);
+        }
+        self.presence.restart_clock(&mut state, Some(place), now);
+    }
 }
 
 impl Drop for Visit<'_> {
     fn drop(&mut self) {
-        let mut state = lock(&self.presence.state);
-        if let Some(health) = state.health(self.place) {
-            health.visits = health.visits.saturating_sub(1);
+        if self.place.is_some() {
+            self.end(Instant::now());
         }
-        self.presence.restart_clock(&mut state, self.place);
     }
 }
