@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures::stream::FuturesUnordered;
 use futures::{Stream, StreamExt};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
@@ -36,6 +37,11 @@ struct Attempts {
 
 impl Attempts {
     const NONE: Self = Self { pause: FIRST_PAUSE, failure: None };
+}
+
+/// Gives a future a waker of its own, so that it is not polled each time that an event wakes the task.
+async fn only_when_woken<T>(future: impl Future<Output = T>) -> Option<T> {
+    FuturesUnordered::from_iter([future]).next().await
 }
 
 pub(super) struct Member {
@@ -90,10 +96,16 @@ impl Member {
     async fn listen(&mut self, mut subscriber: Box<Subscriber>) {
         let stop = self.stop.clone();
         while let Some(mut events) = self.subscribe(&mut subscriber).await {
+            let interruption = async {
+                tokio::select! {
+                    biased;
+                    () = stop.cancelled() => false,
+                    () = subscriber.contested() => true,
+                }
+            };
             let is_contested = tokio::select! {
                 biased;
-                () = stop.cancelled() => false,
-                () = subscriber.contested() => true,
+                Some(is_contested) = only_when_woken(interruption) => is_contested,
                 () = self.forward(&mut events) => false,
             };
             events.close().await;
@@ -169,8 +181,15 @@ impl Member {
 
     fn take(&mut self, delivery: Delivery) {
         let is_news = lock(&self.health).note(delivery.event());
-        if is_news {
-            self.backlog.push_back(delivery);
+        if !is_news {
+            return;
+        }
+        match self.backlog.is_empty().then(|| self.queue.try_reserve()) {
+            Some(Ok(room)) => room.send(delivery),
+            _ => self.backlog.push_back(delivery),
+        }
+        // Whoever begins to wait after this check reads the health after it too.
+        if self.site.changed.receiver_count() > 0 {
             self.site.changed.send_replace(());
         }
     }
