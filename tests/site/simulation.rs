@@ -1,6 +1,9 @@
 //! A site with power cuts, readers that are removed and added, a slow consumer and restarts of the host. Every
 //! record arrives under its reader's name, or a `lost` event stands in its place. Seeded, in paused time.
 //!
+//! Every other host is killed. Its records and overflows must come again. But a gate tells of its restart only
+//! until it has its settings back, so that `lost` event can die with the host. Those are counted apart.
+//!
 //! `TAGWIRE_SITE=full` runs 200 gates and 8 lines of 16 readers. `TAGWIRE_SEED` sets the seed.
 
 use std::cell::RefCell;
@@ -10,11 +13,11 @@ use std::time::Duration;
 use allocation_counter::opt_out;
 use fastrand::Rng;
 use futures::StreamExt;
-use tagwire::feig::Storage;
-use tagwire::{Bus, EventKind, Protocol, ReaderState, Site, SiteEvents, TagEvent, Uid, Watch};
+use tagwire::feig::{Deliveries, Storage};
+use tagwire::{Bus, EventKind, Loss, Protocol, ReaderState, Site, TagEvent, Uid, Watch};
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::{Field, Iso15693Tag, Line};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::building::{Gate, HOST, Network, bus};
 use crate::secs;
@@ -31,6 +34,12 @@ struct Size {
     hosts: u32,
 }
 
+#[derive(Clone, Copy)]
+enum Ending {
+    Closed,
+    Killed,
+}
+
 #[derive(Debug, Default)]
 struct Tally {
     records: u32,
@@ -40,6 +49,11 @@ struct Tally {
     power_cuts: u32,
     removals: u32,
     stalls: u32,
+    kills: u32,
+    /// Records that a killed host had received and not acknowledged.
+    unacknowledged: u32,
+    /// Reports of a gate's restart that a killed host had not passed on.
+    unreported: u32,
 }
 
 /// What has really happened, and what the consumer was told. It grows, so its memory is not counted.
@@ -51,6 +65,8 @@ struct Log {
     /// For each gate, how many records it had made at its latest `lost` event.
     lost_until: HashMap<String, usize>,
     present: BTreeSet<Uid>,
+    /// The event that the consumer has been given and has not yet stored.
+    in_hand: Option<TagEvent>,
     tally: Tally,
 }
 
@@ -68,11 +84,27 @@ impl Log {
         fates.push(Fate::Open);
     }
 
+    fn cover(&mut self, reader: &str) {
+        self.lost_until.insert(reader.into(), self.gates.get(reader).map_or(0, Vec::len));
+    }
+
+    /// Notes an event that has died with its host. Only a report that no gate can repeat excuses anything.
+    fn bury(&mut self, event: &TagEvent) {
+        match event.kind {
+            EventKind::Read(_) => self.tally.unacknowledged += 1,
+            EventKind::Lost(Loss::Restarted | Loss::Untrusted) => {
+                self.tally.unreported += 1;
+                self.cover(event.reader.as_str());
+            }
+            _ => {}
+        }
+    }
+
     fn take(&mut self, event: &TagEvent) {
         let reader = event.reader.to_string();
         if let EventKind::Lost(_) = event.kind {
             self.tally.losses += 1;
-            self.lost_until.insert(reader.clone(), self.gates.get(&reader).map_or(0, Vec::len));
+            self.cover(&reader);
         }
         let Some(uid) = event.uid() else { return };
         let (owner, number) = self.made[&uid].clone();
@@ -214,7 +246,7 @@ impl World {
             .unwrap();
     }
 
-    async fn start_host(&self) -> (Site, SiteEvents, Vec<Bus>) {
+    async fn start_host(&self) -> (Site, Deliveries, Vec<Bus>) {
         let ((site, events), mut buses) = (self.network.site(), Vec::new());
         for number in 0..self.gates.len() {
             self.add_gate(&site, number).await;
@@ -227,24 +259,37 @@ impl World {
             (0..shelves.len()).for_each(|index| Self::add_shelf(&site, &buses, line, index));
         }
         self.note(|log| log.present.clear());
-        (site, events, buses)
+        (site, events.manual(), buses)
     }
 
-    async fn consume(&self, events: SiteEvents, is_slow: bool) {
-        let (mut deliveries, mut next_stall) = (events.manual(), Instant::now() + secs(30));
+    async fn consume(&self, deliveries: &mut Deliveries, is_slow: bool) {
+        let mut next_stall = Instant::now() + secs(30);
         while let Some(delivery) = deliveries.next().await {
+            // In case the host is killed while it holds this one.
+            self.note(|log| log.in_hand = Some(delivery.event().clone()));
             if is_slow && next_stall <= Instant::now() {
                 sleep(secs(5 + self.below(60) as u64)).await;
                 next_stall = Instant::now() + secs(60);
                 self.note(|log| log.tally.stalls += 1);
             }
-            self.note(|log| log.take(delivery.event()));
+            self.note(|log| log.in_hand.take().into_iter().for_each(|it| log.take(&it)));
             delivery.ack();
         }
     }
 
-    async fn run_troubled_host(&self) {
-        let (site, events, buses) = self.start_host().await;
+    /// Nothing that the host does reaches a gate any more. It is closed only to see what it takes with it.
+    async fn kill(&self, site: &Site, mut rest: Deliveries) {
+        self.network.cut_off_host();
+        site.close().await;
+        self.note(|log| log.in_hand.take().into_iter().for_each(|it| log.bury(&it)));
+        while let Some(delivery) = rest.next().await {
+            self.note(|log| log.bury(delivery.event()));
+        }
+        self.note(|log| log.tally.kills += 1);
+    }
+
+    async fn run_troubled_host(&self, ending: Ending) {
+        let (site, mut events, buses) = self.start_host().await;
         let manage = async {
             let end = Instant::now() + LIFE_OF_HOST;
             while Instant::now() < end {
@@ -261,13 +306,24 @@ impl World {
             }
             site.close().await;
         };
-        tokio::join!(manage, self.consume(events, true));
+        let life = futures::future::join(manage, self.consume(&mut events, true));
+        match ending {
+            Ending::Closed => drop(life.await),
+            Ending::Killed => {
+                // At any moment, also while it sets its gates up or removes one.
+                let span = LIFE_OF_HOST.mul_f64(self.rng.borrow_mut().f64());
+                timeout(span, life).await.unwrap_err();
+                // It hangs first, so that there are events to die with it.
+                sleep(secs(1 + self.below(20) as u64)).await;
+                self.kill(&site, events).await;
+            }
+        }
         sleep(secs(self.below(40) as u64)).await;
     }
 
     /// With nothing going wrong any more, a last record through each gate settles the fate of all before it.
     async fn run_last_host(&self) {
-        let (site, events, _buses) = self.start_host().await;
+        let (site, mut events, _buses) = self.start_host().await;
         let manage = async {
             sleep(secs(30)).await;
             self.pass_tags(1, &HashMap::new()).await;
@@ -277,14 +333,15 @@ impl World {
             assert_eq!(health.iter().find(|it| it.state != ReaderState::Online), None);
             site.close().await;
         };
-        tokio::join!(manage, self.consume(events, false));
+        tokio::join!(manage, self.consume(&mut events, false));
     }
 
     async fn run(self, hosts: u32) -> Tally {
         let end = Instant::now() + LIFE_OF_HOST * hosts;
         tokio::join!(self.disturb(end), async {
-            while Instant::now() < end {
-                self.run_troubled_host().await;
+            let endings = [Ending::Killed, Ending::Closed].into_iter().cycle();
+            for ending in endings.take_while(|_| Instant::now() < end) {
+                self.run_troubled_host(ending).await;
             }
         });
         self.run_last_host().await;
@@ -310,9 +367,10 @@ fn simulate(size: Size) -> u64 {
         let tally =
             runtime.unwrap().block_on(async { World::new(size, seed).run(size.hosts).await });
         println!("seed {seed}: {tally:?}");
-        let Tally { records, covered, duplicates, power_cuts, removals, stalls, .. } = tally;
+        let Tally { records, covered, duplicates, power_cuts, removals, stalls, kills, .. } = tally;
         assert!(
-            ![covered, duplicates, power_cuts, removals, stalls].contains(&0),
+            ![covered, duplicates, power_cuts, removals, stalls, kills, tally.unacknowledged]
+                .contains(&0),
             "a fault never occurred"
         );
         assert!(covered < records / 4, "losses must stay the exception");
