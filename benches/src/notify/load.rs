@@ -25,6 +25,15 @@ pub(crate) fn address_of(reader: u32) -> Ipv4Addr {
     Ipv4Addr::from_bits(FIRST_ADDRESS.to_bits() + reader)
 }
 
+/// Makes `frame` a notification of this UID.
+pub(crate) fn write_frame(uid: u64, frame: &mut Vec<u8>) {
+    frame.clear();
+    for part in [&HEAD[..], &uid.to_be_bytes(), &TIMER] {
+        frame.extend_from_slice(part);
+    }
+    frame.extend(CRC.checksum(frame).to_le_bytes());
+}
+
 pub(crate) fn child(args: &[String]) -> Result<()> {
     let [ports, readers, core] = args else { bail!("give ports, a number of readers and a core") };
     ensure!(
@@ -84,11 +93,7 @@ impl Reader {
         // Larger than the answer: a read that fills its buffer costs Tokio another system call.
         let mut answer = [0; 16];
         for _ in 0..records {
-            self.frame.clear();
-            for part in [&HEAD[..], &self.uid.to_be_bytes(), &TIMER] {
-                self.frame.extend_from_slice(part);
-            }
-            self.frame.extend(CRC.checksum(&self.frame).to_le_bytes());
+            write_frame(self.uid, &mut self.frame);
             self.uid += 1;
             let sent = Instant::now();
             self.stream.write_all(&self.frame).await?;

@@ -32,7 +32,7 @@ use core_affinity::CoreId;
 
 use crate::figure::{Figure, Target};
 use crate::quiet::undisturbed;
-pub(crate) use load::{address_of, child};
+pub(crate) use load::{address_of, child, write_frame};
 use rig::Receiver;
 pub(crate) use rig::{Receiving, Rig};
 pub(crate) use rounds::{Rounds, median};

@@ -2,7 +2,6 @@
 
 use std::future::ready;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -25,7 +24,7 @@ fn gate() -> Endpoint {
     Endpoint::connector(Protocol::Feig, move || ready(Ok(sim.connect()))).timing(Timing::Network)
 }
 
-fn subscription(number: u32) -> Subscription {
+pub(super) fn subscription(number: u32) -> Subscription {
     Subscription::default().keepalive(KEEPALIVE).allow([address_of(number).into()])
 }
 
@@ -52,20 +51,30 @@ impl Lines {
     }
 }
 
-/// One site with so many gates and these lines, and one task that takes its events.
-pub(super) async fn site(gates: u32, lines: &Lines) -> Result<Receiving> {
-    let (site, events) = Site::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-    let (port, tally) = (site.local_addr().context("no port")?.port(), Tally::new(gates));
-    let task = tokio::spawn(consume(events, tally.clone()));
-    for number in 0..gates {
+/// Adds a gate for each subscription and the readers of the lines, and waits until all are online.
+pub(super) async fn fill(
+    site: &Site,
+    gates: impl Iterator<Item = Subscription>,
+    lines: &Lines,
+) -> Result<()> {
+    for (number, options) in gates.enumerate() {
         let reader = Reader::attach(gate()).await?;
-        site.subscribe(format!("gate-{number}"), reader, subscription(number))?;
+        site.subscribe(format!("gate-{number}"), reader, options)?;
     }
     for (number, reader) in lines.readers()?.into_iter().enumerate() {
         site.watch(format!("shelf-{number}"), reader, Watch::default())?;
     }
     let online = site.wait_for(|all| all.iter().all(|it| it.state == ReaderState::Online));
     tokio::time::timeout(Duration::from_secs(60), online).await.context("a reader is offline")?;
+    Ok(())
+}
+
+/// One site with so many gates and these lines, and one task that takes its events.
+pub(super) async fn site(gates: u32, lines: &Lines) -> Result<Receiving> {
+    let (site, events) = Site::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let (port, tally) = (site.local_addr().context("no port")?.port(), Tally::new(gates));
+    let task = tokio::spawn(consume(events, tally.clone()));
+    fill(&site, (0..gates).map(subscription), lines).await?;
     Ok(Receiving { ports: vec![port], task, tally })
 }
 
@@ -83,7 +92,7 @@ pub(super) async fn subscriptions(gates: u32) -> Result<Receiving> {
 
 /// A watch for each reader of the lines, with a task that takes its events.
 pub(super) fn watches(lines: &Lines) -> Result<JoinHandle<Result<()>>> {
-    let tally: Arc<Tally> = Tally::new(0);
+    let tally = Tally::new(0);
     let watch = |it: Reader| tokio::spawn(consume(it.watch(Watch::default()), tally.clone()));
     Ok(first_failure(lines.readers()?.into_iter().map(watch).collect()))
 }

@@ -12,9 +12,10 @@
 //! For [the whole site](whole), each gate sends ten records a second. For the other figures there are no lines, and
 //! each gate sends its next record as soon as the last is acknowledged. What is compared takes turns in short
 //! rounds. A figure is the median of the ratios of neighbouring rounds, and the values beside it are each side's
-//! median. Processor time includes the kernel's share.
+//! median. Processor time includes the kernel's share. One figure has its gates [in memory](in_memory).
 
 mod host;
+mod in_memory;
 mod whole;
 
 use anyhow::{Result, anyhow, bail, ensure};
@@ -42,19 +43,23 @@ fn measure() -> Result<Vec<Figure>> {
     let cores = core_affinity::get_core_ids().unwrap_or_default();
     let [own, .., other] = cores[..] else { bail!("this needs two cores") };
     // First, as threads inherit the core of the one that starts them.
-    let workers = second_worker(other)?;
+    let second_worker = [second_worker(other)?, in_memory::second_worker()?];
     let mut figures = vec![whole::beside_its_parts(own, other)?];
     stay_on(own)?;
     figures.push(gates_beside_subscriptions(other)?);
     figures.push(ten_times_the_gates(["1,000", "100"], GATES, other)?);
     figures.push(ten_times_the_gates(["10,000", "1,000"], 10 * GATES, other)?);
-    figures.push(workers);
+    figures.extend(second_worker);
     Ok(figures)
 }
 
 fn stay_on(core: CoreId) -> Result<()> {
     ensure!(core_affinity::set_for_current(core), "cannot stay on one core");
     Ok(())
+}
+
+fn workers(count: usize) -> Result<Runtime> {
+    Ok(Builder::new_multi_thread().worker_threads(count).enable_all().build()?)
 }
 
 fn site_of_gates(runtime: Runtime, gates: u32, load: CoreId) -> Result<Rig> {
@@ -100,10 +105,7 @@ fn ten_times_the_gates([many, few]: [&str; 2], gates: u32, load: CoreId) -> Resu
 
 /// The workers may run on any core. With only two, they share one with the load.
 fn second_worker(load: CoreId) -> Result<Figure> {
-    let start = |workers| {
-        let runtime = Builder::new_multi_thread().worker_threads(workers).enable_all().build()?;
-        site_of_gates(runtime, GATES, load)
-    };
+    let start = |count| site_of_gates(workers(count)?, GATES, load);
     let (mut two, mut one) = (start(2)?, start(1)?);
     let rounds = undisturbed(|| Rounds::alternate(&mut two, &mut one, RECORDS, ROUNDS))?;
     let (rate, cpu) = (rounds.compare(|it| it.per_second), rounds.compare(|it| it.cpu_micros));
