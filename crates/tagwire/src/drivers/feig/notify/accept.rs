@@ -14,6 +14,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep};
 use tracing::{Instrument, debug_span, warn};
 
+use super::batches::Batches;
 use super::hub::Hub;
 use super::intake::Intake;
 use super::{Delivery, connection};
@@ -45,8 +46,10 @@ pub(super) fn incoming(socket: TcpListener) -> impl Stream<Item = Arrival> {
 
 /// Serves connections until the stream is stopped, and then waits for them to close.
 pub(super) async fn run(hub: Arc<Hub>, incoming: impl Stream<Item = Arrival>) {
+    let own_batches = || hub.options.reader.is_none().then(|| Batches::start(&hub.tasks));
     let mut acceptor = Acceptor {
         hub: hub.clone(),
+        batches: hub.options.batches.clone().or_else(own_batches),
         open: JoinSet::new(),
         unproven: VecDeque::new(),
         refused: HashSet::new(),
@@ -88,6 +91,8 @@ fn is_allowed(hub: &Hub, peer: IpAddr) -> bool {
 
 struct Acceptor {
     hub: Arc<Hub>,
+    /// Unless the port has only one reader.
+    batches: Option<Batches>,
     open: JoinSet<()>,
     /// Connections that may not have sent a valid frame yet, oldest first.
     unproven: VecDeque<Unproven>,
@@ -123,7 +128,8 @@ impl Acceptor {
         }
         let proven = Arc::new(AtomicBool::new(false));
         let intake = Intake::new(self.hub.clone(), self.hub.reader_at(peer));
-        let serve = connection::serve(connection, intake, proven.clone());
+        let waker = self.batches.as_ref().map(Batches::waker);
+        let serve = connection::serve(connection, waker, intake, proven.clone());
         let task = match debug_span!("connection", %peer) {
             // Even such a span costs each poll a cache miss.
             span if span.is_disabled() => self.open.spawn(serve),

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::task::{Poll, ready};
+use std::task::{Context, Poll, ready};
 
 use bytes::BytesMut;
 use futures::FutureExt;
@@ -20,6 +20,7 @@ use tokio_util::codec::Decoder;
 use tracing::{debug, trace, warn};
 
 use super::ack::{RESEND_AFTER, State};
+use super::batches::BatchedWaker;
 use super::intake::Intake;
 use crate::link::Connection;
 use crate::types::Loss;
@@ -35,11 +36,17 @@ const READ_SIZE: usize = 512;
 /// With many readers, a frame costs what it takes to bring the task into the cache. So the task is kept
 /// small: what is rare is boxed, and so is what seldom has to wait, as the allocator then lends every connection
 /// the same memory.
-pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<AtomicBool>) {
+pub(super) async fn serve(
+    connection: Connection,
+    waker: Option<BatchedWaker>,
+    intake: Intake,
+    proven: Arc<AtomicBool>,
+) {
     let stop = intake.hub.tasks.stop.clone();
     let unconfirmed = intake.hub.guard.as_ref().map(|guard| *guard.repairs().borrow());
     let mut peer = Peer {
         connection,
+        waker,
         decoder: ReplyDecoder::new().max_len(intake.hub.options.limits.frame_size).strict(),
         buffer: BytesMut::new(),
         intake,
@@ -63,6 +70,7 @@ pub(super) async fn serve(connection: Connection, intake: Intake, proven: Arc<At
 
 struct Peer {
     connection: Connection,
+    waker: Option<BatchedWaker>,
     decoder: ReplyDecoder,
     buffer: BytesMut,
     intake: Intake,
@@ -115,7 +123,7 @@ impl Peer {
             let (between_frames, mut is_overdue) = (self.buffer.is_empty(), false);
             tokio::select! {
                 biased;
-                read = read(&mut self.connection, &mut self.buffer) => if read? == 0 {
+                read = read(&mut self.connection, self.waker.as_ref(), &mut self.buffer) => if read? == 0 {
                     return if between_frames { Box::pin(self.hung_up()).await } else { Ok(()) };
                 },
                 state = self.intake.settled(), if between_frames => {
@@ -218,7 +226,7 @@ impl Peer {
 
     /// `None` if it would have to wait.
     fn read_now(&mut self) -> Option<io::Result<usize>> {
-        unconstrained(read(&mut self.connection, &mut self.buffer)).now_or_never()
+        unconstrained(read(&mut self.connection, None, &mut self.buffer)).now_or_never()
     }
 
     async fn close(&mut self) {
@@ -237,9 +245,11 @@ impl Peer {
 /// that came with it.
 fn read<'a>(
     connection: &'a mut Connection,
+    waker: Option<&'a BatchedWaker>,
     buffer: &'a mut BytesMut,
 ) -> impl Future<Output = io::Result<usize>> + 'a {
-    poll_fn(|cx| {
+    poll_fn(move |cx| {
+        let cx = &mut Context::from_waker(waker.map_or(cx.waker(), |it| it.of(cx.waker())));
         let mut space = [MaybeUninit::uninit(); READ_SIZE];
         let mut space = ReadBuf::uninit(&mut space);
         ready!(Pin::new(&mut connection.io).poll_read(cx, &mut space))?;

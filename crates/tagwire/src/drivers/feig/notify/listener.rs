@@ -10,6 +10,7 @@ use futures::{Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, ToSocketAddrs};
 
+use super::batches::Batches;
 use super::guard::Guard;
 use super::hub::Hub;
 use super::{Notifications, accept};
@@ -103,6 +104,8 @@ pub struct Listener {
     pub(super) limits: Limits,
     /// The one reader that every peer is, in a subscription.
     pub(super) reader: Option<ReaderId>,
+    /// Those of the port, if a subscription shares it with others.
+    pub(super) batches: Option<Batches>,
 }
 
 impl Default for Listener {
@@ -113,6 +116,7 @@ impl Default for Listener {
             allowed: None,
             limits: Limits::default(),
             reader: None,
+            batches: None,
         }
     }
 }

@@ -13,6 +13,7 @@
 
 mod accept;
 mod ack;
+mod batches;
 mod buffered;
 mod connection;
 mod dropped;

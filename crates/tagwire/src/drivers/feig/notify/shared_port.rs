@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::warn;
 
 use super::accept::{self, Arrival};
+use super::batches::Batches;
 use super::listener;
 use crate::link::Connection;
 use crate::ops::Tasks;
@@ -23,6 +24,7 @@ const BACKLOG: usize = 16;
 
 pub(crate) struct SharedPort {
     pub(crate) address: Option<SocketAddr>,
+    pub(super) batches: Batches,
     /// By IP address or host name. A claim outlasts its reader's removal, as that reader goes on notifying.
     claims: Mutex<HashMap<String, Claim>>,
 }
@@ -55,7 +57,8 @@ impl SharedPort {
         address: Option<SocketAddr>,
         tasks: &Tasks,
     ) -> Arc<Self> {
-        let port = Arc::new(Self { address, claims: Mutex::default() });
+        let port =
+            Arc::new(Self { address, batches: Batches::start(tasks), claims: Mutex::default() });
         let shared = port.clone();
         tasks.tracker.spawn(tasks.stop.clone().run_until_cancelled_owned(async move {
             let mut incoming = pin!(incoming);

@@ -102,9 +102,9 @@ impl Subscriber {
         self.reader.0.stream().vacant().await?;
         let bound = shared.address.unwrap_or(SocketAddr::from((Ipv4Addr::UNSPECIFIED, 0)));
         let destination = self.options.destination(bound, sockets)?;
-        self.reader
-            .begin(self.options.clone(), destination, shared.connections(&hosts), shared.address)
-            .await
+        let mut options = self.options.clone();
+        options.listener.batches = Some(shared.batches.clone());
+        self.reader.begin(options, destination, shared.connections(&hosts), shared.address).await
     }
 
     /// Waits until the reader can no longer be told from another on the shared port. It must then subscribe again.
