@@ -96,9 +96,9 @@ mod tests {
     /// Gives data to so many connections, twice.
     fn give_data(batches: &Batches, connections: usize, wakes: &Arc<Wakes>) {
         for _ in 0..connections {
-            let waker = batches.waker().of(&wakes.clone().into()).clone();
-            waker.wake_by_ref();
-            waker.wake();
+            let socket = batches.waker().of(&wakes.clone().into()).clone();
+            socket.wake_by_ref();
+            socket.wake();
         }
     }
 
