@@ -1,4 +1,4 @@
-//! Whole jobs as users run them, beside the [limit](limit) of wire and air. They run in paused time, at the factory's
+//! Whole jobs as users run them, beside the [limit] of wire and air. They run in paused time, at the factory's
 //! baud rate, with the simulator's time on the air switched on.
 
 mod air;
