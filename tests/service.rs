@@ -240,3 +240,32 @@ async fn a_stream_that_has_ended_says_so_and_stays_ended() {
     site.close().await;
     check(events).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn items_alarms_and_messages_have_the_fields_that_the_command_prints() {
+    let field = Field::from_iter([Iso15693Tag::slix(1), Iso15693Tag::slix(2)]);
+    let sim = Mr102::new(&field);
+    let connect = move || std::future::ready(Ok(sim.connect()));
+    let reader = Reader::open(Endpoint::connector(Protocol::Feig, connect)).await.unwrap();
+    let (book, mut item) = (reader.tag(Uid::from(UID)), library::Item::new("3000451"));
+    (item.owner, item.parts) = (Some("DK-718500".into()), 2);
+    book.write_item(&item, library::Encoding::default()).await.unwrap();
+
+    assert_eq!(
+        json!(book.read_item().await.unwrap()),
+        json!({"item": "3000451", "owner": "DK-718500", "part": 1, "parts": 2, "usage": "circulating"})
+    );
+    let items = json!(reader.items().await.unwrap());
+    assert_eq!(
+        items["sets"],
+        json!([{
+            "item": "3000451", "owner": "DK-718500", "parts": 2, "complete": false, "missing": [2],
+            "tags": [{"uid": "E004015000000001", "part": 1}],
+        }])
+    );
+    assert_eq!(items["others"][0][0], "E004015000000002");
+    assert_eq!(items["is_whole_field"], true);
+    assert_eq!(json!((library::Alarm::On, Eas::Off)), json!(["on", "off"]));
+    let message = ndef::Message::from_bytes(b"\xD1\x01\x0AU\x04a.example").unwrap();
+    assert_eq!(json!(message), json!([{"uri": "https://a.example"}]));
+}

@@ -24,6 +24,8 @@ mod memory;
 pub mod ndef;
 mod plan;
 mod problem;
+#[cfg(feature = "serde")]
+mod serialize;
 
 pub use content::Content;
 pub use memory::Memory;

@@ -40,7 +40,7 @@
 //! - `data`: what tags mean. The modules `content`, `library`, `ndef` and `dump`, and their methods on [`Tag`],
 //!   [`Reader`] and [`mifare::Ultralight`]. The formats are in `tagwire-data`, which needs no reader.
 //! - `serde`: both directions for [`TagEvent`], [`Uid`] and [`ReaderId`], and `Serialize` for the results of
-//!   [`Reader`], [`Tag`] and [`Site`].
+//!   [`Reader`], [`Tag`] and [`Site`], except for dumps and a tag's `Content` as a whole.
 //! - `usb`: the URL `feig+usb://`, for an MR102 on USB.
 //! - `site-file`: `SiteFile`, which starts a [`Site`] from a TOML file.
 //!

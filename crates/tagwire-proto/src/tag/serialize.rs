@@ -1,8 +1,8 @@
-//! Values that are serialized as they display: in hex.
+//! Values that are serialized as they display.
 
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::{Afi, Blocks, Dsfid};
+use super::{Afi, Blocks, Dsfid, Eas};
 
 impl Serialize for Afi {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -11,6 +11,12 @@ impl Serialize for Afi {
 }
 
 impl Serialize for Dsfid {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl Serialize for Eas {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
     }

@@ -233,8 +233,6 @@ pub(super) async fn list(url: &ReaderUrl, out: Output) -> Result<()> {
 
 fn print_set(set: &Set<Uid>, out: Output) -> Result<()> {
     let Set { id, owner, parts, members, .. } = set;
-    let tags: Vec<_> =
-        members.iter().map(|(uid, it)| json!({"uid": uid, "part": it.part})).collect();
     let (complete, missing) = (set.is_complete(), set.missing());
     let state = match missing.iter().map(u8::to_string).collect::<Vec<_>>().join(", ") {
         _ if complete => "complete".to_owned(),
@@ -244,13 +242,9 @@ fn print_set(set: &Set<Uid>, out: Output) -> Result<()> {
     let of =
         owner.as_ref().map(|owner| format!(" of {}", owner.escape_debug())).unwrap_or_default();
     let uids: Vec<_> = members.iter().map(|(uid, _)| uid.to_string()).collect();
-    let mut json = json!({
-        "item": id, "owner": owner, "parts": parts, "complete": complete, "missing": missing, "tags": tags,
-    });
     let mut line = format!("{}{of}: {state} ({})", id.escape_debug(), uids.join(", "));
-    if let Some((problem, json)) = set.problem().zip(json.as_object_mut()) {
-        json.insert("problem".into(), problem.to_string().into());
+    if let Some(problem) = set.problem() {
         line = format!("{line}; {problem}");
     }
-    out.result(&json, line)
+    out.result(&json!(set), line)
 }

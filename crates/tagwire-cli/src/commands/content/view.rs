@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 use tagwire_data::library::{BlockOrder, Label};
-use tagwire_data::ndef::{self, Message, Record};
+use tagwire_data::ndef::{Message, Record};
 use tagwire_data::{Content, Problem};
 use tagwire_proto::hex::{self, Hex};
 
@@ -105,39 +105,11 @@ impl View {
     }
 
     fn message(&mut self, message: &Message) {
-        self.fields.insert("ndef".into(), message.records().iter().map(record).collect());
+        self.fields.insert("ndef".into(), json!(message));
         message.records().iter().for_each(|record| self.line("ndef", record));
         self.gist.extend(message.records().iter().map(Record::to_string));
         if message.records().is_empty() {
             self.line("ndef", "empty");
         }
     }
-}
-
-fn record(record: &Record) -> Value {
-    let payload = || hex::encode(&record.payload);
-    let mut json = match record.value() {
-        ndef::Value::Uri(uri) => json!({"uri": uri}),
-        ndef::Value::Text { text, language } => json!({"text": text, "language": language}),
-        ndef::Value::Mime { media_type, .. } => json!({"mime": media_type, "payload": payload()}),
-        _ => {
-            let kind = String::from_utf8_lossy(&record.kind);
-            json!({"tnf": record.tnf, "type": kind, "payload": payload()})
-        }
-    };
-    let mut more = Vec::new();
-    if let Some(poster) = record.smart_poster() {
-        let titles =
-            poster.titles.iter().map(|it| json!({"text": it.text, "language": it.language}));
-        more.push(("uri", json!(poster.uri)));
-        more.extend(poster.titles.first().map(|first| ("title", json!(first.text))));
-        more.push(("titles", titles.collect()));
-    }
-    more.extend(
-        (!record.id.is_empty()).then(|| ("id", json!(String::from_utf8_lossy(&record.id)))),
-    );
-    if let Some(json) = json.as_object_mut() {
-        json.extend(more.into_iter().map(|(name, value)| (name.to_owned(), value)));
-    }
-    json
 }

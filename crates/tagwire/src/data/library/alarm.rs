@@ -5,6 +5,7 @@ use crate::types::{Afi, Eas, Error, ErrorKind, Outcome, Result};
 
 /// Whether a tag sets off the gate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
 pub enum Alarm {
     /// The item is in stock.
     On,

@@ -6,6 +6,7 @@ use crate::types::{Error, ErrorKind, Result, Uid};
 
 /// What lies on a reader, from [`Reader::items`].
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Items {
     /// Each item, with those of its parts that are there. [`Set::is_complete`] says whether that is all.
