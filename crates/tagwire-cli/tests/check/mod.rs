@@ -58,6 +58,8 @@ fn check(protocol: &str, mut reader: DuplexStream, unasked: &'static [u8], args:
     let args = format!("check {url} out.txt --json --listen 100ms {args}");
     let ended = Process::start_in(folder.path(), args.trim()).end();
     let transcript = fs::read_to_string(folder.path().join("out.txt")).unwrap();
+    // Shown if the test fails.
+    println!("{transcript}");
     for place in ["127.0.0.1", "front-door"] {
         assert!(!transcript.contains(place), "{transcript}");
     }
@@ -101,12 +103,13 @@ fn it_passes_on_every_reader_and_changes_nothing() {
         (stored(&field), pages.collect::<Vec<_>>(), addresses, others)
     };
     let before = state();
-    // The DL990 comes first, as it does not find tags that another reader has left quiet.
+    // The DL990 comes first, as it does not find tags that another reader has left quiet. The FEIG comes last, as
+    // its persistence reset would wake the tags in the middle of the next reader's list.
     for (protocol, reader, skipped) in [
         ("dl990", dl990.connect(), &[][..]),
-        ("feig", feig.connect(), &["login", "logout"]),
         ("rr9036", rr9036.connect(), &[]),
         ("sl500", sl500.connect(), &[]),
+        ("feig", feig.connect(), &["login", "logout"]),
     ] {
         let Checked { ended, transcript, sent } = check(protocol, reader, b"", "--tags 7");
         assert_eq!(steps(&ended.json(), "skipped"), skipped, "{protocol}");
