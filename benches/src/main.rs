@@ -4,6 +4,7 @@
 //! `target/speed.svg`.
 
 mod chart;
+mod cores;
 mod decode;
 mod figure;
 mod jobs;

@@ -27,9 +27,10 @@ mod rig;
 mod rounds;
 mod tally;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use core_affinity::CoreId;
 
+use crate::cores::{self, stay_on};
 use crate::figure::{Figure, Target};
 use crate::quiet::undisturbed;
 pub(crate) use load::{address_of, child, write_frame};
@@ -51,14 +52,11 @@ pub(crate) fn allow_descriptors(needed: u32) -> Result<()> {
 
 pub(crate) fn run() -> Result<Vec<Figure>> {
     allow_descriptors(LARGE_SITE + SITE + 100)?;
-    // On a thread of its own, which stays on its core.
-    std::thread::spawn(measure).join().map_err(|_| anyhow!("the measurement has panicked"))?
+    cores::with_two(measure)
 }
 
-fn measure() -> Result<Vec<Figure>> {
-    let cores = core_affinity::get_core_ids().unwrap_or_default();
-    let [own, .., other] = cores[..] else { bail!("this needs two cores") };
-    ensure!(core_affinity::set_for_current(own), "cannot stay on one core");
+fn measure(own: CoreId, other: CoreId) -> Result<Vec<Figure>> {
+    stay_on(own)?;
     let mut figures = Vec::new();
     figures.extend(beside_a_bare_loop("1 connection", 1, 500, other)?);
     figures.extend(beside_a_bare_loop("1,000 connections", SITE, 10 * SITE, other)?);
@@ -97,7 +95,6 @@ fn large_site(load: CoreId) -> Result<[Figure; 4]> {
     let wakes = large.idle_wakes();
     let mut small = Rig::start(Receiver::Tagwire, SITE, load)?;
     let rounds = Rounds::alternate(&mut large, &mut small, 2 * LARGE_SITE, ROUNDS / 4)?;
-    let cpu = rounds.compare(|it| it.cpu_micros);
     let (sent, received) = large.totals();
     let heap = f64::from(heap) / f64::from(LARGE_SITE);
     Ok([
@@ -109,14 +106,7 @@ fn large_site(load: CoreId) -> Result<[Figure; 4]> {
             unit: "",
             target: Target::AtMost(0.0),
         },
-        Figure {
-            work: "CPU a record, 10,000 readers".into(),
-            ours: format!("{:.1} µs", cpu.first),
-            beside: format!("1,000 readers: {:.1} µs", cpu.second),
-            value: cpu.ratio,
-            unit: "x",
-            target: Target::AtMost(1.5),
-        },
+        rounds.growth("10,000 readers", "1,000 readers"),
         Figure {
             work: "heap of an idle connection, 10,000 readers".into(),
             ours: format!("{heap:.0} bytes"),

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::rig::{Rig, Round};
+use crate::figure::{Figure, Target};
 
 /// Pairs of rounds that ran one after the other.
 pub(crate) struct Rounds(Vec<(Round, Round)>);
@@ -31,6 +32,19 @@ impl Rounds {
             first: over_pairs(|a, _| a),
             second: over_pairs(|_, b| b),
             ratio: over_pairs(|a, b| a / b),
+        }
+    }
+
+    /// What a record costs with `many` readers, beside its cost with `few`, which are a tenth as many.
+    pub(crate) fn growth(&self, many: &str, few: &str) -> Figure {
+        let cpu = self.compare(|it| it.cpu_micros);
+        Figure {
+            work: format!("CPU a record, {many}"),
+            ours: format!("{:.1} µs", cpu.first),
+            beside: format!("{few}: {:.1} µs", cpu.second),
+            value: cpu.ratio,
+            unit: "x",
+            target: Target::AtMost(1.5),
         }
     }
 }

@@ -18,10 +18,11 @@ mod host;
 mod in_memory;
 mod whole;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::Result;
 use core_affinity::CoreId;
 use tokio::runtime::{Builder, Runtime};
 
+use crate::cores::{self, stay_on};
 use crate::figure::{Figure, Target};
 use crate::notify::{Rig, Rounds, allow_descriptors};
 use crate::quiet::undisturbed;
@@ -35,27 +36,19 @@ const RECORDS: u32 = 10 * GATES;
 
 pub(crate) fn run() -> Result<Vec<Figure>> {
     allow_descriptors(11 * GATES + 100)?;
-    // On a thread of its own, which stays on its core.
-    std::thread::spawn(measure).join().map_err(|_| anyhow!("the measurement has panicked"))?
+    cores::with_two(measure)
 }
 
-fn measure() -> Result<Vec<Figure>> {
-    let cores = core_affinity::get_core_ids().unwrap_or_default();
-    let [own, .., other] = cores[..] else { bail!("this needs two cores") };
+fn measure(own: CoreId, other: CoreId) -> Result<Vec<Figure>> {
     // First, as threads inherit the core of the one that starts them.
     let second_worker = [second_worker(other)?, in_memory::second_worker()?];
     let mut figures = vec![whole::beside_its_parts(own, other)?];
     stay_on(own)?;
     figures.push(gates_beside_subscriptions(other)?);
-    figures.push(ten_times_the_gates(["1,000", "100"], GATES, other)?);
-    figures.push(ten_times_the_gates(["10,000", "1,000"], 10 * GATES, other)?);
+    figures.push(ten_times_the_gates(["1,000 gates", "100 gates"], GATES, other)?);
+    figures.push(ten_times_the_gates(["10,000 gates", "1,000 gates"], 10 * GATES, other)?);
     figures.extend(second_worker);
     Ok(figures)
-}
-
-fn stay_on(core: CoreId) -> Result<()> {
-    ensure!(core_affinity::set_for_current(core), "cannot stay on one core");
-    Ok(())
 }
 
 fn workers(count: usize) -> Result<Runtime> {
@@ -92,15 +85,7 @@ fn ten_times_the_gates([many, few]: [&str; 2], gates: u32, load: CoreId) -> Resu
     let mut small = site_of_gates(real()?, gates / 10, load)?;
     let records = RECORDS.max(2 * gates);
     let rounds = undisturbed(|| Rounds::alternate(&mut large, &mut small, records, ROUNDS / 2))?;
-    let cpu = rounds.compare(|it| it.cpu_micros);
-    Ok(Figure {
-        work: format!("CPU a record, {many} gates"),
-        ours: format!("{:.1} µs", cpu.first),
-        beside: format!("{few} gates: {:.1} µs", cpu.second),
-        value: cpu.ratio,
-        unit: "x",
-        target: Target::AtMost(1.5),
-    })
+    Ok(rounds.growth(many, few))
 }
 
 /// The workers may run on any core. With only two, they share one with the load.

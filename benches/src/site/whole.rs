@@ -13,7 +13,8 @@ use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::host::{self, Lines, READERS_ON_A_LINE};
-use super::{GATES, stay_on, subscriptions};
+use super::{GATES, subscriptions};
+use crate::cores::stay_on;
 use crate::figure::{Figure, Target};
 use crate::notify::{Rig, median};
 use crate::quiet::undisturbed;
