@@ -20,16 +20,16 @@ impl Serialize for Item {
 /// `{"item", "owner", "parts", "complete", "missing", "tags": [{"uid", "part"}]}`, and `problem` if there is one.
 impl Serialize for Set<tagwire_proto::tag::Uid> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let tag = |(uid, item): &(_, Item)| json!({"uid": format!("{uid}"), "part": item.part});
-        let mut fields =
-            serializer.serialize_map(Some(6 + usize::from(self.problem().is_some())))?;
+        let tag = |(uid, item): &(_, Item)| json!({"uid": uid, "part": item.part});
+        let problem = self.problem();
+        let mut fields = serializer.serialize_map(Some(6 + usize::from(problem.is_some())))?;
         fields.serialize_entry("item", &self.id)?;
         fields.serialize_entry("owner", &self.owner)?;
         fields.serialize_entry("parts", &self.parts)?;
         fields.serialize_entry("complete", &self.is_complete())?;
         fields.serialize_entry("missing", &self.missing())?;
         fields.serialize_entry("tags", &self.members.iter().map(tag).collect::<Vec<_>>())?;
-        if let Some(problem) = self.problem() {
+        if let Some(problem) = problem {
             fields.serialize_entry("problem", &problem.to_string())?;
         }
         fields.end()

@@ -55,17 +55,14 @@ impl View {
         self.line("part", format_args!("{} of {}", item.part, item.parts));
         item.usage.iter().for_each(|usage| self.line("usage", usage));
 
-        let mut fields = vec![
-            ("model", json!(model)),
-            ("item", json!(item.id)),
-            ("owner", json!(item.owner)),
-            ("part", json!(item.part)),
-            ("parts", json!(item.parts)),
-            ("usage", json!(item.usage.map(|usage| usage.to_string()))),
-        ];
-        fields.extend(is_reversed.then_some(("reversed", json!(true))));
-        fields.extend(self.beyond_the_item(label));
-        self.fields.insert("library".into(), fields.into_iter().collect());
+        let mut fields = Map::from_iter([("model".to_owned(), json!(model))]);
+        if let Value::Object(item) = json!(item) {
+            fields.extend(item);
+        }
+        let reversed = is_reversed.then_some(("reversed", json!(true)));
+        let more = reversed.into_iter().chain(self.beyond_the_item(label));
+        fields.extend(more.map(|(name, value)| (name.to_owned(), value)));
+        self.fields.insert("library".into(), fields.into());
         // Blocks that were not read are no fault of the tag.
         let damage = label.rest.iter().filter(|it| !matches!(it, Problem::Truncated { .. }));
         damage.chain(&item.problem()).for_each(|problem| self.problem(problem));
