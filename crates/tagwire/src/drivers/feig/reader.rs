@@ -114,8 +114,8 @@ impl Reader {
         self.send(RfReset).await
     }
 
-    /// Switches the field on or off. Until this is called, the first inventory that finds no tag switches the
-    /// field on, as another program may have left it off.
+    /// Switches the field on or off. Unless you have switched it off here, an inventory that finds no tag
+    /// switches it on, at most every 10 s, as another program may have left it off.
     pub async fn set_rf(&self, rf: Rf) -> Result<()> {
         let switched = self.0.call(Needs::Reader, move |reader| Box::pin(reader.switch_field(rf)));
         switched.await
