@@ -4,7 +4,8 @@
 use std::path::Path;
 
 /// Each may use only those before it.
-const SDK: &[&str] = &["types", "link", "endpoint", "ops", "drivers", "api", "site", "data"];
+const SDK: &[&str] =
+    &["types", "link", "endpoint", "events", "ops", "drivers", "api", "site", "data"];
 const COMMAND: &[&str] =
     &["output", "parse", "table", "file", "interrupt", "args", "commands", "help", "cli"];
 

@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::{endpoint, field, ms, open, start};
 
-async fn set_address(reader: &Typed, address: u8) -> Result<()> {
+pub(crate) async fn set_address(reader: &Typed, address: u8) -> Result<()> {
     match reader {
         Typed::Feig(it) => {
             it.configure(&Changes::new().set(COM_ADR, address)?, Storage::Ram).await.map(drop)
@@ -48,7 +48,7 @@ async fn a_change_of_address_is_followed_through_for_every_handle() {
 
 #[cfg(unix)]
 #[tokio::test]
-async fn and_so_is_a_change_of_rate() {
+async fn a_change_of_baud_rate_is_finished_after_its_call_is_dropped() {
     let sim = tagwire_sim::dl990::Dl990::new(&field(1));
     let pty =
         [sim.clone()].into_iter().collect::<tagwire_sim::Line>().paced(1200).serve_pty().unwrap();

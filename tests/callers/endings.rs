@@ -3,11 +3,15 @@
 use std::time::Duration;
 
 use futures::StreamExt;
-use tagwire::{Bus, ErrorKind, EventKind, Outcome, Protocol, Reader, Typed, Watch, feig};
+use tagwire::{
+    Bus, Endpoint, ErrorKind, EventKind, Outcome, Protocol, Reader, Site, Typed, Watch, feig,
+};
 use tagwire_sim::feig::Mr102;
+use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::{Card, Line};
 use tokio::time::sleep;
 
+use crate::dropping::set_address;
 use crate::{endpoint, field, ms, open, soon, start};
 
 #[tokio::test(start_paused = true)]
@@ -79,6 +83,77 @@ async fn shutdown_ends_a_subscription() {
     soon(Reader::from(gate).shutdown()).await;
     soon(events.count()).await;
     tokio::net::TcpListener::bind(port).await.unwrap();
+}
+
+#[tokio::test]
+async fn closing_a_bus_ends_a_subscription_and_frees_the_port_that_it_listened_on() {
+    let server = Mr102::new(&field(0)).serve_tcp("127.0.0.1:0").await.unwrap();
+    let bus = Bus::open(server.url()).await.unwrap();
+    let Typed::Feig(gate) = bus.reader(0).unwrap().typed().await.unwrap() else { panic!() };
+    let events = gate.subscribe(feig::Subscription::default()).await.unwrap();
+    soon(bus.close()).await;
+    tokio::net::TcpListener::bind(events.local_addr().unwrap()).await.unwrap();
+    soon(events.count()).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_site_ends_only_its_own_handle() {
+    let gate = feig::Reader::open(endpoint(Protocol::Feig, &[(1, &field(1))])).await.unwrap();
+    let (site, _events) = Site::new();
+    for is_removed in [true, false] {
+        site.watch("gate", gate.clone().into(), Watch::default()).unwrap();
+        sleep(ms(500)).await;
+        if is_removed {
+            assert!(site.remove("gate").await)
+        } else {
+            site.close().await
+        }
+        assert_eq!(gate.inventory().await.unwrap().len(), 1);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_address_is_free_for_a_replacement_however_its_last_handle_has_ended() {
+    for protocol in Protocol::all() {
+        for ending in ["drop", "close", "shutdown", "remove"] {
+            let (old, new) = (field(1), field(3));
+            let bus = Bus::open(endpoint(protocol, &[(2, &old), (9, &new)])).await.unwrap();
+            let (reader, replacement) = (bus.reader(2).unwrap(), bus.reader(9).unwrap());
+            let replacement = replacement.typed().await.unwrap();
+            // Moving it away behind the handle's back leaves address 2 as silent as a dead reader does.
+            set_address(&reader.typed().await.unwrap(), 7).await.unwrap();
+            drop(reader);
+            let dead = bus.reader(2).unwrap();
+            let refused = set_address(&replacement, 2).await.unwrap_err();
+            assert!(refused.to_string().contains("already has a handle"), "{refused}");
+            match ending {
+                "drop" => drop(dead),
+                "close" => dead.close().await,
+                "shutdown" => dead.shutdown().await,
+                _ => {
+                    let (site, _events) = Site::new();
+                    site.watch("dead", dead, Watch::default()).unwrap();
+                    sleep(ms(1000)).await;
+                    assert!(site.remove("dead").await);
+                }
+            }
+            set_address(&replacement, 2).await.unwrap();
+            let listed = bus.reader(2).unwrap().inventory().await.unwrap();
+            assert_eq!(listed.len(), 3, "{protocol} after {ending}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_has_answered_and_then_died_does_not_keep_its_address() {
+    let (old, new) = (field(1), field(3));
+    let sims = [(2, &old), (9, &new)].map(|(at, field)| Rr9036::new(field).with_address(at));
+    let line = sims.iter().cloned().collect::<Line>().connect();
+    let bus = Bus::open(Endpoint::stream(Protocol::Rr9036, line)).await.unwrap();
+    bus.reader(2).unwrap().inventory().await.unwrap();
+    sims[0].power_off();
+    set_address(&bus.reader(9).unwrap().typed().await.unwrap(), 2).await.unwrap();
+    assert_eq!(bus.reader(2).unwrap().inventory().await.unwrap().len(), 3);
 }
 
 async fn close(typed: Typed) {

@@ -3,6 +3,7 @@
 
 mod dropping;
 mod endings;
+mod finishing;
 mod parking;
 mod runtimes;
 

@@ -82,7 +82,7 @@ fn if_the_runtime_that_opened_a_port_ends_calls_say_so_and_it_can_be_opened_agai
 }
 
 #[test]
-fn if_it_only_stops_running_calls_say_so_and_its_own_go_on() {
+fn if_the_runtime_that_opened_a_port_stops_running_other_runtimes_calls_say_so() {
     let ((gateway, _serving), first, second) = (gateway(), one_thread(), one_thread());
     let reader = open_in(&first, &gateway, 1).unwrap();
     let error = open_in(&second, &gateway, 2).unwrap_err();

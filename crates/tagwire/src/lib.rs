@@ -56,6 +56,8 @@ mod link;
 
 mod endpoint;
 
+mod events;
+
 mod ops;
 
 mod drivers;

@@ -6,7 +6,7 @@ use super::registry::Typed;
 use super::{Tag, bus};
 use crate::endpoint::{Endpoint, IntoEndpoint};
 use crate::link::{Counters, Start};
-use crate::ops::{Handle, Needs};
+use crate::ops::{Handle, Needs, Scope};
 use crate::types::{
     Afi, Feature, Feedback, Identity, Inventory, Protocol, ReaderId, Result, Target,
 };
@@ -47,14 +47,8 @@ use crate::types::{
 #[derive(Clone)]
 pub struct Reader {
     pub(crate) handle: Handle,
-    origin: Origin,
-}
-
-/// What decides how a reader closes.
-#[derive(Clone, Copy)]
-enum Origin {
-    Bus,
-    Typed,
+    /// Whose handles [`Self::close`] ends.
+    close_scope: Scope,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
@@ -64,7 +58,7 @@ impl Reader {
     /// URLs that name one port or gateway share one [`Bus`](crate::Bus), and must differ in nothing but `address` and
     /// `name`.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
-        Self::join(endpoint.into_endpoint()?).await?.handle.answering().await.map(Self::on_bus)
+        Self::join(endpoint.into_endpoint()?).await?.handle.answering().await.map(Self::new)
     }
 
     /// Like [`Self::open`], for a service that may start before its reader. It sends nothing, and fails only for a
@@ -79,23 +73,22 @@ impl Reader {
     async fn join(endpoint: Endpoint) -> Result<Self> {
         let (id, address) = (endpoint.id(), endpoint.checked_address()?);
         let handle = bus::join(endpoint).await.and_then(|line| line.reader(id.clone(), address));
-        handle.map(Self::on_bus).map_err(|error| error.at(&id))
+        handle.map(Self::new).map_err(|error| error.at(&id))
     }
 
-    pub(super) fn on_bus(handle: Handle) -> Self {
-        Self { handle, origin: Origin::Bus }
+    pub(super) fn new(handle: Handle) -> Self {
+        Self { handle, close_scope: Scope::Handle }
     }
 
-    /// Gives this handle up. If it was the last to use its port, that is free when this returns; dropping
-    /// it frees the port a moment later. One that was made from a typed reader closes as that does.
+    /// Gives this handle up. If it was the last to use its port, the port is free when this returns. Dropping the handle
+    /// frees the port a moment later.
     ///
-    /// Before that, it undoes what a failed inventory has left, such as tags that are still quiet. Clones and
-    /// watches go on; [`Self::shutdown`] ends those too.
+    /// It first waits for the calls that the reader has begun or queued, and undoes what a failed inventory has left,
+    /// such as tags that are still quiet. Clones and watches go on; [`Self::shutdown`] ends those too.
+    ///
+    /// A `Reader` that was converted from a typed reader closes as [the typed reader](crate::feig::Reader::close) does.
     pub async fn close(self) {
-        match self.origin {
-            Origin::Bus => self.handle.release().await,
-            Origin::Typed => self.handle.close_unless_shared().await,
-        }
+        self.handle.end(self.close_scope).await;
     }
 
     /// Closes the reader for all its clones, tags, watches and subscriptions. Calls that wait, and later ones, fail
@@ -104,7 +97,7 @@ impl Reader {
     /// Other readers on its line go on. If there is none, and no [`Bus`](crate::Bus), the port is free when this
     /// returns.
     pub async fn shutdown(self) {
-        self.handle.shut_down().await;
+        self.handle.end(Scope::Reader).await;
     }
 
     /// What events and errors call this reader.
@@ -122,8 +115,8 @@ impl Reader {
         self.handle.port().tally.read()
     }
 
-    /// The same reader, with every command of its manual. It fails if the reader has yet to answer for the
-    /// first time, and does not.
+    /// The same reader, with every command of its manual. Contacts the reader if it has never answered, and
+    /// fails if it is silent.
     pub async fn typed(&self) -> Result<Typed> {
         self.handle.features().await.map(|_| Typed::new(self.handle.clone()))
     }
@@ -158,7 +151,7 @@ impl Reader {
     /// gives that error as well.
     ///
     /// # Errors
-    /// If the reader has yet to answer for the first time, and does not.
+    /// This contacts the reader if it has never answered, and fails if it is silent.
     pub async fn supports(&self, feature: Feature) -> Result<bool> {
         Ok(self.handle.features().await?.contains(&feature))
     }
@@ -195,7 +188,7 @@ impl Reader {
 
 impl From<Typed> for Reader {
     fn from(typed: Typed) -> Self {
-        Self { handle: typed.into_handle(), origin: Origin::Typed }
+        Self { handle: typed.into_handle(), close_scope: Scope::ReaderIfAlone }
     }
 }
 

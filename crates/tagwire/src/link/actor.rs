@@ -9,7 +9,6 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tracing::{Span, debug, debug_span, warn};
 
-use super::backoff::Backoff;
 use super::core::{Action, Core, Event, Request};
 use super::counters::Tally;
 use super::fault::{Failed, Fault};
@@ -22,7 +21,7 @@ use super::tap::{Shown, Tap, Traffic};
 use super::transport::{Connection, Transport};
 use super::unframed::{Unframed, UnframedSender};
 use super::wire::{Role, Wire};
-use crate::types::lock;
+use crate::types::{Backoff, lock};
 
 /// A connection that lasts this long was a success, even if nothing was sent on it.
 const STABLE: Duration = Duration::from_secs(10);

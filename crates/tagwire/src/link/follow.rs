@@ -16,23 +16,19 @@ impl<W: Wire> Station<W> {
         command: C,
     ) -> Result<()> {
         self.finish_once_sent();
-        let (old, port, address) = (self.address(), self.link.port.clone(), self.address.clone());
-        if old == new || old == port.any_reader {
+        let (old, address) = (self.address(), self.address.clone());
+        if old == new || old == self.link.port.any_reader {
             return self.send(command).await.map(drop);
         }
-        self.check(C::NAME, port.claim(new, Some(old)))?;
-        let result = self.follow(command, || address.set(new), || address.set(old)).await;
-        port.release(if result.is_ok() { old } else { new });
-        result
+        let _reservation = self.check(C::NAME, address.reserve(new))?;
+        self.follow(command, || address.set(new), || address.set(old)).await
     }
 
     /// Takes the reader to be at another address from now on. Nothing is sent.
     pub(crate) fn move_to(&mut self, new: Address) -> Result<()> {
-        let (old, port) = (self.address(), &self.link.port);
-        if old != new {
-            port.claim(new, Some(old)).map_err(|error| error.at(self.id()))?;
+        if self.address() != new {
+            let _reservation = self.address.reserve(new).map_err(|error| error.at(self.id()))?;
             self.address.set(new);
-            port.release(old);
         }
         Ok(())
     }
@@ -57,7 +53,9 @@ impl<W: Wire> Station<W> {
             port if !port.is_serial => {
                 "only on a serial port can the host follow a change of baud rate"
             }
-            port if port.is_shared() => "other readers share the line, and would be cut off",
+            _ if self.address.has_neighbours() => {
+                "other readers share the line, and would be cut off"
+            }
             _ => return Ok(()),
         };
         Err(Error::new(ErrorKind::Unsupported, Outcome::NotSent, reason).at(self.id()))

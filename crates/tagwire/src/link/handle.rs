@@ -76,7 +76,6 @@ impl<W: Wire> Link<W> {
             is_usb: transport.is_usb(),
             can_reopen: transport.can_reopen(),
             any_reader,
-            addresses: Mutex::default(),
         });
         let link = Self { wire, port: port.clone(), jobs, pushes: Arc::default() };
         let inbox = Inbox { jobs: queue, control: controlled, stop: port.stop.clone() };

@@ -9,7 +9,7 @@
 //! A protocol joins by implementing [`Wire`]. `docs/internals/link.md` gives the rules that the parts keep.
 
 mod actor;
-mod backoff;
+mod address;
 mod call;
 mod core;
 mod counters;
@@ -30,6 +30,7 @@ mod transport;
 mod unframed;
 mod wire;
 
+pub(crate) use address::{Neighbours, SharedAddress};
 pub(crate) use call::{Call, Caller, OnDrop};
 pub use counters::Counters;
 pub(crate) use fault::Fault;
@@ -38,7 +39,7 @@ pub(crate) use port::{ConnectionId, Port};
 pub(crate) use pushes::Pushes;
 pub use settings::{Echo, Latency, Level, Parity, Rs485, Timing};
 pub(crate) use settings::{PortSettings, Settings};
-pub(crate) use station::{SharedAddress, Station};
+pub(crate) use station::Station;
 pub(crate) use tap::Tap;
 pub use tap::Traffic;
 pub(crate) use transport::{Connection, Name, Names, Sockets, Transport};

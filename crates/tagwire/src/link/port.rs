@@ -1,7 +1,5 @@
 //! The part of a link's handle that is the same for every protocol.
 
-use std::collections::HashSet;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
@@ -14,7 +12,7 @@ use super::runtime::Runtime;
 use super::settings::{Parity, Settings};
 use super::transport::Sockets;
 use super::unframed::{self, Unframed};
-use crate::types::{Address, Error, Result, lock};
+use crate::types::{Address, Result};
 
 /// Tells one of a port's connections from the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -51,9 +49,7 @@ pub(crate) struct Port {
     pub(crate) is_usb: bool,
     pub(crate) can_reopen: bool,
     /// The address that every reader answers to.
-    pub(super) any_reader: Address,
-    /// The addresses that have a station.
-    pub(super) addresses: Mutex<HashSet<Address>>,
+    pub(crate) any_reader: Address,
 }
 
 impl Port {
@@ -117,40 +113,5 @@ impl Port {
     /// Closes the connection whenever it has been idle for so long, if it can be reopened.
     pub(crate) fn release_after(&self, idle: Option<Duration>) {
         self.control.send_modify(|control| control.release_after = idle);
-    }
-
-    /// Whether more than one reader uses it.
-    pub(crate) fn is_shared(&self) -> bool {
-        lock(&self.addresses).len() > 1
-    }
-
-    /// Refuses an address if "any reader" would then share the line.
-    pub(crate) fn may_share(
-        &self,
-        address: Address,
-        mut others: impl Iterator<Item = Address>,
-    ) -> Result<()> {
-        if others.any(|other| other == self.any_reader || address == self.any_reader) {
-            return Err(Error::invalid(
-                "all readers answer to \"any reader\": on a shared line, give each its address",
-            ));
-        }
-        Ok(())
-    }
-
-    /// Reserves an address for a station, which may be about to leave another.
-    pub(super) fn claim(&self, address: Address, leaving: Option<Address>) -> Result<()> {
-        let mut addresses = lock(&self.addresses);
-        if addresses.contains(&address) {
-            let reason = format!("address {address} already has a handle on this line");
-            return Err(Error::invalid(reason));
-        }
-        self.may_share(address, addresses.iter().copied().filter(|&it| Some(it) != leaving))?;
-        addresses.insert(address);
-        Ok(())
-    }
-
-    pub(super) fn release(&self, address: Address) {
-        lock(&self.addresses).remove(&address);
     }
 }

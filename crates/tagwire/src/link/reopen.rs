@@ -7,11 +7,11 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{debug, info};
 
-use super::backoff::Backoff;
 use super::fault::Fault;
 use super::inbox::{Inbox, Job};
 use super::transport::{Connection, Transport};
 use super::wire::Wire;
+use crate::types::Backoff;
 
 /// Calls bring an attempt forward, but never closer to the last than this.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(50);

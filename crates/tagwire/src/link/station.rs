@@ -1,11 +1,10 @@
 //! One reader on a link: where typed commands go in, and are tried a second time after a passing fault.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::Duration;
 
 use tagwire_proto::{Command, Repeat, ReplyError};
 
+use super::address::SharedAddress;
 use super::call::{Call, OnDrop};
 use super::core::Sharing;
 use super::fault::{Failed, Fault};
@@ -13,24 +12,6 @@ use super::handle::Link;
 use super::port::ConnectionId;
 use super::wire::{Query, Wire};
 use crate::types::{Address, Error, Outcome, ReaderId, Result};
-
-/// A reader's address, which its station can change while its handles look at it.
-#[derive(Clone, Debug)]
-pub(crate) struct SharedAddress(Arc<AtomicU16>);
-
-impl SharedAddress {
-    pub(crate) fn new(address: Address) -> Self {
-        Self(Arc::new(address.into()))
-    }
-
-    pub(crate) fn get(&self) -> Address {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    pub(super) fn set(&self, address: Address) {
-        self.0.store(address, Ordering::Relaxed);
-    }
-}
 
 /// A reader's place on a link.
 ///
@@ -42,10 +23,8 @@ pub(crate) struct Station<W: Wire> {
 }
 
 impl<W: Wire> Station<W> {
-    /// Fails if the address is taken, or if "any reader" would share the line.
-    pub(crate) fn new(link: Link<W>, address: SharedAddress, call: Call) -> Result<Self> {
-        link.port.claim(address.get(), None).map_err(|error| error.at(&call.reader))?;
-        Ok(Self { link, call, address })
+    pub(crate) fn new(link: Link<W>, address: SharedAddress, call: Call) -> Self {
+        Self { link, call, address }
     }
 
     pub(crate) fn id(&self) -> &ReaderId {
@@ -128,7 +107,7 @@ impl<W: Wire> Station<W> {
         let query = Query::new(self.link.wire, self.address(), command.clone());
         let mut query = self.check(C::NAME, query)?;
         adjust(&mut query);
-        let sharing = if self.link.port.is_shared() { Sharing::Shared } else { Sharing::Alone };
+        let sharing = if self.address.has_neighbours() { Sharing::Shared } else { Sharing::Alone };
         let answer = self.try_twice(query, sharing, only_on).await;
         let (reply, is_repeat) = self.check(C::NAME, answer.map_err(Failed::into_error))?;
         let output = command.parse(&reply).map_err(|error| match error {
@@ -182,11 +161,5 @@ impl<W: Wire> Station<W> {
             *on_drop = OnDrop::Finish;
         }
         result
-    }
-}
-
-impl<W: Wire> Drop for Station<W> {
-    fn drop(&mut self) {
-        self.link.port.release(self.address());
     }
 }

@@ -3,11 +3,11 @@
 //! Its task exists only while there are messages, so an idle reader costs no task. The task runs on the
 //! runtime that opened the port, whichever thread the caller is on.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use futures::FutureExt;
+use tokio::sync::{Notify, oneshot};
 use tokio::time::{sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
@@ -15,22 +15,20 @@ use tracing::Instrument;
 use super::driver::Driver;
 use super::line::AnyLink;
 use super::mailbox::{Mailbox, Message, Needs, Next, Ticket};
-use super::stream_slot::StreamSlot;
+use super::streams::Streams;
 use crate::link::{Call, Caller, Fault, OnDrop, Port, SharedAddress};
-use crate::types::{Address, Error, Feature, ReaderId, Result, lock};
+use crate::types::{Error, Feature, ReaderId, Result, lock};
 
 pub(super) struct Actor {
     pub(super) port: Arc<Port>,
     pub(super) address: SharedAddress,
     /// Set when the reader has first answered.
     pub(super) features: OnceLock<Vec<Feature>>,
-    pub(super) stream: Arc<StreamSlot>,
+    pub(super) streams: Arc<Streams>,
     /// Cancelled when the reader or its port is closed.
     pub(super) closed: CancellationToken,
-    /// Cancelled when it will never run again, and its address is free.
-    ended: CancellationToken,
-    /// How many procedures and sessions have had the antenna.
-    antenna_uses: AtomicU64,
+    /// Cancelled when it has been closed, has finished, and will never run again.
+    pub(super) ended: CancellationToken,
     state: Mutex<State>,
     /// Wakes a task whose messages all wait for a session.
     changed: Notify,
@@ -50,19 +48,26 @@ struct Worker {
     link: Arc<dyn AnyLink>,
     /// `None` until the reader has answered its greeting.
     driver: Option<Box<dyn Driver>>,
+    /// The `ended` of the actor that had this address before. This one sends nothing until that one has finished.
+    predecessor: Option<CancellationToken>,
 }
 
 impl Actor {
-    pub(super) fn new(link: Arc<dyn AnyLink>, address: Address) -> Self {
-        let (port, worker) = (link.port().clone(), Some(Worker { link, driver: None }));
+    pub(super) fn new(
+        link: Arc<dyn AnyLink>,
+        address: SharedAddress,
+        before: Option<&Self>,
+    ) -> Self {
+        let (port, predecessor) = (link.port().clone(), before.map(|it| it.ended.clone()));
+        let worker = Some(Worker { link, driver: None, predecessor });
         let state = State { mailbox: Mailbox::default(), worker, serving: None, has_ended: false };
+        let closed = port.stop.child_token();
         Self {
-            address: SharedAddress::new(address),
+            address,
             features: OnceLock::new(),
-            stream: Arc::default(),
-            closed: port.stop.child_token(),
+            streams: Arc::new(Streams::new(closed.child_token())),
+            closed,
             ended: CancellationToken::new(),
-            antenna_uses: AtomicU64::new(0),
             state: Mutex::new(state),
             changed: Notify::new(),
             port,
@@ -101,16 +106,31 @@ impl Actor {
         self.changed.notify_one();
     }
 
-    pub(super) fn has_session(&self) -> bool {
-        lock(&self.state).mailbox.has_session
-    }
-
     pub(super) fn antenna_uses(&self) -> u64 {
-        self.antenna_uses.load(Ordering::Relaxed)
+        lock(&self.state).mailbox.antenna_uses
     }
 
-    /// Fails the calls that wait, stops the one under way at its next orderly point, and tidies up.
-    pub(super) async fn close(self: &Arc<Self>) {
+    /// Has [`Driver::tidy`] run after the calls that are under way or waiting now. The result waits for that, and may be
+    /// dropped.
+    pub(super) fn tidy(self: &Arc<Self>) -> impl Future<Output = ()> + use<> {
+        let (actor, (done, is_done)) = (self.clone(), oneshot::channel::<()>());
+        let reader = ReaderId::addressed(&self.port.location, self.address.get());
+        let message = Message::unawaited(reader, move |driver| {
+            Box::pin(async move {
+                // Tidying would disturb a card session. The session may be the caller's own, so it is not waited for.
+                if !lock(&actor.state).mailbox.has_session {
+                    driver.tidy().await;
+                }
+                drop(done);
+            })
+        });
+        self.post(message);
+        is_done.map(drop)
+    }
+
+    /// Fails the calls that wait, stops the one under way as if its caller had gone, and tidies up. `ended` says when
+    /// all that is done.
+    pub(super) fn close(self: &Arc<Self>) {
         self.closed.cancel();
         let idle = {
             let mut state = lock(&self.state);
@@ -118,7 +138,6 @@ impl Actor {
             state.worker.take()
         };
         self.wake(idle);
-        drop(self.port.runtime.wait(self.ended.cancelled()).await);
     }
 
     /// Why a message was dropped without an answer.
@@ -223,6 +242,9 @@ impl Worker {
     }
 
     async fn greet(&mut self, actor: &Arc<Actor>, call: &Call) -> Result<Box<dyn Driver>> {
+        if let Some(ended) = self.predecessor.take() {
+            ended.cancelled().await;
+        }
         let driver = self.link.greet(actor.address.clone(), call.clone()).await?;
         if let Some(delay) = driver.follow_up_after() {
             actor.follow_up(call.reader.clone(), delay);
@@ -238,13 +260,13 @@ impl Worker {
     ) -> Result<&mut dyn Driver> {
         let driver = match self.driver.take() {
             Some(driver) => driver,
+            None if needs == Needs::Nothing => return Err(Fault::Closed.unsent().into_error()),
             None => self.greet(actor, &call).await?,
         };
         let driver = &mut **self.driver.insert(driver);
         actor.features.get_or_init(|| driver.features());
         *driver.station().call() = call;
         if needs == Needs::Antenna {
-            actor.antenna_uses.fetch_add(1, Ordering::Relaxed);
             driver.prepare_antenna().await?;
         }
         Ok(driver)

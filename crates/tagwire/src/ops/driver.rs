@@ -54,8 +54,6 @@ pub(crate) trait Vendor: Driver + Sized {
     type Wire: Wire;
 
     const PROTOCOL: Protocol;
-    /// Whether it has a [`Driver::tidy`], for which closing must wait its turn.
-    const TIDIES: bool = false;
 
     fn wire(endpoint: &Endpoint) -> Self::Wire;
 

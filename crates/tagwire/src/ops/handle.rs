@@ -4,35 +4,27 @@ use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::{BoxFuture, ready};
 use tokio::sync::oneshot;
-use tokio_util::sync::CancellationToken;
 
 use super::actor::Actor;
 use super::driver::{Driver, Vendor};
+use super::ending::{Lease, Scope};
 use super::line::Line;
 use super::mailbox::{Message, Needs, Procedure, Ticket};
-use super::stream_slot::StreamSlot;
+use super::streams::Streams;
 use crate::endpoint::Endpoint;
 use crate::link::{Call, Caller, Port};
-use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result, lock};
+use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result};
 
 /// A reader of any vendor, under one name.
 #[derive(Clone)]
 pub(crate) struct Handle {
     pub(super) id: ReaderId,
     pub(super) lease: Arc<Lease>,
-}
-
-/// What all handles of one reader share. It keeps the line open until it is dropped or the reader is closed.
-pub(super) struct Lease {
-    pub(super) actor: Arc<Actor>,
-    pub(super) protocol: Protocol,
-    pub(super) tidies: bool,
-    pub(super) line: Mutex<Option<Arc<Line>>>,
 }
 
 impl Handle {
@@ -56,13 +48,13 @@ impl Handle {
         &self.lease.actor.port
     }
 
-    pub(crate) fn stream(&self) -> &Arc<StreamSlot> {
-        &self.lease.actor.stream
+    /// Whether another reader uses its line too.
+    pub(crate) fn has_neighbours(&self) -> bool {
+        self.lease.actor.address.has_neighbours()
     }
 
-    /// Cancelled when the reader or its port is closed.
-    pub(crate) fn closed(&self) -> &CancellationToken {
-        &self.lease.actor.closed
+    pub(crate) fn streams(&self) -> &Arc<Streams> {
+        &self.lease.actor.streams
     }
 
     /// Names the reader and the operation in an error.
@@ -140,56 +132,9 @@ impl Handle {
         match answer {
             Ok(()) => Ok(self),
             Err(error) => {
-                self.release().await;
+                self.end(Scope::Handle).await;
                 Err(error)
             }
-        }
-    }
-
-    /// Gives this handle up. If it was the port's last user, the port is free when this returns.
-    pub(crate) async fn release(self) {
-        self.tidy().await;
-        if let Some(lease) = Arc::into_inner(self.lease) {
-            lease.release().await;
-        }
-    }
-
-    /// Closes the reader for all its handles, and the port if nothing else uses that.
-    pub(crate) async fn shut_down(self) {
-        // In a task, so that it is finished even if this future is not polled again.
-        let (port, (done, ended)) = (self.port().clone(), oneshot::channel::<()>());
-        port.runtime.spawn(async move {
-            self.stream().stop().await;
-            self.lease.actor.close().await;
-            self.lease.release().await;
-            drop((self, done));
-        });
-        drop(port.runtime.wait(ended).await);
-    }
-
-    /// What a typed reader's `close` does: it closes the reader only if that has the port to itself.
-    pub(crate) async fn close_unless_shared(self) {
-        self.stream().stop().await;
-        self.tidy().await;
-        if lock(&self.lease.line).as_ref().is_some_and(|line| Arc::strong_count(line) == 1) {
-            self.port().close().await;
-        }
-    }
-
-    /// Undoes what failed calls have left, after the calls that are waiting now.
-    pub(super) async fn tidy(&self) {
-        let actor = &self.lease.actor;
-        // A session may be the caller's own, so it is not waited for.
-        if self.lease.tidies && actor.features.get().is_some() {
-            let actor = actor.clone();
-            let tidied = self.call(Needs::Reader, move |driver| {
-                if actor.has_session() {
-                    ready(Ok(())).boxed()
-                } else {
-                    driver.tidy().map(Ok).boxed()
-                }
-            });
-            drop(tidied.await);
         }
     }
 }
@@ -197,15 +142,6 @@ impl Handle {
 impl fmt::Debug for Handle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Reader").field(&self.id.as_str()).finish()
-    }
-}
-
-impl Lease {
-    async fn release(&self) {
-        let line = lock(&self.line).take();
-        if line.and_then(Arc::into_inner).is_some() {
-            self.actor.port.close().await;
-        }
     }
 }
 

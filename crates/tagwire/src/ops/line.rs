@@ -1,31 +1,31 @@
 //! One link, and the actors of the readers on it.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::Arc;
 
 use async_trait::async_trait;
-use futures::future::join_all;
 
 use super::actor::Actor;
 use super::driver::{Driver, Vendor};
-use super::handle::{Handle, Lease};
+use super::ending::Lease;
+use super::handle::Handle;
+use super::readers::Readers;
 use crate::endpoint::Endpoint;
 use crate::link::{Call, Link, Port, SharedAddress, Station};
-use crate::types::{Address, Protocol, ReaderId, Result, lock};
+use crate::types::{Address, Protocol, ReaderId, Result};
 
-/// Each bus and each reader holds it once, so its count says whether anything else uses the port.
+/// Each bus and each reader holds one `Arc` of it, so the count says whether anything else uses the port.
 pub(crate) struct Line {
     link: Arc<dyn AnyLink>,
     protocol: Protocol,
-    tidies: bool,
-    /// An actor whose reader has answered is kept without handles, as it knows which tags it has left quiet.
-    readers: Mutex<Vec<(Arc<Actor>, Weak<Lease>)>>,
+    pub(super) readers: Arc<Readers>,
 }
 
 impl Line {
     /// Starts the link. The port is opened in its task: see [`Port::opening`].
     pub(crate) fn start<V: Vendor>(endpoint: Endpoint) -> Result<Arc<Self>> {
-        let (link, readers) = (Arc::new(VendorLink::<V>(V::link(endpoint)?)), Mutex::default());
-        Ok(Arc::new(Self { link, protocol: V::PROTOCOL, tidies: V::TIDIES, readers }))
+        let link = Arc::new(VendorLink::<V>(V::link(endpoint)?));
+        let readers = Arc::new(Readers::new(link.port().any_reader));
+        Ok(Arc::new(Self { link, protocol: V::PROTOCOL, readers }))
     }
 
     pub(crate) fn protocol(&self) -> Protocol {
@@ -49,41 +49,13 @@ impl Line {
 
     /// The reader at an address. Nothing is sent.
     pub(crate) fn reader(self: &Arc<Self>, id: ReaderId, address: Address) -> Result<Handle> {
-        let mut readers = lock(&self.readers);
-        readers.retain(|(actor, lease)| {
-            !actor.closed.is_cancelled()
-                && (actor.features.get().is_some() || lease.strong_count() > 0)
-        });
-        if let Some(known) = readers.iter_mut().find(|(actor, _)| actor.address.get() == address) {
-            return Ok(self.handle(id, known));
-        }
-        self.port().may_share(address, readers.iter().map(|(actor, _)| actor.address.get()))?;
-        let mut new = (Arc::new(Actor::new(self.link.clone(), address)), Weak::new());
-        let handle = self.handle(id, &mut new);
-        readers.push(new);
-        Ok(handle)
-    }
-
-    /// Tidies up after every reader, and closes the port for all of them.
-    pub(crate) async fn close(self: Arc<Self>) {
-        let name = |actor: &Actor| ReaderId::addressed(&self.port().location, actor.address.get());
-        let handles: Vec<_> =
-            lock(&self.readers).iter_mut().map(|it| self.handle(name(&it.0), it)).collect();
-        join_all(handles.iter().map(Handle::tidy)).await;
-        self.port().close().await;
-    }
-
-    fn handle(
-        self: &Arc<Self>,
-        id: ReaderId,
-        (actor, lease): &mut (Arc<Actor>, Weak<Lease>),
-    ) -> Handle {
-        let shared = lease.upgrade().unwrap_or_else(|| {
-            let (actor, line) = (actor.clone(), Mutex::new(Some(self.clone())));
-            Arc::new(Lease { actor, protocol: self.protocol, tidies: self.tidies, line })
-        });
-        *lease = Arc::downgrade(&shared);
-        Handle { id, lease: shared }
+        let new_actor = |before: Option<&Actor>| {
+            let readers = Arc::downgrade(&self.readers);
+            Actor::new(self.link.clone(), SharedAddress::new(address, Some(readers)), before)
+        };
+        let lease =
+            self.readers.lease(address, new_actor, |actor| Lease::new(actor, self.clone()))?;
+        Ok(Handle { id, lease })
     }
 }
 
@@ -116,6 +88,6 @@ impl<V: Vendor> AnyLink for VendorLink<V> {
     }
 
     async fn greet(&self, address: SharedAddress, call: Call) -> Result<Box<dyn Driver>> {
-        Ok(Box::new(V::greet(Station::new(self.0.clone(), address, call)?).await?))
+        Ok(Box::new(V::greet(Station::new(self.0.clone(), address, call)).await?))
     }
 }

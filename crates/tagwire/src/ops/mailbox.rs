@@ -21,6 +21,8 @@ pub(crate) enum Needs {
     Antenna,
     /// Only the reader, as a beep does. So do a session's own commands, for which it keeps the antenna.
     Reader,
+    /// Only its turn. If the reader has never answered, the procedure is left out, and nothing is sent.
+    Nothing,
 }
 
 /// It is given the driver, or the reason why it cannot run, and sends the result to its caller.
@@ -43,7 +45,7 @@ impl Message {
     ) -> Self {
         let procedure: Procedure = Box::new(|driver| driver.map_or(ready(()).boxed(), procedure));
         let (call, span) = (Call::new(reader), tracing::Span::current());
-        Self { needs: Needs::Reader, call, span, procedure }
+        Self { needs: Needs::Nothing, call, span, procedure }
     }
 }
 
@@ -58,6 +60,9 @@ pub(super) struct Mailbox {
     last_ticket: Ticket,
     /// Whether a card session has the antenna.
     pub(super) has_session: bool,
+    /// How many procedures have been given the antenna. It is counted under the same lock as `has_session`, so a session
+    /// knows of every procedure that was given the antenna before it.
+    pub(super) antenna_uses: u64,
     /// Since when calls have been waiting for that session, and whether that has been reported.
     blocked: Option<(Instant, bool)>,
 }
@@ -108,7 +113,10 @@ impl Mailbox {
             None
         };
         match runnable.and_then(|index| self.remove(index)) {
-            Some(message) => Next::Serve(message),
+            Some(message) => {
+                self.antenna_uses += u64::from(message.needs == Needs::Antenna);
+                Next::Serve(message)
+            }
             None if self.queue.is_empty() => Next::Empty,
             None => Next::Wait(look_again),
         }

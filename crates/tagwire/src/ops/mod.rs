@@ -11,19 +11,22 @@
 mod actor;
 pub(crate) mod cards;
 mod driver;
+mod ending;
 mod handle;
 pub(crate) mod inventory;
 mod line;
 mod mailbox;
 mod presence;
+mod readers;
 mod session;
-mod stream_slot;
+mod streams;
 pub(crate) mod tags;
 
 pub(crate) use driver::{AnyStation, Driver, Vendor};
+pub(crate) use ending::Scope;
 pub(crate) use handle::{Handle, TypedHandle};
 pub(crate) use line::Line;
 pub(crate) use mailbox::Needs;
 pub(crate) use presence::is_present;
 pub(crate) use session::Session;
-pub(crate) use stream_slot::{StreamSlot, Tasks};
+pub(crate) use streams::Streams;

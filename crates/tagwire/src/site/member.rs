@@ -81,7 +81,7 @@ impl Member {
             stop.cancelled().await;
         }
         lock(&self.site.members).retain(|_, it| !it.tasks.stop.is_cancelled());
-        reader.close().await;
+        reader.handle.end(crate::ops::Scope::Handle).await;
         drop(running);
         self.flush().await;
     }

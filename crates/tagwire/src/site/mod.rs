@@ -31,7 +31,8 @@ use crate::api::{Reader, Watch};
 use crate::drivers::feig::{
     self, BufferPolling, Delivery, Notifications, SharedPort, Subscriber, Subscription,
 };
-use crate::ops::{Tasks, TypedHandle};
+use crate::events::Tasks;
+use crate::ops::TypedHandle;
 use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, lock};
 pub use events::SiteEvents;
 #[cfg(feature = "site-file")]

@@ -1,5 +1,6 @@
 //! Errors, events, identifiers and results: the values that every other layer passes around.
 
+mod backoff;
 mod error;
 mod event;
 mod feature;
@@ -13,6 +14,7 @@ mod reader_id;
 pub(crate) mod serialize;
 mod sync;
 
+pub(crate) use backoff::Backoff;
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use feature::Feature;

@@ -79,7 +79,7 @@ impl Bus {
         self.protocol()
             .check_address(address)
             .and_then(|address| self.0.reader(id.clone(), address))
-            .map(Reader::on_bus)
+            .map(Reader::new)
             .map_err(|error| error.at(&id))
     }
 
@@ -123,11 +123,11 @@ impl Bus {
         self.0.port().tally.read()
     }
 
-    /// Closes the line for all its readers, and returns when the port is free. Their watches end.
+    /// Closes the line for all its readers, and returns when the port is free. Their streams end.
     ///
     /// Dropping the bus and every reader and stream frees the port a moment later.
     pub async fn close(self) {
-        self.0.close().await;
+        self.0.end().await;
     }
 }
 

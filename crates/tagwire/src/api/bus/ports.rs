@@ -13,9 +13,15 @@ use crate::types::{Error, Result, lock};
 type Entry = Arc<Mutex<Weak<Line>>>;
 
 /// By host and port.
-static SOCKETS: Mutex<BTreeMap<String, Entry>> = Mutex::new(BTreeMap::new());
+static SOCKETS: Mutex<Sockets> = Mutex::new(Sockets { entries: BTreeMap::new(), prune_at: 0 });
 /// Locked only on threads that may block, as comparing names asks the system.
 static DEVICES: Mutex<Vec<(Names, Entry)>> = Mutex::new(Vec::new());
+
+struct Sockets {
+    entries: BTreeMap<String, Entry>,
+    /// Unused entries are removed only when the map has doubled, so that opening many lines takes linear time.
+    prune_at: usize,
+}
 
 /// The line at an endpoint's port, whatever its address.
 pub(in crate::api) async fn join(mut endpoint: Endpoint) -> Result<Arc<Line>> {
@@ -83,9 +89,12 @@ fn device_entry(name: Name) -> (Names, Entry) {
 }
 
 fn socket_entry(host: &str, port: u16) -> Entry {
-    let mut sockets = lock(&SOCKETS);
-    sockets.retain(|_, entry| is_in_use(entry));
-    sockets.entry(format!("{}:{port}", host.to_lowercase())).or_default().clone()
+    let Sockets { entries, prune_at } = &mut *lock(&SOCKETS);
+    if entries.len() >= *prune_at {
+        entries.retain(|_, entry| is_in_use(entry));
+        *prune_at = entries.len() * 2;
+    }
+    entries.entry(format!("{}:{port}", host.to_lowercase())).or_default().clone()
 }
 
 /// Whether it has a line, or is about to be given one.

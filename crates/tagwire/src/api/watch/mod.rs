@@ -2,7 +2,6 @@
 
 mod poller;
 mod presence;
-mod task;
 
 use std::ops::RangeBounds;
 use std::pin::Pin;
@@ -13,9 +12,9 @@ use futures::{FutureExt, Stream};
 use tokio::sync::mpsc;
 
 use super::Reader;
+use crate::events::Tasks;
 use crate::types::{Afi, BlockRange, TagEvent};
 use presence::Debounce;
-use task::Task;
 
 /// Events that may wait for the consumer. Beyond that, polling pauses.
 const QUEUE: usize = 1024;
@@ -117,14 +116,13 @@ impl Reader {
     ///
     /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
     /// UIDs. A poll may end a selection, and wakes quiet tags.
-    ///
-    /// # Panics
-    /// Outside a Tokio runtime.
     pub fn watch(&self, watch: Watch) -> Events {
         let (sender, events) = mpsc::channel(QUEUE);
         let polling = poller::run(self.clone(), watch, sender);
-        let until_closed = self.handle.closed().clone().run_until_cancelled_owned(polling);
-        Events { has_ended: false, events, task: Some(Task::spawn(until_closed.map(drop))) }
+        let tasks = self.handle.streams().start_watch();
+        let until_stopped = tasks.stop.clone().run_until_cancelled_owned(polling);
+        self.handle.port().runtime.spawn(tasks.tracker.track_future(until_stopped.map(drop)));
+        Events { has_ended: false, events, tasks }
     }
 }
 
@@ -141,15 +139,20 @@ impl Reader {
 pub struct Events {
     has_ended: bool,
     events: mpsc::Receiver<TagEvent>,
-    task: Option<Task>,
+    tasks: Tasks,
 }
 
 impl Events {
     /// Stops polling, and gives up the watch's handle to the reader. The stream then yields the events that
     /// were waiting, and ends.
-    #[expect(clippy::unused_async, reason = "it is awaited like the `close` of the other streams")]
     pub async fn close(&mut self) {
-        self.task = None;
+        self.tasks.finish().await;
+    }
+}
+
+impl Drop for Events {
+    fn drop(&mut self) {
+        self.tasks.stop();
     }
 }
 

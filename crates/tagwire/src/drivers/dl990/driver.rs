@@ -30,7 +30,6 @@ impl Vendor for Dl990 {
     type Wire = Wire;
 
     const PROTOCOL: Protocol = Protocol::Dl990;
-    const TIDIES: bool = true;
 
     fn wire(endpoint: &Endpoint) -> Wire {
         Wire { delimiters: endpoint.delimiters }

@@ -15,7 +15,7 @@ use super::{Dl990, Reply, SerialNumber};
 use crate::endpoint::IntoEndpoint;
 use crate::ops::inventory::Inventories;
 use crate::ops::tags::StandardCommands;
-use crate::ops::{Needs, TypedHandle};
+use crate::ops::{Needs, Scope, TypedHandle};
 use crate::types::{Afi, Inventory, Permanently, ReaderId, Result};
 
 /// A DL990, or a reader of the RDM880 family.
@@ -72,7 +72,7 @@ impl Reader {
     /// Closes the link for all clones, and returns when the port is free. The link stays open
     /// if a [`Bus`](crate::Bus) or another reader uses it too.
     pub async fn close(self) {
-        self.0.into_inner().close_unless_shared().await;
+        self.0.into_inner().end(Scope::ReaderIfAlone).await;
     }
 
     /// What errors call this reader.

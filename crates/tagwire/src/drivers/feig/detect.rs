@@ -34,11 +34,11 @@ impl Reader {
     /// [`Unsupported`](ErrorKind::Unsupported) if the endpoint is no serial port.
     pub async fn detect_baud_rate(endpoint: impl IntoEndpoint) -> Result<LineSettings> {
         let endpoint = endpoint.into_endpoint()?;
-        let (id, address) = (endpoint.id(), SharedAddress::new(endpoint.checked_address()?));
+        let (id, address) = (endpoint.id(), SharedAddress::new(endpoint.checked_address()?, None));
         let link = Feig::link(endpoint).map_err(|error| error.at(&id))?;
         link.port.opening().await.map_err(|error| error.at(&id))?;
         // It needs no actor, as nobody else has this port.
-        let mut station = Station::new(link, address, Call::new(id))?;
+        let mut station = Station::new(link, address, Call::new(id));
         let found = search(&mut station).await;
         station.link.port.close().await;
         station.check("detect baud rate", found)

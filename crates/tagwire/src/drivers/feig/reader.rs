@@ -13,7 +13,7 @@ use tagwire_proto::feig::{
 use super::{BufferInfo, Feig, Notification, ReaderInfo};
 use crate::endpoint::IntoEndpoint;
 use crate::ops::inventory::Inventories;
-use crate::ops::{Needs, TypedHandle};
+use crate::ops::{Needs, Scope, TypedHandle};
 use crate::types::{Inventory, Permanently, ReaderId, Result, Rf};
 
 /// A FEIG reader.
@@ -71,7 +71,7 @@ impl Reader {
     ///
     /// Dropping every handle does the same a moment later.
     pub async fn close(self) {
-        self.0.into_inner().close_unless_shared().await;
+        self.0.into_inner().end(Scope::ReaderIfAlone).await;
     }
 
     /// What events and errors call this reader.

@@ -10,7 +10,7 @@ use tagwire_proto::{Command, Ticks};
 use super::{ReaderInfo, Reply, Rr9036};
 use crate::endpoint::IntoEndpoint;
 use crate::ops::inventory::Inventories;
-use crate::ops::{Needs, TypedHandle};
+use crate::ops::{Needs, Scope, TypedHandle};
 use crate::types::{Afi, ErrorKind, Inventory, ReaderId, Result, Rf, Seen};
 
 /// An RR9036.
@@ -56,7 +56,7 @@ impl Reader {
     /// Closes the link for all clones, and returns when the port is free. The link stays open
     /// if a [`Bus`](crate::Bus) or another reader uses it too.
     pub async fn close(self) {
-        self.0.into_inner().close_unless_shared().await;
+        self.0.into_inner().end(Scope::ReaderIfAlone).await;
     }
 
     /// What errors call this reader.

@@ -16,7 +16,7 @@ use super::{Light, Reply, Sl500};
 use crate::endpoint::IntoEndpoint;
 use crate::ops::inventory::Inventories;
 use crate::ops::tags::StandardCommands;
-use crate::ops::{Needs, TypedHandle};
+use crate::ops::{Needs, Scope, TypedHandle};
 use crate::types::{Afi, Inventory, ReaderId, Result, Rf, Seen, Uid};
 
 /// An SL500.
@@ -67,7 +67,7 @@ impl Reader {
     /// Closes the link for all clones, and returns when the port is free. The link stays open
     /// if a [`Bus`](crate::Bus) or another reader uses it too.
     pub async fn close(self) {
-        self.0.into_inner().close_unless_shared().await;
+        self.0.into_inner().end(Scope::ReaderIfAlone).await;
     }
 
     /// What errors call this reader.

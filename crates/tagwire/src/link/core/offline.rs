@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::link::backoff::Backoff;
 use crate::link::settings::Settings;
+use crate::types::Backoff;
 
 /// How long the line waits for a silent reader, besides the time of [`PROBE_BYTES`]. One that is merely slow is
 /// known by its late reply.

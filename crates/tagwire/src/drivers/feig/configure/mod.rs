@@ -10,7 +10,7 @@ use tagwire_proto::feig::{Login, ResetConfig};
 use super::driver::has_status;
 use super::settings::{self, Changes, Difference, Field, Setting, Settings};
 use super::{Feig, Password, Reader, Status, Storage};
-use crate::ops::{Needs, StreamSlot};
+use crate::ops::{Needs, Streams};
 use crate::types::{Error, Result};
 
 pub(super) use pages::INTERFACE;
@@ -143,7 +143,7 @@ impl Reader {
     /// A call that is dropped changes all pages or none. If the link fails, some may be changed and others
     /// not. Calling it again finishes the job.
     pub async fn configure(&self, changes: &Changes, storage: Storage) -> Result<Applied> {
-        let (changes, stream) = (changes.clone(), self.0.stream().clone());
+        let (changes, stream) = (changes.clone(), self.0.streams().clone());
         let differences = self.by_name(move |reader| {
             Box::pin(async move {
                 let plan = Plan::new(reader, &changes, storage).await?;
@@ -166,7 +166,7 @@ impl Reader {
     }
 
     async fn reset_pages(&self, page: Option<u8>, storage: Storage) -> Result<Applied> {
-        let (reset, stream) = (ResetConfig { page, storage }, self.0.stream().clone());
+        let (reset, stream) = (ResetConfig { page, storage }, self.0.streams().clone());
         let applied = self.by_name(move |reader| {
             Box::pin(async move { reader.reset_pages(reset, &stream).await })
         });
@@ -209,7 +209,7 @@ impl Feig {
         Ok(())
     }
 
-    async fn reset_pages(&mut self, reset: ResetConfig, stream: &StreamSlot) -> Result<Applied> {
+    async fn reset_pages(&mut self, reset: ResetConfig, stream: &Streams) -> Result<Applied> {
         let pages = reset.page.as_ref().map_or(Settings::PAGES, std::slice::from_ref);
         self.spare_stream(
             stream,
@@ -231,12 +231,12 @@ impl Feig {
     /// A running stream would misread its records, or undo the change.
     fn spare_stream(
         &self,
-        stream: &StreamSlot,
+        stream: &Streams,
         mut fields: impl Iterator<Item = Field>,
     ) -> Result<()> {
         let is_used =
             |it: &Field| matches!(it.page(), 11 | 13 | 49) || *it == settings::READER_MODE.field();
-        match fields.find(is_used).filter(|_| stream.is_taken()) {
+        match fields.find(is_used).filter(|_| stream.has_exclusive()) {
             None => Ok(()),
             Some(field) => Err(Error::invalid(format!(
                 "{field} cannot change under a subscription or a scan; close its stream first"

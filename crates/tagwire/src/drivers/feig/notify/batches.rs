@@ -12,7 +12,7 @@ use futures::task::AtomicWaker;
 use tokio::sync::mpsc;
 use tokio::task::yield_now;
 
-use crate::ops::Tasks;
+use crate::events::Tasks;
 
 /// Few enough to fit the cache together. In the benchmark, 8 and 64 are both slower.
 const BATCH: usize = 32;

@@ -21,7 +21,7 @@ use super::{Ack, Delivery, Notifications};
 use crate::drivers::feig::Reader;
 use crate::drivers::feig::driver::has_status;
 use crate::link::ConnectionId;
-use crate::ops::{Needs, Tasks};
+use crate::ops::Needs;
 use crate::types::{Error, ErrorKind, EventKind, Loss, Result, Sighting, TagEvent, Warning};
 
 /// Room for the largest batch, and the events about it.
@@ -104,18 +104,16 @@ impl Reader {
     /// If the reader does not answer, or is not in that mode.
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) for an option out of range, or a second stream.
     pub async fn read_buffer(&self, options: BufferPolling) -> Result<Notifications> {
-        let tasks = Tasks::default();
         let started = async {
             options.check()?;
-            self.0.stream().vacant().await?;
-            self.0.stream().fill(tasks.clone())?;
+            let tasks = self.0.streams().start_exclusive().await?;
             // The slot is free again if this fails or is dropped.
             let unless_started = tasks.stop.clone().drop_guard();
             let first = self.fetch(options.batch).await?;
             unless_started.disarm();
-            Ok::<_, Error>(first)
+            Ok::<_, Error>((first, tasks))
         };
-        let first = self.0.check("read buffer", started.await)?;
+        let (first, tasks) = self.0.check("read buffer", started.await)?;
         let (queue, events) = mpsc::channel(QUEUE);
         let poller = Poller {
             reader: self.clone(),

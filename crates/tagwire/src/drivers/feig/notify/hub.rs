@@ -12,7 +12,7 @@ use super::guard::Guard;
 use super::presence::Presence;
 use super::receipt::{Receipt, Receipts};
 use super::{Ack, Delivery, Listener, Notifications};
-use crate::ops::Tasks;
+use crate::events::Tasks;
 use crate::types::{EventKind, Loss, ReaderId, TagEvent, Warning, lock};
 
 /// Events that arise while the stream closes. They come last, and need no room in the queue.
@@ -37,13 +37,14 @@ impl Hub {
         options: Listener,
         address: Option<SocketAddr>,
         guard: Option<Arc<Guard>>,
+        tasks: Tasks,
     ) -> (Arc<Self>, Notifications) {
         let (queue, events) = mpsc::channel(options.limits.queue);
         let hub = Arc::new(Self {
             presence: Presence::new(options.keepalive),
             options,
             guard,
-            tasks: Tasks::default(),
+            tasks,
             queue,
             last_events: LastEvents::default(),
             shared_receipts: Arc::default(),

@@ -14,6 +14,7 @@ use super::batches::Batches;
 use super::guard::Guard;
 use super::hub::Hub;
 use super::{Notifications, accept};
+use crate::events::Tasks;
 use crate::link::Connection;
 use crate::types::{Error, ErrorKind, Outcome, ReaderId, Result};
 
@@ -158,7 +159,7 @@ impl Listener {
     /// [`ErrorKind::Listen`] if the address is not this host's, is in use, or is not permitted.
     pub async fn bind(self, address: impl ToSocketAddrs) -> Result<Notifications> {
         let (socket, address) = bind(address).await?;
-        Ok(self.start(accept::incoming(socket), Some(address), None).0)
+        Ok(self.start(accept::incoming(socket), Some(address), None, Tasks::default()).0)
     }
 
     /// Takes its connections from `incoming` and not from a TCP port: for tunnels, and for tests in
@@ -173,7 +174,13 @@ impl Listener {
     where
         S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
     {
-        self.start(incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))), None, None).0
+        self.start(
+            incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))),
+            None,
+            None,
+            Tasks::default(),
+        )
+        .0
     }
 
     pub(super) fn start(
@@ -181,8 +188,9 @@ impl Listener {
         incoming: impl Stream<Item = accept::Arrival> + Send + 'static,
         address: Option<SocketAddr>,
         guard: Option<Arc<Guard>>,
+        tasks: Tasks,
     ) -> (Notifications, Arc<Hub>) {
-        let (hub, events) = Hub::new(self, address, guard);
+        let (hub, events) = Hub::new(self, address, guard, tasks);
         hub.spawn(accept::run(hub.clone(), incoming));
         hub.spawn(hub.clone().report_silence());
         (events, hub)

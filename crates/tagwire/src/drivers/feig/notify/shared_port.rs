@@ -15,8 +15,8 @@ use tracing::warn;
 use super::accept::{self, Arrival};
 use super::batches::Batches;
 use super::listener;
+use crate::events::Tasks;
 use crate::link::Connection;
-use crate::ops::Tasks;
 use crate::types::{Result, lock};
 
 /// Connections that may wait for one subscription. A reader makes one at a time.

@@ -13,7 +13,7 @@ use super::dropped::{Dropped, OnlyCopy};
 use super::hub::LastEvents;
 use super::receipt::Receipt;
 use super::{Ack, Listener};
-use crate::ops::Tasks;
+use crate::events::Tasks;
 use crate::types::{EventKind, Loss, Result, TagEvent, lock};
 
 /// The events of FEIG readers in notification mode, from [`Reader::subscribe`](crate::feig::Reader::subscribe)

@@ -33,7 +33,7 @@ impl Reader {
     /// Subscribing again or unsubscribing mends that.
     pub async fn subscribe(&self, options: Subscription) -> Result<Notifications> {
         let context = |error: Error| error.during("subscribe").at(self.id());
-        self.0.stream().vacant().await.map_err(context)?;
+        self.0.streams().wait_for_stopped().await;
 
         let sockets = self.0.port().connection().sockets;
         let listen = options.listen_address(sockets).map_err(context)?;
@@ -55,11 +55,12 @@ impl Reader {
     /// # Errors
     /// If the reader does not answer or does not take the setting. The stream has ended all the same.
     pub async fn unsubscribe(&self, storage: Storage) -> Result<()> {
-        let stream = self.0.stream().clone();
-        stream.stop().await;
+        let stream = self.0.streams().clone();
+        stream.stop_exclusive();
+        stream.wait_for_stopped().await;
         let switched = self.0.call(Needs::Reader, move |reader| {
             // Another task may have started a stream meanwhile.
-            stream.cancel();
+            stream.stop_exclusive();
             reader.leave_notification_mode(storage).boxed()
         });
         switched.await
@@ -74,10 +75,11 @@ impl Reader {
     /// # Errors
     /// If the reader does not answer or does not take the settings. The call can then be repeated.
     pub async fn unsubscribe_and_restore(&self) -> Result<()> {
-        let stream = self.0.stream().clone();
-        stream.stop().await;
+        let stream = self.0.streams().clone();
+        stream.stop_exclusive();
+        stream.wait_for_stopped().await;
         let restored = self.0.call(Needs::Reader, move |reader| {
-            stream.cancel();
+            stream.stop_exclusive();
             reader.restore_found_settings().boxed()
         });
         restored.await
@@ -95,9 +97,9 @@ impl Reader {
         let listener = options.listener.clone().keepalive(options.keepalive);
         let listener = Listener { reader: Some(self.id().clone()), ..listener };
         let guard = Guard::new(self.clone(), options, wanted);
-        let (mut events, hub) = listener.start(incoming, address, Some(guard.clone()));
+        let tasks = self.0.check("subscribe", self.0.streams().start_exclusive().await)?;
+        let (mut events, hub) = listener.start(incoming, address, Some(guard.clone()), tasks);
         let established = async {
-            self.0.check("subscribe", self.0.stream().fill(hub.tasks.clone()))?;
             // From before the mode is switched, as the first record may follow at once.
             let pushes = self
                 .0

@@ -99,7 +99,6 @@ impl Subscriber {
         let Some(shared) = &self.shared else {
             return self.reader.subscribe(self.options.clone()).await;
         };
-        self.reader.0.stream().vacant().await?;
         let bound = shared.address.unwrap_or(SocketAddr::from((Ipv4Addr::UNSPECIFIED, 0)));
         let destination = self.options.destination(bound, sockets)?;
         let mut options = self.options.clone();

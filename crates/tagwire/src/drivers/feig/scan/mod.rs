@@ -13,8 +13,9 @@ use super::configure::INTERFACE;
 use super::settings::{self as s, ByteOrder, Changes, ReaderMode, ScanInterface, Settings};
 use super::{Feig, Reader, ScanLayout, Storage};
 use crate::endpoint::IntoEndpoint;
+use crate::events::Tasks;
 use crate::link::{Timing, Unframed};
-use crate::ops::{Needs, Tasks, TypedHandle};
+use crate::ops::{Needs, TypedHandle};
 use crate::types::{Error, Result, TagEvent};
 use relay::Guard;
 
@@ -114,9 +115,7 @@ impl Reader {
     pub async fn start_scanning(&self, options: Scan) -> Result<Scans> {
         let context = |error: Error| error.during("scan").at(self.id());
         options.check().and_then(|()| self.may_scan()).map_err(context)?;
-        let tasks = Tasks::default();
-        self.0.stream().vacant().await.map_err(context)?;
-        self.0.stream().fill(tasks.clone()).map_err(context)?;
+        let tasks = self.0.streams().start_exclusive().await.map_err(context)?;
         // The slot is free again if this fails or is dropped.
         let unless_started = tasks.stop.clone().drop_guard();
         let started =
@@ -138,7 +137,7 @@ impl Reader {
 
     fn may_scan(&self) -> Result<()> {
         let port = self.0.port();
-        let reason = if port.is_shared() {
+        let reason = if self.0.has_neighbours() {
             "other readers share the line, and its records would collide with their replies"
         } else if port.is_usb {
             "in scan mode the USB model types its records as a keyboard does, where tagwire cannot read them"

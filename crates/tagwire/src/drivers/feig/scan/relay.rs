@@ -13,8 +13,8 @@ use tokio_util::sync::CancellationToken;
 use super::Scans;
 use crate::drivers::feig::settings::Changes;
 use crate::drivers::feig::{Reader, ScanLayout, Storage};
+use crate::events::Tasks;
 use crate::link::Unframed;
-use crate::ops::Tasks;
 use crate::types::{EventKind, Loss, Result, TagEvent};
 
 const QUEUE: usize = 1024;
