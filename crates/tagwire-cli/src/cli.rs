@@ -5,6 +5,7 @@ use clap::{ArgAction, CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::Command;
 use crate::help;
+use crate::output::{self, Usage};
 
 /// Talks to HF RFID readers.
 #[derive(Parser)]
@@ -39,6 +40,16 @@ impl Cli {
                 {
                     error.insert(kind, ContextValue::String("(hex digits)".into()));
                 }
+            }
+            if error.use_stderr() && std::env::args_os().any(|arg| arg == "--json") {
+                let text = error.render().to_string();
+                output::note(text.trim_end());
+                let cause =
+                    text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+                output::json_error(
+                    &Usage(cause.split_whitespace().collect::<Vec<_>>().join(" ")).into(),
+                );
+                std::process::exit(error.exit_code());
             }
             error.exit()
         })

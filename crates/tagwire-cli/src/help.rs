@@ -6,7 +6,7 @@ use clap::Command;
 const GROUPS: &[(&str, &[&str])] = &[
     ("Try it without a reader", &["demo", "sim"]),
     ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
-    ("Follow events", &["watch", "subscribe", "listen", "buffer", "run", "scan-mode"]),
+    ("Follow events", &["watch", "subscribe", "listen", "buffer", "run", "serve", "scan-mode"]),
     (
         "Tags and cards",
         &["inventory", "read", "write", "afi", "dsfid", "locks", "lock", "icode", "mifare"],
@@ -41,6 +41,7 @@ demo
 demo --seconds 30 --json
 sim feig --tcp 127.0.0.1:10001 --tags 3
 sim rr9036 --pty --address 1,2,3
+sim sl500 --tcp 127.0.0.1:0 --tags 0 --control
 sim dl990 --pty --tags 8 --tags-per-inventory 2-6 --lose answer=0.1 --quirk ignores-masks -v
 sim feig --tcp 127.0.0.1:0 --notify 127.0.0.1:10005 --ack --read 0-8 --load book.nfc
 ports
@@ -87,6 +88,9 @@ listen 0.0.0.0:10005 --ack --json
 buffer feig+tcp://gate-1.example --json
 buffer 'feig:///dev/ttyUSB0?address=2' --count 10
 run site.toml --json
+serve --demo
+serve site.toml --check
+serve site.toml --journal /var/lib/tagwire/events.db
 config feig:///dev/ttyUSB0
 config feig:///dev/ttyUSB0 valid-time
 config feig:///dev/ttyUSB0 valid-time=2s --eeprom --reset

@@ -20,6 +20,14 @@ enum Sender {
     System,
 }
 
+/// What SIGHUP does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Hangup {
+    Ends,
+    #[cfg(feature = "serve")]
+    Reloads,
+}
+
 pub(crate) async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::select! {
         result = work => result,
@@ -30,7 +38,22 @@ pub(crate) async fn until_interrupted<T>(work: impl Future<Output = Result<T>>) 
 /// Starts catching the signals, and returns a future that ends with the first. A second one ends the process, in
 /// case it is stuck behind a full pipe.
 pub(crate) fn interrupt() -> impl Future<Output = ()> {
-    let mut signals = signals();
+    first_of(signals(Hangup::Ends))
+}
+
+/// Like [`interrupt`], for a service: SIGHUP does not end it, and comes in the stream. Windows has no such signal.
+#[cfg(feature = "serve")]
+pub(crate) fn interrupt_and_hangups() -> (impl Future<Output = ()>, BoxStream<'static, ()>) {
+    #[cfg(unix)]
+    let hangups = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())
+        .map(|mut listener| stream::poll_fn(move |cx| listener.poll_recv(cx)).boxed())
+        .ok();
+    #[cfg(not(unix))]
+    let hangups = None;
+    (first_of(signals(Hangup::Reloads)), hangups.unwrap_or_else(|| stream::pending().boxed()))
+}
+
+fn first_of(mut signals: SelectAll<BoxStream<'static, Sender>>) -> impl Future<Output = ()> {
     let watcher = tokio::spawn(async move {
         if signals.next().await.is_none() {
             std::future::pending::<()>().await;
@@ -57,20 +80,24 @@ macro_rules! caught {
 }
 
 #[cfg(unix)]
-fn signals() -> SelectAll<BoxStream<'static, Sender>> {
+fn signals(hangup: Hangup) -> SelectAll<BoxStream<'static, Sender>> {
     use tokio::signal::unix::{SignalKind, signal};
 
     let signals = [
         caught!(signal(SignalKind::interrupt()), Keyboard),
         caught!(signal(SignalKind::terminate()), System),
-        if ignores_hangup() { None } else { caught!(signal(SignalKind::hangup()), System) },
+        if hangup != Hangup::Ends || ignores_hangup() {
+            None
+        } else {
+            caught!(signal(SignalKind::hangup()), System)
+        },
     ];
     signals.into_iter().flatten().collect()
 }
 
 /// Windows ends the process a few seconds after the last two, whatever it does.
 #[cfg(windows)]
-fn signals() -> SelectAll<BoxStream<'static, Sender>> {
+fn signals(_: Hangup) -> SelectAll<BoxStream<'static, Sender>> {
     use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close, ctrl_shutdown};
 
     let signals = [

@@ -21,8 +21,9 @@ use output::{INTERRUPTED, Output, Quiet, Usage};
 async fn main() -> ExitCode {
     let cli = Cli::parse_discreetly();
     start_logging(&cli);
-    let result = commands::run(cli.command, Output::new(cli.json), Cli::definition).await;
-    ExitCode::from(result.map_or_else(|error| report(&error), |()| 0))
+    let out = Output::new(cli.json);
+    let result = commands::run(cli.command, out, Cli::definition).await;
+    ExitCode::from(result.map_or_else(|error| report(&error, out), |()| 0))
 }
 
 fn start_logging(cli: &Cli) {
@@ -36,11 +37,14 @@ fn start_logging(cli: &Cli) {
 }
 
 /// Prints an error, and returns the exit status for it.
-fn report(error: &anyhow::Error) -> u8 {
+fn report(error: &anyhow::Error, out: Output) -> u8 {
     match error.downcast_ref() {
         Some(Quiet::PipeClosed) => return 0,
         Some(Quiet::Interrupted) => return INTERRUPTED,
         None => output::note(format_args!("error: {error:#}")),
+    }
+    if out.is_json() {
+        output::json_error(error);
     }
     let kind = error.downcast_ref::<tagwire::Error>().map(tagwire::Error::kind);
     if kind == Some(tagwire::ErrorKind::InvalidInput) || error.is::<Usage>() { 2 } else { 1 }

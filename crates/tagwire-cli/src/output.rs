@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tagwire::Parity;
 
 /// A reason to end that needs no message.
@@ -22,6 +22,34 @@ pub(crate) enum Quiet {
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct Usage(pub(crate) String);
+
+/// An error of the SDK that is no mistake in the arguments, whatever its kind: the exit status is 1.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub(crate) struct Failure(pub(crate) tagwire::Error);
+
+/// An error of the SDK, with what the user can do about it.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}; {1}")]
+pub(crate) struct Advised(pub(crate) tagwire::Error, pub(crate) String);
+
+/// Repeats a failure for scripts: `{"error": {"kind", "outcome", "message"}}`, and what else the SDK's error has.
+pub(crate) fn json_error(error: &anyhow::Error) {
+    let of_sdk = error.chain().find_map(|it| {
+        let wrapped =
+            it.downcast_ref().map(|Failure(it)| it).or(it.downcast_ref().map(|Advised(it, _)| it));
+        wrapped.or(it.downcast_ref::<tagwire::Error>())
+    });
+    let mut fields = match of_sdk {
+        Some(error) => json!(error),
+        None if error.is::<Usage>() => json!({"kind": "invalid-input", "outcome": "not-sent"}),
+        None => json!({"kind": "other", "outcome": "unknown"}),
+    };
+    if let Some(fields) = fields.as_object_mut() {
+        fields.insert("message".into(), format!("{error:#}").into());
+    }
+    note(json!({ "error": fields }));
+}
 
 /// The shell's status for a program that Ctrl-C has cut short.
 pub(crate) const INTERRUPTED: u8 = 130;

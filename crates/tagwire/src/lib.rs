@@ -77,9 +77,9 @@ pub use endpoint::{Endpoint, IntoEndpoint};
 #[doc(hidden)]
 pub use link::Traffic;
 pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
-#[cfg(feature = "site-file")]
-pub use site::SiteFile;
 pub use site::{Health, ReaderState, Site, SiteEvents};
+#[cfg(feature = "site-file")]
+pub use site::{ServiceSection, SiteChanges, SiteFile};
 /// Frames, typed commands, and for each protocol a `Codec` for `Framed`.
 pub use tagwire_proto as proto;
 pub use types::{

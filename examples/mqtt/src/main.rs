@@ -1,21 +1,19 @@
-//! Forwards the events of a site's readers to an MQTT broker. `docs/reference/services.md` says what it guarantees.
-
-mod broker;
-mod forward;
-mod simulation;
-mod topic;
+//! Forwards the events of a site's readers to an MQTT broker, with no journal: a gate is acknowledged only when the
+//! broker has its record. `docs/reference/examples.md` describes it.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Parser;
-use rumqttc::v5::MqttOptions;
-use tagwire::feig::Subscription;
+use futures::StreamExt;
+use tagwire::feig::{Deliveries, Delivery, Subscription};
 use tagwire::{Endpoint, Protocol, Reader, Site, SiteEvents, SiteFile, Watch};
+use tagwire_service::Demo;
+use tagwire_service::mqtt::{Broker, Message, Publisher};
 
-use crate::simulation::Simulation;
-
+/// The most events that wait for the broker's answer at once.
+const BATCH: usize = 100;
 /// How long the broker has to confirm the last events when the forwarder stops.
 const GRACE: Duration = Duration::from_secs(3);
 
@@ -55,33 +53,57 @@ fn short(text: &str) -> Result<String> {
 async fn main() -> Result<()> {
     let mut args = Args::parse();
     let interrupted = interrupted()?;
-    let simulation = if args.urls.is_empty() && args.site_file.is_none() {
-        Some(Simulation::start().await?)
+    let demo = if args.urls.is_empty() && args.site_file.is_none() {
+        Some(Demo::start().await?)
     } else {
         None
     };
-    if let Some(simulation) = &simulation {
+    if let Some(demo) = &demo {
         eprintln!("No URL was given, so the readers are simulated.");
-        args.urls = simulation.urls();
-        args.blocks.get_or_insert(simulation::BLOCKS);
+        args.urls = demo.urls(&["desk", "gate"]);
+        // Enough for a library item.
+        args.blocks.get_or_insert(9);
     }
     // While the broker is away the site's queue fills up, and then the readers wait.
     let (site, events) = start(&args).await?;
 
-    let client = format!("tagwire-{}", topic::level(&args.site));
-    let options = MqttOptions::new(client, &args.host, args.port);
     let give_up = async {
         interrupted.await;
         site.close().await;
         tokio::time::sleep(GRACE).await;
     };
     tokio::select! {
-        () = forward::run(events.manual(), options, &args.site) => Ok(()),
+        forwarded = forward(events.manual(), &args) => forwarded,
         () = give_up => bail!(
             "stopped with events that the broker has not confirmed: notifying readers keep theirs, and \
              those of polled readers are lost"
         ),
     }
+}
+
+/// The guarantee: publish, wait for the broker, and only then acknowledge.
+async fn forward(events: Deliveries, args: &Args) -> Result<()> {
+    let (host, port) = (args.host.clone(), args.port);
+    let broker = Broker::new(&host, port, &["tagwire", &args.site]);
+    let mut publisher = Publisher::new(broker, move |state| match state {
+        Ok(()) => eprintln!("Broker: connected to {host}:{port}."),
+        Err(error) if error.kind() == std::io::ErrorKind::ConnectionRefused => eprintln!(
+            "Broker: {error}. Start one with `mosquitto -p {port}`, or name yours with --host and --port. Trying \
+             again every second."
+        ),
+        Err(error) => eprintln!("Broker: {error}. Trying again every second."),
+    });
+    let message =
+        |it: &Delivery| Ok(Message::new(&it.event().reader, serde_json::to_vec(it.event())?));
+    let mut batches = events.ready_chunks(BATCH);
+    while let Some(batch) = publisher.stay_connected(batches.next()).await {
+        publisher.publish(&batch.iter().map(message).collect::<Result<Vec<_>>>()?).await;
+        for delivery in batch {
+            delivery.ack();
+        }
+    }
+    publisher.close().await;
+    Ok(())
 }
 
 async fn start(args: &Args) -> Result<(Site, SiteEvents)> {

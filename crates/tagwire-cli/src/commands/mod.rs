@@ -16,6 +16,8 @@ mod listen;
 mod ports;
 mod run;
 mod scan;
+#[cfg(feature = "serve")]
+mod serve;
 mod sim;
 mod subscribe;
 mod watch;
@@ -98,6 +100,9 @@ pub(crate) enum Command {
     Subscribe(subscribe::Subscribe),
     /// Print the events of all the readers of a site file
     Run(run::Run),
+    /// Run a site as a service: HTTP for any language, a journal of its events, and MQTT
+    #[cfg(feature = "serve")]
+    Serve(serve::Serve),
     /// Show, change, save or restore a FEIG reader's settings
     Config(Config),
     /// Reset, diagnose or signal with a FEIG reader, find its baud rate, or send raw frames
@@ -137,6 +142,8 @@ pub(crate) async fn run(
         Command::Listen(args) => listen::run(args, out).await,
         Command::Subscribe(args) => subscribe::run(&args, out).await,
         Command::Run(args) => run::run(&args, out).await,
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => serve::run(&args, out).await,
         Command::Ports => ports::run(out),
         Command::Detect(args) => detect::run(&args, out).await,
         Command::Scan(args) => scan::run(&args, out).await,

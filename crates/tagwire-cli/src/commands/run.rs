@@ -8,7 +8,7 @@ use tagwire::SiteFile;
 
 use super::events::{Coverage, Limit, print};
 use crate::interrupt::interrupt;
-use crate::output::{Output, note};
+use crate::output::{Failure, Output, note};
 
 #[derive(Args)]
 pub(crate) struct Run {
@@ -22,8 +22,8 @@ pub(crate) struct Run {
 pub(super) async fn run(args: &Run, out: Output) -> Result<()> {
     // A file that cannot be read is a failure, and no mistake in the arguments.
     let file = SiteFile::load(&args.file).map_err(|error| match error.io_error() {
-        Some(_) => anyhow!("{error}"),
-        None => error.into(),
+        Some(_) => Failure(error).into(),
+        None => anyhow!(error),
     })?;
     let interrupted = interrupt();
     let (site, events) = file.start().await?;

@@ -102,5 +102,8 @@ fn no_subcommand_is_left_out() {
     let listed = help.lines().take_while(|&it| it != "Options:").filter(|it| it.starts_with("  "));
     let listed: BTreeSet<_> = listed.filter_map(|it| it.split_whitespace().next()).collect();
     let pinned = FIELDS.lines().chain(WITH_A_PTY.lines()).filter_map(|it| it.split(' ').next());
-    assert_eq!(listed, pinned.chain(ELSEWHERE).collect());
+    assert_eq!(
+        listed,
+        pinned.chain(ELSEWHERE).chain(cfg!(feature = "serve").then_some("serve")).collect()
+    );
 }

@@ -36,7 +36,7 @@ use crate::ops::TypedHandle;
 use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, lock};
 pub use events::SiteEvents;
 #[cfg(feature = "site-file")]
-pub use file::SiteFile;
+pub use file::{ServiceSection, SiteChanges, SiteFile};
 pub use health::{Health, ReaderState};
 use member::{Member, Source};
 

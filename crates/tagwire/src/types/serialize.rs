@@ -36,15 +36,20 @@ impl Serialize for Inventory {
     }
 }
 
-/// `{"kind", "outcome", "reader", "status", "message"}`.
+/// `{"kind", "outcome", "reader", "status", "message"}`, and `progress` where there is one.
 impl Serialize for Error {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut fields = serializer.serialize_struct("Error", 5)?;
+        let mut fields =
+            serializer.serialize_struct("Error", 5 + usize::from(self.progress().is_some()))?;
         fields.serialize_field("kind", &self.kind())?;
         fields.serialize_field("outcome", &self.outcome())?;
         fields.serialize_field("reader", &self.reader())?;
         fields.serialize_field("status", &self.status())?;
         fields.serialize_field("message", &self.to_string())?;
+        match self.progress() {
+            Some(progress) => fields.serialize_field("progress", progress)?,
+            None => fields.skip_field("progress")?,
+        }
         fields.end()
     }
 }

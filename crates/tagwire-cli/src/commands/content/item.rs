@@ -1,6 +1,6 @@
 //! `item` and `items`: library tags.
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
 use tagwire::content::{Content, Problem};
@@ -10,7 +10,7 @@ use tagwire::{Tag, Uid};
 use super::{advised, print};
 use crate::args::ReaderUrl;
 use crate::commands::host::{only, with_reader};
-use crate::output::{self, Output, note};
+use crate::output::{self, Advised, Output, note};
 use crate::parse;
 
 #[derive(Args)]
@@ -176,9 +176,11 @@ impl Write {
         let three_m = old.as_ref().and_then(|old| old.three_m);
         let item = self.item(old.map(|old| old.item))?;
         tag.write_item(&item, self.encoding(three_m)).await.map_err(|error| match error.problem() {
-            Some(Problem::Occupied { .. }) if three_m.is_some() => {
-                anyhow!("{error}; add --model 3m to keep its layout, or --overwrite to replace it")
-            }
+            Some(Problem::Occupied { .. }) if three_m.is_some() => Advised(
+                error,
+                "add --model 3m to keep its layout, or --overwrite to replace it".into(),
+            )
+            .into(),
             _ => advised(error),
         })
     }

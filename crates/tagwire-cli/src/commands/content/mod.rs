@@ -14,7 +14,7 @@ use tagwire::content::{Content, Problem};
 pub(crate) use view::View;
 
 use crate::args::ReaderUrl;
-use crate::output::Output;
+use crate::output::{Advised, Output};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -53,5 +53,5 @@ fn advised(error: tagwire::Error) -> anyhow::Error {
         }
         _ => return error.into(),
     };
-    anyhow::anyhow!("{error}; {advice}")
+    Advised(error, advice.into()).into()
 }

@@ -14,7 +14,7 @@ use tagwire::feig::{Password, Reader, Status};
 
 use crate::args::ReaderUrl;
 use crate::interrupt::until_interrupted;
-use crate::output::{Usage, note};
+use crate::output::{Advised, Usage, note};
 
 const PASSWORD_VARIABLE: &str = "TAGWIRE_PASSWORD";
 
@@ -99,9 +99,9 @@ impl Access {
 }
 
 fn advise(error: anyhow::Error) -> anyhow::Error {
-    match error.downcast_ref().and_then(tagwire::Error::status).map(Status::from) {
-        Some(Status::LoginRequired) => {
-            anyhow::anyhow!("{error}; give --password, or set {PASSWORD_VARIABLE}")
+    match error.downcast_ref::<tagwire::Error>() {
+        Some(cause) if cause.status().map(Status::from) == Some(Status::LoginRequired) => {
+            Advised(cause.clone(), format!("give --password, or set {PASSWORD_VARIABLE}")).into()
         }
         _ => error,
     }

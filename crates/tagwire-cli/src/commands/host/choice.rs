@@ -1,9 +1,10 @@
 //! Which tag is meant.
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use tagwire::{ErrorKind, Feature, Reader, Uid};
 
 use crate::args::TagChoice;
+use crate::output::Advised;
 
 pub(crate) async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
     if let Some(uid) = tag.uid {
@@ -15,7 +16,7 @@ pub(crate) async fn choose(reader: &Reader, tag: &TagChoice) -> Result<Uid> {
 pub(crate) fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
     match inventory.only() {
         Err(error) if error.kind() == ErrorKind::SeveralTags => {
-            Err(anyhow!("{error}; choose one with --uid"))
+            Err(Advised(error, "choose one with --uid".into()).into())
         }
         only => Ok(only?.uid),
     }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use tagwire_sim::Field;
 use tagwire_sim::feig::{self, Builder, Mr102};
 
 use super::serial::four_bytes;
@@ -176,8 +177,8 @@ impl Options {
     }
 }
 
-pub(super) fn reader(args: &Sim, address: Option<u16>) -> Result<Mr102> {
-    let (mut reader, options) = (Mr102::builder(&args.field.build(address)?), &args.feig);
+pub(super) fn reader(args: &Sim, address: Option<u16>, field: &Field) -> Result<Mr102> {
+    let (mut reader, options) = (Mr102::builder(field), &args.feig);
     let password = options.password.as_deref().map(four_bytes).transpose();
     let password = password.map_err(|advice| Usage(format!("--password: {advice}")))?;
     let route = options.route.map(|it| match it {

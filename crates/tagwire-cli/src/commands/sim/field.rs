@@ -199,8 +199,8 @@ impl Options {
         let (field, address) = (self.empty_field(address.unwrap_or(0)), address.unwrap_or(0));
         let count = self.tags.unwrap_or(self.load.is_empty().into());
         let (mut tags, mut cards, mut loaded) = (Vec::new(), Vec::new(), Vec::new());
-        for (serial, &chip) in (1..=count).zip(self.chip.iter().cycle()) {
-            tags.push(field.insert(self.tag(chip, u32::from(address) << 16 | serial)?));
+        for serial in 1..=count {
+            tags.push(field.insert(self.numbered_tag(Some(address), serial)?));
         }
         for (serial, kind) in (1..=self.cards).zip(self.card.iter().cycle()) {
             let card = kind.card(address, serial);
@@ -226,6 +226,12 @@ impl Options {
             field.set_position(uid, Position::EDGE);
         }
         Ok(field)
+    }
+
+    /// The tag with this number, counting from 1, of the reader at this address.
+    pub(super) fn numbered_tag(&self, address: Option<u16>, number: u32) -> Result<Iso15693Tag> {
+        let chip = self.chip.get((number as usize - 1) % self.chip.len().max(1));
+        self.tag(*chip.unwrap_or(&Chip::Nxp), u32::from(address.unwrap_or(0)) << 16 | number)
     }
 
     pub(super) fn icode1_tags(&self, address: Option<u16>) -> impl Iterator<Item = ICode1Tag> {

@@ -1,5 +1,6 @@
 //! `sim`: simulated readers for any client.
 
+mod control;
 mod feig;
 mod field;
 mod quirks;
@@ -9,12 +10,13 @@ use std::net::SocketAddr;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use tagwire_sim::Line;
+use tagwire_sim::{Field, Line};
 
 use crate::args::Protocol;
 use crate::interrupt::interrupt;
 use crate::output::{Usage, line};
 use crate::parse;
+use control::{Power, Station};
 
 #[derive(Args)]
 pub(crate) struct Sim {
@@ -31,6 +33,9 @@ pub(crate) struct Sim {
     /// Behave like a related reader or other firmware; --help lists the names
     #[arg(long, value_name = "NAME", value_delimiter = ',', long_help = quirks::help())]
     quirk: Vec<String>,
+    /// Obey lines on standard input: insert, insert UID, insert FILE, book BARCODE, remove UID, power off, power on
+    #[arg(long)]
+    control: bool,
     #[command(flatten)]
     field: field::Options,
     #[command(flatten)]
@@ -66,24 +71,49 @@ macro_rules! serve {
     };
 }
 
+/// Builds the reader at an address, with its field, and adds it to the stations that `--control` acts on.
+macro_rules! build {
+    ($builder:path, $args:expr, $address:expr, $stations:expr) => {
+        $args.field.build($address).and_then(|field: Field| {
+            let reader = $builder($args, $address, &field)?;
+            let switched = reader.clone();
+            $stations.push(Station::new($address, field, move |power| match power {
+                Power::Off => switched.power_off(),
+                Power::On => switched.restart(),
+            }));
+            Ok(reader)
+        })
+    };
+}
+
 pub(super) async fn run(mut args: Sim) -> Result<()> {
     args.field.load_files()?;
     let args = &args;
     args.feig.check(args)?;
     args.serial.check(args.protocol)?;
     args.field.check(args.protocol)?;
+    let mut stations = Vec::new();
     let server = if args.is_lone_feig() {
-        serve!(feig::reader(args, args.address.first().copied())?, args)
+        serve!(build!(feig::reader, args, args.address.first().copied(), stations)?, args)
     } else {
-        serve!(readers(args)?.paced(args.paced.unwrap_or(0)), args)
+        serve!(readers(args, &mut stations)?.paced(args.paced.unwrap_or(0)), args)
     };
     let interrupted = interrupt();
     let url = server.url();
     let each = args.address.iter().map(|address| format!("{url}?address={address}"));
     // In one write, so that a client may close the pipe after the first line.
     line([url.to_owned()].into_iter().chain(each).collect::<Vec<_>>().join("\n"))?;
-    interrupted.await;
-    Ok(())
+    let control = async {
+        if args.control {
+            control::run(args, stations).await?;
+        }
+        // The readers outlast the input.
+        std::future::pending().await
+    };
+    tokio::select! {
+        () = interrupted => Ok(()),
+        failed = control => failed,
+    }
 }
 
 impl Sim {
@@ -94,14 +124,16 @@ impl Sim {
 }
 
 /// A reader for each address, or one with its factory's.
-fn readers(args: &Sim) -> Result<Line> {
+fn readers(args: &Sim, stations: &mut Vec<Station>) -> Result<Line> {
     let factory = args.address.is_empty().then_some(None);
     let addresses = args.address.iter().copied().map(Some).chain(factory);
     match args.protocol {
-        Protocol::Feig => addresses.map(|address| feig::reader(args, address)).collect(),
-        Protocol::Rr9036 => addresses.map(|address| serial::rr9036(args, address)).collect(),
-        Protocol::Sl500 => addresses.map(|address| serial::sl500(args, address)).collect(),
-        Protocol::Dl990 => addresses.map(|address| serial::dl990(args, address)).collect(),
+        Protocol::Feig => addresses.map(|at| build!(feig::reader, args, at, stations)).collect(),
+        Protocol::Rr9036 => {
+            addresses.map(|at| build!(serial::rr9036, args, at, stations)).collect()
+        }
+        Protocol::Sl500 => addresses.map(|at| build!(serial::sl500, args, at, stations)).collect(),
+        Protocol::Dl990 => addresses.map(|at| build!(serial::dl990, args, at, stations)).collect(),
     }
 }
 

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use tagwire_proto::hex;
+use tagwire_sim::Field;
 use tagwire_sim::dl990::{self, Dl990};
 use tagwire_sim::rr9036::{self, Rr9036};
 use tagwire_sim::sl500::{self, Sl500};
@@ -87,16 +88,16 @@ impl Options {
     }
 }
 
-pub(super) fn rr9036(args: &Sim, address: Option<u16>) -> Result<Rr9036> {
-    let mut reader = Rr9036::new(&args.field.build(address)?);
+pub(super) fn rr9036(args: &Sim, address: Option<u16>, field: &Field) -> Result<Rr9036> {
+    let mut reader = Rr9036::new(field);
     reader = set(reader, address.map(|it| up_to(254, it)).transpose()?, Rr9036::with_address);
     reader = set(reader, args.serial.reader_type, Rr9036::with_reader_type);
     reader = set(reader, args.serial.power_on_bytes, Rr9036::with_power_on_bytes);
     quirks::apply(reader, &args.quirk, rr9036::Quirk::ALL, Rr9036::with_quirk)
 }
 
-pub(super) fn sl500(args: &Sim, address: Option<u16>) -> Result<Sl500> {
-    let (mut reader, options) = (Sl500::new(&args.field.build(address)?), &args.serial);
+pub(super) fn sl500(args: &Sim, address: Option<u16>, field: &Field) -> Result<Sl500> {
+    let (mut reader, options) = (Sl500::new(field), &args.serial);
     reader = set(reader, address, Sl500::with_address);
     reader = set(reader, options.model.as_deref(), Sl500::with_model);
     reader =
@@ -104,8 +105,8 @@ pub(super) fn sl500(args: &Sim, address: Option<u16>) -> Result<Sl500> {
     quirks::apply(reader, &args.quirk, sl500::Quirk::ALL, Sl500::with_quirk)
 }
 
-pub(super) fn dl990(args: &Sim, address: Option<u16>) -> Result<Dl990> {
-    let (mut reader, options) = (Dl990::new(&args.field.build(address)?), &args.serial);
+pub(super) fn dl990(args: &Sim, address: Option<u16>, field: &Field) -> Result<Dl990> {
+    let (mut reader, options) = (Dl990::new(field), &args.serial);
     let delimiters = options.delimiters.map(|it| match it {
         Delimiters::Stx => dl990::Delimiters::StxEtx,
         Delimiters::Aa => dl990::Delimiters::AaBb,

@@ -1,21 +1,26 @@
 //! The site file. It is a stored format: `docs/reference/site-file.md` describes it.
 
+mod apply;
+mod check;
 mod reader;
+mod service;
 mod table;
 mod text;
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::Read;
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml_edit::ImDocument;
 
 use super::{Site, SiteEvents};
-use crate::api::Reader;
 use crate::types::{Error, Result};
-use reader::{Mode, Section};
+pub use apply::SiteChanges;
+use reader::Section;
+pub use service::ServiceSection;
 use table::{Place, Table};
 
 const VERSION: i64 = 1;
@@ -42,10 +47,11 @@ const MOST_BYTES: u64 = 4 << 20;
 /// let (site, events) = file.start().await?;
 /// # } Ok(()) }
 /// ```
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SiteFile {
     listen: Option<(SocketAddr, Place)>,
     readers: Vec<Section>,
+    service: ServiceSection,
 }
 
 impl SiteFile {
@@ -55,10 +61,13 @@ impl SiteFile {
     /// As for [`Self::parse`], and if it cannot be read. The message names the file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (name, mut bytes) = (path.as_ref().display(), Vec::new());
+        let folder = path.as_ref().parent().map(PathBuf::from).unwrap_or_default();
         let read =
             File::open(&path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
         match read {
-            Ok(len) if len as u64 <= MOST_BYTES => Self::read(&bytes, &format!("{name}: ")),
+            Ok(len) if len as u64 <= MOST_BYTES => {
+                Self::read(&bytes, &format!("{name}: "), &folder)
+            }
             Ok(_) => Err(Error::invalid(format!("{name} is too large for a site file"))),
             Err(cause) => {
                 Err(Error::invalid(format!("cannot read {name}: {cause}")).with_io(Arc::new(cause)))
@@ -71,7 +80,12 @@ impl SiteFile {
     /// # Errors
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput), whose message has the line and the cause.
     pub fn parse(content: impl AsRef<[u8]>) -> Result<Self> {
-        Self::read(content.as_ref(), "")
+        Self::read(content.as_ref(), "", Path::new(""))
+    }
+
+    /// Its `[service]` section, which is empty if the file has none.
+    pub fn service(&self) -> &ServiceSection {
+        &self.service
     }
 
     /// For the command's other text files.
@@ -80,7 +94,7 @@ impl SiteFile {
         text::decode(bytes)
     }
 
-    fn read(bytes: &[u8], origin: &str) -> Result<Self> {
+    fn read(bytes: &[u8], origin: &str, folder: &Path) -> Result<Self> {
         let text = text::decode(bytes);
         let source = table::Source::new(origin, &text);
         let document = ImDocument::parse(&*text).map_err(|error| source.syntax_error(&error))?;
@@ -96,14 +110,16 @@ impl SiteFile {
         }
         let listen = top.parsed("listen", reader::ADDRESS)?.map(|it| (it, top.place_of("listen")));
         let sections = top.sections("reader")?;
+        let service = top.section("service")?;
         let start = top.place();
         top.finish("before the first [[reader]]")?;
+        let service = service.map(|it| ServiceSection::read(it, folder)).transpose()?;
 
-        let mut readers = Vec::<Section>::new();
+        let (mut readers, mut lines) = (Vec::new(), HashMap::new());
         for section in sections.into_iter().map(Section::read) {
             let section = section?;
-            if let Some(other) = readers.iter().find(|it| it.name == section.name) {
-                let (name, line) = (&section.name, other.place.line);
+            if let Some(line) = lines.insert(section.name.clone(), section.place.line) {
+                let name = &section.name;
                 return Err(section
                     .place
                     .error(format!("the reader in line {line} is named {name} too")));
@@ -113,7 +129,7 @@ impl SiteFile {
         if readers.is_empty() {
             return Err(start.error("the file has no [[reader]]"));
         }
-        Ok(Self { listen, readers })
+        Ok(Self { listen, readers, service: service.unwrap_or_default() })
     }
 
     /// Starts the site. Its readers may be switched off.
@@ -123,9 +139,8 @@ impl SiteFile {
     /// baud rates. The message has the line.
     pub async fn start(self) -> Result<(Site, SiteEvents)> {
         let mut readers = Vec::new();
-        for Section { name, endpoint, mode, place } in self.readers {
-            let reader = Reader::attach(endpoint).await.map_err(|error| place.of(&error))?;
-            readers.push((name, reader, mode, place));
+        for section in &self.readers {
+            readers.push(section.attach().await?);
         }
         let (site, events) = match self.listen {
             Some((address, place)) => {
@@ -133,13 +148,8 @@ impl SiteFile {
             }
             None => Site::new(),
         };
-        for (name, reader, mode, place) in readers {
-            let added = match mode {
-                Mode::Poll(watch) => site.watch(name, reader, watch),
-                Mode::Notify(subscription) => site.subscribe(name, reader, subscription),
-                Mode::Buffer(options) => site.read_buffer(name, reader, options),
-            };
-            added.map_err(|error| place.of(&error))?;
+        for (section, reader) in self.readers.iter().zip(readers) {
+            section.add(&site, reader)?;
         }
         Ok((site, events))
     }

@@ -8,23 +8,26 @@ use tagwire_proto::hex;
 use toml_edit::Value;
 
 use super::table::{Place, Table};
-use crate::api::Watch;
+use crate::api::{Reader, Watch};
 use crate::drivers::feig::{Ack, BufferPolling, CommandConnection, Storage, Subscription};
 use crate::endpoint::Endpoint;
+use crate::site::Site;
 use crate::types::{Afi, ReaderId, Result};
 
 pub(super) const ADDRESS: &str =
     "give an IP address and a port in quotes, such as \"0.0.0.0:10005\"";
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Section {
     pub(super) name: ReaderId,
-    pub(super) endpoint: Endpoint,
+    pub(super) url: String,
     pub(super) mode: Mode,
     pub(super) place: Place,
+    /// Tells whether a section has changed from one file to the next.
+    pub(super) digest: u64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Mode {
     Poll(Watch),
     Notify(Subscription),
@@ -39,8 +42,10 @@ impl Section {
             name.map(ReaderId::from).ok_or("give a name in quotes, without control characters")
         })?;
         let endpoint = table.take("url", |value| {
-            let url = value.as_str().ok_or("give the reader's URL in quotes")?;
-            url.trim().parse::<Endpoint>().map_err(|error| error.to_string())
+            let url = value.as_str().ok_or("give the reader's URL in quotes")?.trim();
+            url.parse::<Endpoint>()
+                .map(|it| (url.to_owned(), it))
+                .map_err(|error| error.to_string())
         })?;
         let advice = "give \"poll\", \"notify\" or \"buffer\"";
         let word = table.parsed::<String>("mode", advice)?.unwrap_or_else(|| "poll".into());
@@ -50,11 +55,34 @@ impl Section {
             "buffer" => Mode::Buffer(buffer(&mut table)?),
             _ => return Err(table.place_of("mode").error(format!("mode: {advice}"))),
         };
-        let place = table.place();
+        let (place, digest) = (table.place(), table.digest());
         table.finish(&format!("for a reader with mode = {word:?}"))?;
-        let endpoint = endpoint.ok_or_else(|| place.error("this reader has no url"))?;
+        let (url, endpoint) = endpoint.ok_or_else(|| place.error("this reader has no url"))?;
         let name = name.unwrap_or_else(|| endpoint.id());
-        Ok(Self { endpoint: endpoint.name(name.clone()), name, mode, place })
+        Ok(Self { name, url, mode, place, digest })
+    }
+
+    /// An `Endpoint` cannot be cloned, so each use gets a new one.
+    pub(super) fn endpoint(&self) -> Result<Endpoint> {
+        Ok(self.url.parse::<Endpoint>()?.name(self.name.clone()))
+    }
+
+    pub(super) async fn attach(&self) -> Result<Reader> {
+        Reader::attach(self.endpoint()?).await.map_err(|error| self.place.of(&error))
+    }
+
+    pub(super) fn add(&self, site: &Site, reader: Reader) -> Result<()> {
+        let name = self.name.clone();
+        let added = match self.mode.clone() {
+            Mode::Poll(watch) => site.watch(name, reader, watch),
+            Mode::Notify(subscription) => site.subscribe(name, reader, subscription),
+            Mode::Buffer(options) => site.read_buffer(name, reader, options),
+        };
+        added.map_err(|error| self.place.of(&error))
+    }
+
+    pub(super) async fn add_to(&self, site: &Site) -> Result<()> {
+        self.add(site, self.attach().await?)
     }
 }
 
@@ -152,7 +180,7 @@ fn byte(value: &Value) -> Result<u8, &'static str> {
     }
 }
 
-fn time(value: &Value) -> Result<Duration, &'static str> {
+pub(super) fn time(value: &Value) -> Result<Duration, &'static str> {
     let seconds = |it: f64| Duration::try_from_secs_f64(it).ok();
     let time = match value {
         Value::Integer(whole) => u64::try_from(*whole.value()).ok().map(Duration::from_secs),

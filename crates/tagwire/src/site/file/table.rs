@@ -1,6 +1,8 @@
 //! Taking the values out of a TOML table, with errors that name the line.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -52,7 +54,7 @@ impl<'a> Source<'a> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Place {
     origin: String,
     pub(super) line: usize,
@@ -124,6 +126,31 @@ impl<'a> Table<'a> {
 
     pub(super) fn flag(&mut self, key: &'static str) -> Result<Option<bool>> {
         self.take(key, |value| value.as_bool().ok_or("give true or false, without quotes"))
+    }
+
+    /// A hash of the keys and their values, whatever their order, quotes, spaces and comments.
+    pub(super) fn digest(&self) -> u64 {
+        fn plain(value: &Value) -> String {
+            match value {
+                Value::String(text) => format!("{:?}", text.value()),
+                Value::Array(values) => values.iter().map(plain).collect::<Vec<_>>().join(","),
+                other => other.clone().decorated("", "").to_string(),
+            }
+        }
+        let entries = self.entries.iter().map(|(key, item)| (key, item.as_value().map(plain)));
+        let mut hasher = DefaultHasher::new();
+        entries.collect::<BTreeMap<_, _>>().hash(&mut hasher);
+        hasher.finish()
+    }
+
+    /// The section `[key]`, or the same as an inline table.
+    pub(super) fn section(&mut self, key: &'static str) -> Result<Option<Self>> {
+        self.known.push(key);
+        let Some(item) = self.entries.get(key) else { return Ok(None) };
+        let entries = item.as_table_like().ok_or_else(|| {
+            self.place_of(key).error(format!("begin this section with [{key}], in single brackets"))
+        })?;
+        Ok(Some(Self::new(self.source, entries, item.span())))
     }
 
     /// The sections `[[key]]`, or the same as an array of inline tables.

@@ -6,6 +6,7 @@ use std::ops::Range;
 /// How far a failed write or lock came. Blocks after these two ranges are untouched.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Progress {
     /// The blocks that are done. It failed at `done.end`.
     pub done: Range<usize>,
