@@ -100,7 +100,7 @@ fn a_vendor_is_named_only_by_its_own_driver_and_the_registry() {
 
 #[test]
 fn the_two_cores_have_no_clock_and_no_io() {
-    let is_core = |file: &str| file.starts_with("link/core/") || file.contains("notify/ack/");
+    let is_core = |file: &str| file.starts_with("link/core/") || file.contains("listen/ack/");
     let cores: Vec<_> = sources("tagwire").into_iter().filter(|it| is_core(&it.0)).collect();
     assert!(cores.len() > 10);
     for (file, code) in cores {

@@ -74,12 +74,13 @@ pub use api::{Apdus, Bus, Events, Reader, Tag, Typed, Watch};
 pub use data::{content, dump, library, ndef};
 pub use drivers::{dl990, feig, rr9036, sl500};
 pub use endpoint::{Endpoint, IntoEndpoint};
+pub use events::{Health, ReaderState};
 #[doc(hidden)]
 pub use link::Traffic;
 pub use link::{Counters, Echo, Latency, Level, Parity, Rs485, Timing};
-pub use site::{Health, ReaderState, Site, SiteEvents};
 #[cfg(feature = "site-file")]
 pub use site::{ServiceSection, SiteChanges, SiteFile};
+pub use site::{Site, SiteEvents};
 /// Frames, typed commands, and for each protocol a `Codec` for `Framed`.
 pub use tagwire_proto as proto;
 pub use types::{

@@ -40,7 +40,7 @@ use crate::types::{
 ///
 /// A call is a message to the reader's own task, which is sent when the call is first polled. Nothing that you do
 /// with its future disturbs another call or a watch: you may drop it, leave it unpolled, or poll it on any thread,
-/// also one without a runtime. The runtime that opened the port must be running.
+/// also one without a runtime. Only opening needs one. The runtime that opened the port must be running.
 ///
 /// A call that is dropped before it has begun is not sent. One under way stops after the command on the wire. What
 /// must not be left half done is finished all the same, such as a change of address or baud rate.
@@ -57,6 +57,9 @@ impl Reader {
     ///
     /// URLs that name one port or gateway share one [`Bus`](crate::Bus), and must differ in nothing but `address` and
     /// `name`.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         Self::join(endpoint.into_endpoint()?).await?.handle.answering().await.map(Self::new)
     }
@@ -64,6 +67,9 @@ impl Reader {
     /// Like [`Self::open`], for a service that may start before its reader. It sends nothing, and fails only for a
     /// mistake in the endpoint. The reader may be off and the port missing: calls then fail, a [watch](Self::watch)
     /// says offline, and both carry on when it is there.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn attach(endpoint: impl IntoEndpoint) -> Result<Self> {
         let mut endpoint = endpoint.into_endpoint()?;
         endpoint.start = Start::AnyTime;
@@ -76,7 +82,7 @@ impl Reader {
         handle.map(Self::new).map_err(|error| error.at(&id))
     }
 
-    pub(super) fn new(handle: Handle) -> Self {
+    pub(crate) fn new(handle: Handle) -> Self {
         Self { handle, close_scope: Scope::Handle }
     }
 

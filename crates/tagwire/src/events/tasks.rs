@@ -25,6 +25,11 @@ impl Tasks {
         self.stop.is_cancelled()
     }
 
+    /// Whether both are the same group.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        TaskTracker::ptr_eq(&self.tracker, &other.tracker)
+    }
+
     pub(crate) fn has_ended(&self) -> bool {
         self.is_stopped() && self.tracker.is_empty()
     }

@@ -17,6 +17,7 @@ use super::line::Line;
 use super::mailbox::{Message, Needs, Procedure, Ticket};
 use super::streams::Streams;
 use crate::endpoint::Endpoint;
+use crate::events::Tasks;
 use crate::link::{Call, Caller, Port};
 use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result};
 
@@ -55,6 +56,23 @@ impl Handle {
 
     pub(crate) fn streams(&self) -> &Arc<Streams> {
         &self.lease.actor.streams
+    }
+
+    /// Runs one of a stream's tasks on the port's runtime, whichever thread the caller is on. When that task ends or its
+    /// runtime goes, the stream's other tasks are stopped too.
+    pub(crate) fn spawn_stream(&self, tasks: &Tasks, task: impl Future + Send + 'static) {
+        let running = (tasks.stop.clone().drop_guard(), tasks.tracker.token());
+        // On the heap, or the task would have space for it twice.
+        let task = Box::pin(task);
+        self.port().runtime.spawn(async move {
+            let _running = running;
+            task.await;
+        });
+    }
+
+    /// The same for all handles of one reader, and for no other reader while one of them lives.
+    pub(crate) fn key(&self) -> usize {
+        Arc::as_ptr(&self.lease.actor).addr()
     }
 
     /// Names the reader and the operation in an error.

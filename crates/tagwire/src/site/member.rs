@@ -1,206 +1,91 @@
-//! The task of one reader: it starts the reader's stream, and passes its events on to the site's.
+//! The task of one reader of a site. It starts the reader's stream, and ends the site's handle when the reader is removed.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
 
-use futures::stream::FuturesUnordered;
-use futures::{Stream, StreamExt};
-use tokio::sync::mpsc;
-use tokio::time::sleep;
-use tokio_util::sync::CancellationToken;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
-use super::{Entry, Health, Shared};
+use super::Shared;
 use crate::api::{Reader, Watch};
-use crate::drivers::feig::{self, BufferPolling, Deliveries, Delivery, Subscriber};
-use crate::types::{Error, ErrorKind, EventKind, Outcome, ReaderId, TagEvent, Warning, lock};
-
-const FIRST_PAUSE: Duration = Duration::from_millis(250);
-/// The longest pause between attempts to start a reader that does not answer.
-const PAUSE_IF_SILENT: Duration = Duration::from_secs(5);
-/// And to one that refuses. It will hardly change its mind, and each attempt may write to its EEPROM.
-const PAUSE_IF_REFUSED: Duration = Duration::from_secs(600);
+use crate::drivers::feig::{self, BufferPolling, Subscriber};
+use crate::events::{Reporter, Tasks, until_started};
+use crate::ops::Scope;
+use crate::types::{Error, ErrorKind, Outcome, lock};
 
 pub(super) enum Source {
     Watch(Watch),
-    Subscription(Box<Subscriber>),
+    Subscription(Subscriber),
     Buffer(feig::Reader, BufferPolling),
 }
 
-/// The attempts to start a reader so far.
-struct Attempts {
-    pause: Duration,
-    /// What the last one failed with.
-    failure: Option<ErrorKind>,
-}
-
-impl Attempts {
-    const NONE: Self = Self { pause: FIRST_PAUSE, failure: None };
-}
-
-/// Gives a future a waker of its own, so that it is not polled each time that an event wakes the task.
-async fn only_when_woken<T>(future: impl Future<Output = T>) -> Option<T> {
-    FuturesUnordered::from_iter([future]).next().await
-}
-
 pub(super) struct Member {
-    site: Arc<Shared>,
-    name: ReaderId,
-    health: Arc<Mutex<Health>>,
-    stop: CancellationToken,
-    queue: mpsc::Sender<Delivery>,
-    /// Events that wait for room in the queue: one or two, or the rest of a stream that has been closed.
-    backlog: VecDeque<Delivery>,
+    pub(super) site: Arc<Shared>,
+    pub(super) reporter: Reporter,
+    /// Stopped when the reader is removed, or the site is closed.
+    pub(super) tasks: Tasks,
+    /// Given up when the member has ended, which `remove` and `close` wait for.
+    pub(super) running: Option<[TaskTrackerToken; 2]>,
 }
 
 impl Member {
-    pub(super) fn new(site: Arc<Shared>, entry: &Entry, queue: mpsc::Sender<Delivery>) -> Self {
-        let (name, health, stop) =
-            (entry.reader.id().clone(), entry.health.clone(), entry.tasks.stop.clone());
-        Self { site, name, health, stop, queue, backlog: VecDeque::new() }
-    }
-
-    /// `running` is given up once the reader is no longer used, which does not wait for the consumer.
+    /// `predecessor` is a removed member of the same name that has not ended yet. Its events must come first.
     pub(super) async fn run(
         mut self,
         reader: Reader,
-        source: Source,
-        running: [TaskTrackerToken; 2],
+        source: Box<Source>,
+        predecessor: Option<Tasks>,
     ) {
-        match source {
-            Source::Watch(watch) => self.poll(&reader, watch).await,
-            Source::Subscription(subscriber) => Box::pin(self.listen(subscriber)).await,
-            Source::Buffer(gate, options) => _ = self.read_buffer(&gate, &options).await,
+        if let Some(earlier) = predecessor {
+            earlier.finish().await;
         }
-        let stop = self.stop.clone();
+        let stop = self.tasks.stop.clone();
+        let stream = stop.run_until_cancelled(Box::pin(self.start(&reader, *source))).await;
+        if let Some(Some(stream)) = stream {
+            // The stream runs on its port's runtime, which may outlive this one.
+            let _stream_ends_too = stream.stop.clone().drop_guard();
+            stop.run_until_cancelled(stream.stop.cancelled()).await;
+            stream.finish().await;
+        }
         if !stop.is_cancelled() {
             let message = "the reader was closed or unsubscribed through its handle; remove it and add it again";
-            self.failed(&Error::new(ErrorKind::Closed, Outcome::NotSent, message));
-            stop.run_until_cancelled(self.flush()).await;
+            self.reporter.cannot_start(&Error::new(ErrorKind::Closed, Outcome::NotSent, message));
             stop.cancelled().await;
         }
-        lock(&self.site.members).retain(|_, it| !it.tasks.stop.is_cancelled());
-        reader.handle.end(crate::ops::Scope::Handle).await;
+        // The list's handle goes first, so that this one can be the last.
+        let entry = lock(&self.site.members).take_if_stopped(self.reporter.name());
+        drop(entry);
+        Box::pin(reader.handle.end(Scope::Handle)).await;
+        let running = self.running.take();
+        lock(&self.site.members).note_end(self.reporter.name(), &self.tasks);
         drop(running);
-        self.flush().await;
     }
 
-    async fn poll(&mut self, reader: &Reader, watch: Watch) {
-        let mut events = reader.watch(watch);
-        self.stop.clone().run_until_cancelled(self.forward(&mut events)).await;
-        events.close().await;
-        self.take_rest(events).await;
-    }
-
-    async fn listen(&mut self, mut subscriber: Box<Subscriber>) {
-        let stop = self.stop.clone();
-        while let Some(mut events) = self.subscribe(&mut subscriber).await {
-            let interruption = async {
-                tokio::select! {
-                    biased;
-                    () = stop.cancelled() => false,
-                    () = subscriber.contested() => true,
-                }
-            };
-            let is_contested = tokio::select! {
-                biased;
-                Some(is_contested) = only_when_woken(interruption) => is_contested,
-                () = self.forward(&mut events) => false,
-            };
-            events.close().await;
-            self.take_rest(events).await;
-            if !is_contested {
-                return;
+    /// Returns the tasks of the reader's stream. `None` means that the reader has been closed.
+    async fn start(&self, reader: &Reader, source: Source) -> Option<Tasks> {
+        let (streams, reporter) = (reader.handle.streams(), self.reporter.clone());
+        match source {
+            Source::Watch(watch) => {
+                let tasks = streams.start_watch();
+                reader.start_polling(watch, reporter, &tasks);
+                Some(tasks)
+            }
+            Source::Subscription(subscriber) => {
+                let tasks = until_started(&reporter, || streams.start_exclusive()).await?;
+                subscriber.report_to(reporter, &tasks);
+                Some(tasks)
+            }
+            Source::Buffer(gate, options) => {
+                until_started(&reporter, || gate.report_buffer(options.clone(), reporter.clone()))
+                    .await
             }
         }
     }
+}
 
-    /// Tries until it works, or the member is stopped.
-    async fn subscribe(&mut self, subscriber: &mut Subscriber) -> Option<Deliveries> {
-        let (stop, mut attempts) = (self.stop.clone(), Attempts::NONE);
-        loop {
-            let error = match stop.run_until_cancelled(subscriber.reach()).await? {
-                // This is not stopped halfway, as it may have a loss to report.
-                Ok(()) => match subscriber.subscribe().await {
-                    Ok(events) => return Some(events.manual()),
-                    Err(error) => error,
-                },
-                Err(error) => error,
-            };
-            self.pause_after(&error, &mut attempts).await?;
-        }
-    }
-
-    async fn read_buffer(&mut self, gate: &feig::Reader, options: &BufferPolling) -> Option<()> {
-        let (stop, mut attempts) = (self.stop.clone(), Attempts::NONE);
-        let mut events = loop {
-            match stop.run_until_cancelled(gate.read_buffer(options.clone())).await? {
-                Ok(events) => break events.manual(),
-                Err(error) => self.pause_after(&error, &mut attempts).await?,
-            }
-        };
-        stop.run_until_cancelled(self.forward(&mut events)).await;
-        events.close().await;
-        self.take_rest(events).await;
-        Some(())
-    }
-
-    /// Reports a failure that is new, and waits for the next attempt. `None` if the member is stopped first.
-    async fn pause_after(&mut self, error: &Error, attempts: &mut Attempts) -> Option<()> {
-        if attempts.failure.replace(error.kind()) != Some(error.kind()) {
-            self.failed(error);
-        }
-        let stop = self.stop.clone();
-        stop.run_until_cancelled(self.flush()).await?;
-        let longest = if error.kind().is_link() { PAUSE_IF_SILENT } else { PAUSE_IF_REFUSED };
-        attempts.pause = longest.min(attempts.pause * 2);
-        stop.run_until_cancelled(sleep(attempts.pause)).await
-    }
-
-    /// Cancel safe.
-    async fn forward(&mut self, events: &mut (impl Stream<Item: Into<Delivery>> + Unpin)) {
-        self.flush().await;
-        while let Some(event) = events.next().await {
-            self.take(event.into());
-            self.flush().await;
-        }
-    }
-
-    async fn take_rest(&mut self, mut closed: impl Stream<Item: Into<Delivery>> + Unpin) {
-        while let Some(event) = closed.next().await {
-            self.take(event.into());
-        }
-    }
-
-    fn failed(&mut self, error: &Error) {
-        for kind in [EventKind::Offline, EventKind::Warning(Warning::failed(error))] {
-            self.take(TagEvent::now(&self.name, kind).into());
-        }
-    }
-
-    fn take(&mut self, delivery: Delivery) {
-        let is_news = lock(&self.health).note(delivery.event());
-        if !is_news {
-            return;
-        }
-        match self.backlog.is_empty().then(|| self.queue.try_reserve()) {
-            Some(Ok(room)) => room.send(delivery),
-            _ => self.backlog.push_back(delivery),
-        }
-        // Whoever begins to wait after this check reads the health after it too.
-        if self.site.changed.receiver_count() > 0 {
-            self.site.changed.send_replace(());
-        }
-    }
-
-    /// Cancel safe. If the stream has been dropped, nothing is acknowledged.
-    async fn flush(&mut self) {
-        while !self.backlog.is_empty()
-            && let Ok(room) = self.queue.reserve().await
-            && let Some(delivery) = self.backlog.pop_front()
-        {
-            room.send(delivery);
+/// A member that is dropped before its end has lost its runtime.
+impl Drop for Member {
+    fn drop(&mut self) {
+        if self.running.is_some() {
+            self.reporter.offline("the Tokio runtime of the site has shut down");
         }
     }
 }

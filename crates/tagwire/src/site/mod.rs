@@ -1,47 +1,43 @@
 //! A building's readers behind one handle.
 //!
 //! ```text
-//! watch, or buffer ───────────> Member ─┐
-//! SharedPort ─> subscription ─> Member ─┼─> SiteEvents
-//!            └> subscription ─> Member ─┘
-//!                                  └──────> Health
+//! Site ──add, remove──> Member ──starts──> a watch, a subscription or a buffer ──> Reporter ──> SiteEvents
+//!   ^                                                                                 │
+//!   └───────────────────────────────────── Health ────────────────────────────────────┘
 //! ```
 //!
-//! Each reader has a task and a queue of its own, so one that is stuck holds up no other. The handle only changes
-//! the list of members, under a lock that is never held while waiting.
+//! Each reader has its own tasks and its own quota in the queue, so one that is stuck holds up no other. The handle only
+//! changes the list of members, under a lock that is never held while waiting.
 
 mod events;
 #[cfg(feature = "site-file")]
 mod file;
-mod health;
 mod member;
+mod members;
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use futures::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::ToSocketAddrs;
 use tokio::runtime;
-use tokio::sync::{mpsc, watch};
 
 use crate::api::{Reader, Watch};
-use crate::drivers::feig::{
-    self, BufferPolling, Delivery, Notifications, SharedPort, Subscriber, Subscription,
-};
-use crate::events::Tasks;
+use crate::drivers::feig::{self, BufferPolling, SharedPort, Subscriber, Subscription};
+use crate::events::{Health, QUEUE, Queue, Reporter, Tasks, channel};
 use crate::ops::TypedHandle;
 use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, lock};
 pub use events::SiteEvents;
 #[cfg(feature = "site-file")]
 pub use file::{ServiceSection, SiteChanges, SiteFile};
-pub use health::{Health, ReaderState};
 use member::{Member, Source};
+use members::{Entry, Members};
 
-/// Events that may wait for the consumer. Beyond that they wait in each reader's own queue.
-const QUEUE: usize = 1024;
+/// Copying every reader's health takes time, so `wait_for` pauses between two looks: 1 ms for each so many readers.
+const READERS_A_MILLISECOND: usize = 100;
 
 /// Named readers, polled, notifying or buffering, with one stream of events and the health of each.
 ///
@@ -76,20 +72,19 @@ const QUEUE: usize = 1024;
 pub struct Site(Arc<Shared>);
 
 struct Shared {
-    members: Mutex<BTreeMap<ReaderId, Entry>>,
-    /// `None` once the site has stopped, so that the stream ends with its last member.
-    queue: Mutex<Option<mpsc::Sender<Delivery>>>,
+    members: Mutex<Members>,
+    queue: Queue,
     port: Option<Arc<SharedPort>>,
     tasks: Tasks,
-    /// Signalled when any reader's health, or the list of readers, has changed.
-    changed: watch::Sender<()>,
     runtime: runtime::Handle,
 }
 
-struct Entry {
-    reader: Reader,
-    health: Arc<Mutex<Health>>,
-    tasks: Tasks,
+/// The typed reader behind a handle, if it is a FEIG.
+fn as_feig(reader: &Reader, otherwise: &str) -> Result<feig::Reader> {
+    if reader.protocol() != Protocol::Feig {
+        return Err(Error::unsupported(otherwise));
+    }
+    Ok(feig::Reader(TypedHandle::new(reader.handle.clone())))
 }
 
 impl Site {
@@ -105,6 +100,9 @@ impl Site {
     ///
     /// # Errors
     /// [`ErrorKind::Listen`] if the address is not this host's, is in use, or is not permitted.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn bind(address: impl ToSocketAddrs) -> Result<(Self, SiteEvents)> {
         let tasks = Tasks::default();
         Ok(Self::start(Some(SharedPort::bind(address, &tasks).await?), tasks))
@@ -126,21 +124,16 @@ impl Site {
     }
 
     fn start(port: Option<Arc<SharedPort>>, tasks: Tasks) -> (Self, SiteEvents) {
-        let (queue, events) = mpsc::channel(QUEUE);
-        let shared = Arc::new(Shared {
-            members: Mutex::default(),
-            queue: Mutex::new(Some(queue)),
-            port,
-            tasks: tasks.clone(),
-            changed: watch::Sender::new(()),
-            runtime: runtime::Handle::current(),
-        });
-        let site = shared.clone();
+        let (sender, deliveries) = channel(&tasks, QUEUE);
+        let (queue, runtime) = (sender.queue(), runtime::Handle::current());
+        // This task keeps the stream open while the site has no reader. If the runtime drops it, the site has stopped.
+        let (stop, stop_when_dropped) = (tasks.stop.clone(), tasks.stop.clone().drop_guard());
         tasks.tracker.spawn(async move {
-            site.tasks.stop.cancelled().await;
-            lock(&site.queue).take();
+            let _held = (sender, stop_when_dropped);
+            stop.cancelled().await;
         });
-        (Self(shared), SiteEvents(Notifications::merged(events, tasks)))
+        let shared = Shared { members: Mutex::default(), queue, port, tasks, runtime };
+        (Self(Arc::new(shared)), SiteEvents { deliveries })
     }
 
     /// The address that its notifying readers share, if it has one.
@@ -160,7 +153,7 @@ impl Site {
     /// Until then it is offline, and its [`Health`] says why.
     ///
     /// Readers are told apart by the address that they connect from, which is taken to be their own unless
-    /// [`Subscription::allow`] names another. Those that have the same one, as behind NAT, each get a free port of
+    /// [`Subscription::allow`] names another. A host name is looked up again for each new connection. Those that have the same one, as behind NAT, each get a free port of
     /// their own. [`Subscription::listen`] gives a reader a fixed one.
     ///
     /// # Errors
@@ -172,9 +165,8 @@ impl Site {
         subscription: Subscription,
     ) -> Result<()> {
         self.add(name.into(), reader, |reader| {
-            let subscriber =
-                Subscriber::new(reader.handle.clone(), subscription, self.0.port.clone())?;
-            Ok(Source::Subscription(Box::new(subscriber)))
+            let gate = as_feig(reader, "only a FEIG reader can notify; poll this one")?;
+            Subscriber::for_site(gate, subscription, self.0.port.clone()).map(Source::Subscription)
         })
     }
 
@@ -190,80 +182,70 @@ impl Site {
         options: BufferPolling,
     ) -> Result<()> {
         self.add(name.into(), reader, |reader| {
-            if reader.handle.protocol() != Protocol::Feig {
-                return Err(Error::unsupported("only a FEIG reader has a buffer; poll this one"));
-            }
-            options.check()?;
-            Ok(Source::Buffer(feig::Reader(TypedHandle::new(reader.handle.clone())), options))
+            let gate = as_feig(reader, "only a FEIG reader has a buffer; poll this one")?;
+            options.check().map(|()| Source::Buffer(gate, options))
         })
     }
 
     fn add(
         &self,
         name: ReaderId,
-        mut reader: Reader,
+        reader: Reader,
         source: impl FnOnce(&Reader) -> Result<Source>,
     ) -> Result<()> {
-        let mut members = lock(&self.0.members);
-        let is_same = |other: &Reader| {
-            Arc::ptr_eq(other.handle.port(), reader.handle.port())
-                && other.handle.address() == reader.handle.address()
-        };
-        // Taken first, so that a `close` that has not stopped the site yet waits for this reader too.
-        let (tasks, in_site) = (
-            Tasks { stop: self.0.tasks.stop.child_token(), ..Tasks::default() },
-            self.0.tasks.tracker.token(),
-        );
-        let Some(queue) = lock(&self.0.queue).clone().filter(|_| !tasks.stop.is_cancelled()) else {
-            return Err(
-                Error::new(ErrorKind::Closed, Outcome::NotSent, "the site is closed").at(&name)
-            );
-        };
-        if name.as_str().is_empty() {
-            return Err(Error::invalid("a reader's name must not be empty"));
-        } else if members.contains_key(&name) {
-            return Err(Error::invalid("the site has a reader of this name already").at(&name));
-        } else if let Some((other, _)) = members.iter().find(|(_, it)| is_same(&it.reader)) {
-            return Err(Error::invalid(format!("this is the same reader as {other}")).at(&name));
-        }
+        // The site ends only its own handle, whatever kind of reader that was made from.
+        let mut reader = Reader::new(reader.handle);
         reader.handle.rename(name.clone());
-        let source = source(&reader).map_err(|error| error.at(&name))?;
+        let closed =
+            || Error::new(ErrorKind::Closed, Outcome::NotSent, "the site is closed").at(&name);
+        let mut members = lock(&self.0.members);
+        // Taken first, so that a `close` that has not stopped the site yet waits for this reader too.
+        let (in_site, tasks) =
+            (self.0.tasks.tracker.token(), Tasks::stopped_by(&self.0.tasks.stop));
+        if tasks.is_stopped() {
+            return Err(closed());
+        }
+        members.check_new(&name, &reader)?;
+        let source = Box::new(source(&reader).map_err(|error| error.at(&name))?);
+        let quota = if let Source::Subscription(it) = &*source { it.quota() } else { QUEUE };
+        let reporter =
+            Reporter::new(name.clone(), self.0.queue.add_source(quota).ok_or_else(closed)?);
         let entry =
-            Entry { reader, health: Arc::new(Mutex::new(Health::new(name.clone()))), tasks };
-        let member = Member::new(self.0.clone(), &entry, queue);
-        let running = [in_site, entry.tasks.tracker.token()];
-        let reader = entry.reader.clone();
-        members.insert(name, entry);
+            Entry { reader: reader.clone(), health: reporter.health(), tasks: tasks.clone() };
+        let running = Some([in_site, tasks.tracker.token()]);
+        let predecessor = members.insert(name, entry);
         drop(members);
-        self.0.runtime.spawn(member.run(reader, source, running));
-        self.0.changed.send_replace(());
+        let member = Member { site: self.0.clone(), reporter, tasks, running };
+        self.0.runtime.spawn(member.run(reader, source, predecessor));
+        self.0.queue.note_change();
         Ok(())
     }
 
     /// Takes a reader out, and returns when it is no longer used: `false` if there is none of that name.
     ///
-    /// The stream still yields the events that had come from it. A reader that notifies goes on doing so, and keeps
-    /// its records.
+    /// The stream still yields the events that had come from it, before any of a reader that is added under the same name.
+    /// Only the site's own handle is closed. A reader that notifies goes on doing so, and keeps the records that are not
+    /// acknowledged.
     pub async fn remove(&self, name: &str) -> bool {
-        let Some(tasks) = lock(&self.0.members).remove(&name.into()).map(|it| it.tasks) else {
-            return false;
-        };
-        self.0.changed.send_replace(());
+        let entry = lock(&self.0.members).remove(&name.into());
+        let Some(tasks) = entry.map(|it| it.tasks) else { return false };
+        self.0.queue.note_change();
         tasks.finish().await;
         true
     }
 
     /// The handle of a reader, for commands of your own.
     pub fn reader(&self, name: &str) -> Option<Reader> {
-        lock(&self.0.members).get(&name.into()).map(|it| it.reader.clone())
+        lock(&self.0.members).by_name.get(&name.into()).map(|it| it.reader.clone())
     }
 
     /// The health of each reader, in the order of their names.
     ///
-    /// It follows the events as they enter the stream's queue of 1024. While that is full, it stands still.
+    /// A reader's health follows its events as they enter the stream. It stands still while 1024 of that reader's events are
+    /// waiting for you.
     pub fn health(&self) -> Vec<Health> {
-        let health = |it: &Entry| Health { link: it.reader.counters(), ..lock(&it.health).clone() };
-        lock(&self.0.members).values().map(health).collect()
+        let health = |it: &Entry| Health { link: it.reader.counters(), ..it.health.get() };
+        lock(&self.0.members).by_name.values().map(health).collect()
     }
 
     /// Waits until the readers' [health](Self::health) meets a condition, and returns it. `None` if the site is
@@ -279,15 +261,21 @@ impl Site {
         &self,
         mut condition: impl FnMut(&[Health]) -> bool,
     ) -> Option<Vec<Health>> {
-        let (mut changed, stop) = (self.0.changed.subscribe(), &self.0.tasks.stop);
+        let stop = &self.0.tasks.stop;
         loop {
-            let health = self.health();
+            let (changed, health) = (self.0.queue.changed(), self.health());
             if stop.is_cancelled() {
                 return None;
             } else if condition(&health) {
                 return Some(health);
             }
-            stop.run_until_cancelled(changed.changed()).await?.ok()?;
+            stop.run_until_cancelled(changed).await?;
+            if let millis @ 1.. = health.len() / READERS_A_MILLISECOND {
+                // On the site's runtime, as the caller's thread may have none.
+                let pause =
+                    async move { tokio::time::sleep(Duration::from_millis(millis as u64)).await };
+                self.0.runtime.spawn(pause).await.ok()?;
+            }
         }
     }
 
@@ -302,6 +290,6 @@ impl Site {
 
 impl fmt::Debug for Site {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Site").field(&lock(&self.0.members).keys()).finish()
+        f.debug_tuple("Site").field(&lock(&self.0.members).by_name.keys()).finish()
     }
 }

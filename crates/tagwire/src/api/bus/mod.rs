@@ -60,6 +60,9 @@ impl Bus {
     ///
     /// # Errors
     /// If the endpoint has an address, cannot be opened, or is open with other settings.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         let endpoint = endpoint.into_endpoint()?;
         let id = endpoint.id();

@@ -4,20 +4,12 @@ mod poller;
 mod presence;
 
 use std::ops::RangeBounds;
-use std::pin::Pin;
-use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures::{FutureExt, Stream};
-use tokio::sync::mpsc;
-
 use super::Reader;
-use crate::events::Tasks;
-use crate::types::{Afi, BlockRange, TagEvent};
+use crate::events::{self, Deliveries, QUEUE, Reporter, Tasks, stream_of_events};
+use crate::types::{Afi, BlockRange};
 use presence::Debounce;
-
-/// Events that may wait for the consumer. Beyond that, polling pauses.
-const QUEUE: usize = 1024;
 
 /// What a [watch](Reader::watch) looks for, and how often.
 ///
@@ -117,12 +109,15 @@ impl Reader {
     /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
     /// UIDs. A poll may end a selection, and wakes quiet tags.
     pub fn watch(&self, watch: Watch) -> Events {
-        let (sender, events) = mpsc::channel(QUEUE);
-        let polling = poller::run(self.clone(), watch, sender);
         let tasks = self.handle.streams().start_watch();
-        let until_stopped = tasks.stop.clone().run_until_cancelled_owned(polling);
-        self.handle.port().runtime.spawn(tasks.tracker.track_future(until_stopped.map(drop)));
-        Events { has_ended: false, events, tasks }
+        let (sender, deliveries) = events::channel(&tasks, QUEUE);
+        self.start_polling(watch, Reporter::new(self.id().clone(), sender), &tasks);
+        Events { deliveries }
+    }
+
+    pub(crate) fn start_polling(&self, watch: Watch, reporter: Reporter, tasks: &Tasks) {
+        let polling = poller::run(self.clone(), watch, reporter);
+        self.handle.spawn_stream(tasks, tasks.stop.clone().run_until_cancelled_owned(polling));
     }
 }
 
@@ -135,39 +130,16 @@ impl Reader {
 /// Dropping a `next()` loses no event.
 #[derive(Debug)]
 #[must_use = "dropping it stops the watch"]
-#[expect(clippy::struct_field_names, reason = "they are the events")]
 pub struct Events {
-    has_ended: bool,
-    events: mpsc::Receiver<TagEvent>,
-    tasks: Tasks,
+    deliveries: Deliveries,
 }
+
+stream_of_events!(Events);
 
 impl Events {
     /// Stops polling, and gives up the watch's handle to the reader. The stream then yields the events that
     /// were waiting, and ends.
     pub async fn close(&mut self) {
-        self.tasks.finish().await;
-    }
-}
-
-impl Drop for Events {
-    fn drop(&mut self) {
-        self.tasks.stop();
-    }
-}
-
-impl Stream for Events {
-    type Item = TagEvent;
-
-    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        let next = std::task::ready!(self.events.poll_recv(cx));
-        self.has_ended = next.is_none();
-        Poll::Ready(next)
-    }
-}
-
-impl futures::stream::FusedStream for Events {
-    fn is_terminated(&self) -> bool {
-        self.has_ended
+        self.deliveries.close().await;
     }
 }

@@ -32,6 +32,9 @@ impl Reader {
     /// # Errors
     /// [`Timeout`](ErrorKind::Timeout) if there is no answer at any of them, and
     /// [`Unsupported`](ErrorKind::Unsupported) if the endpoint is no serial port.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn detect_baud_rate(endpoint: impl IntoEndpoint) -> Result<LineSettings> {
         let endpoint = endpoint.into_endpoint()?;
         let (id, address) = (endpoint.id(), SharedAddress::new(endpoint.checked_address()?, None));

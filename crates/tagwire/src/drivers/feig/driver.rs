@@ -36,7 +36,7 @@ pub(crate) struct Feig {
     pub(super) lacks_extended_status: bool,
     /// How and when this program has last switched the field, or tried to.
     pub(super) switched_field: Option<(Rf, Instant)>,
-    pub(super) subscribed: super::notify::Subscribed,
+    pub(super) subscribed: super::subscribe::Subscribed,
 }
 
 #[async_trait]
@@ -66,7 +66,7 @@ impl Vendor for Feig {
             tag_parameters: None,
             lacks_extended_status: false,
             switched_field: None,
-            subscribed: super::notify::Subscribed::default(),
+            subscribed: super::subscribe::Subscribed::default(),
         })
     }
 }

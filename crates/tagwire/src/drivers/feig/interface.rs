@@ -68,7 +68,7 @@ impl Feig {
     /// reader cannot be reached, or the call has ended.
     pub(super) async fn learn_interface(&mut self) -> Result<()> {
         match self.read_page(INTERFACE, Storage::Ram).await {
-            Ok(page) => self.let_it_notify(&settings(page)),
+            Ok(page) => self.disconnect_when_idle(&settings(page)),
             Err(error) if is_unreachable(&error) => {
                 self.interface = Interface::Needed;
                 return Err(error);
@@ -85,7 +85,7 @@ impl Feig {
     pub(super) async fn check_mode(&mut self) {
         match self.interface {
             Interface::Unknown | Interface::Needed => drop(self.learn_interface().await),
-            Interface::Read(page) => self.let_it_notify(&settings(page)),
+            Interface::Read(page) => self.disconnect_when_idle(&settings(page)),
             Interface::InHostMode | Interface::Unreadable => {}
         }
     }
@@ -106,7 +106,7 @@ impl Feig {
             Err(ref error) if may_be_for_settings(error) => {
                 self.interface = Interface::Needed;
                 let is_silent = error.kind() == ErrorKind::Timeout;
-                if !is_silent || self.ends_its_work().await {
+                if !is_silent || self.wait_until_responsive().await {
                     drop(self.learn_interface().await);
                 }
                 if is_silent && self.reader_time(&command) > time {
@@ -119,7 +119,7 @@ impl Feig {
     }
 
     /// Waits for a silent reader, and returns whether it answers again.
-    async fn ends_its_work(&mut self) -> bool {
+    async fn wait_until_responsive(&mut self) -> bool {
         let ((pause, longest), start) = (WHILE_BUSY, Instant::now());
         loop {
             match self.station.ping().await {

@@ -7,6 +7,7 @@
 //!
 //! FEIG's gates speak the same protocol: see [`Reader::read_buffer`] and [`Reader::people_counters`].
 
+mod buffer;
 mod configure;
 mod control;
 mod detect;
@@ -16,27 +17,28 @@ mod gate;
 mod interface;
 mod inventory;
 mod large_tags;
+mod listen;
 mod mode;
 mod model;
-mod notify;
 mod raw_pages;
 mod reader;
 mod restart;
 mod scan;
+mod subscribe;
 mod tag_settings;
 mod tags;
 mod wire;
 
+pub use crate::events::{Deliveries, Delivery};
+pub use buffer::BufferPolling;
 pub use configure::{Applied, Effect};
 pub use detect::LineSettings;
 pub(crate) use driver::Feig;
-pub use notify::{
-    Ack, BufferPolling, CommandConnection, Deliveries, Delivery, Limits, Listener, Notifications,
-    Subscription,
-};
-pub(crate) use notify::{SharedPort, Subscriber};
+pub use listen::{Ack, Limits, Listener, Notifications};
 pub use reader::Reader;
 pub use scan::{Scan, Scans};
+pub use subscribe::{CommandConnection, Subscription};
+pub(crate) use subscribe::{SharedPort, Subscriber};
 pub use tagwire_proto::feig::{
     BufferInfo, DeviceInfo, Diagnostics, Framing, Inputs, Listen, LongPage, NoiseLevel,
     Notification, Output, OutputState, Page, Password, PeopleCounters, ReaderInfo, Record, Reply,

@@ -38,7 +38,8 @@ impl Reader {
                     ));
                 }
                 reader.require_notification_pages()?;
-                reader.establish(&wanted, storage).await
+                reader.establish(&wanted, storage).await?;
+                reader.switch_field_on().await
             })
         });
         established.await

@@ -53,11 +53,17 @@ impl Reader {
     ///
     /// Some models cannot notify while a host is connected. So if the reader is found in notification mode, the
     /// connection is closed between calls. Its notifications may pause during each call.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         TypedHandle::open(endpoint.into_endpoint()?).await.map(Self)
     }
 
     /// Opens the reader at `HOST` or `HOST:PORT` on the network. The port is 10001 by default.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn connect(host: &str) -> Result<Self> {
         let url = match host.parse::<Ipv6Addr>() {
             Ok(address) => format!("feig+tcp://[{address}]"),

@@ -128,7 +128,12 @@ impl Feig {
         self.forget_tag_parameters();
         self.learn_model().await?;
         self.learn_interface().await?;
-        // A reset switches the field off (5.3, 5.4). A reader that looks after its field itself may refuse this.
+        // A reset switches the field off (5.3, 5.4).
+        self.switch_field_on().await
+    }
+
+    /// A reader that looks after its field itself may refuse the command, and that is no failure.
+    pub(super) async fn switch_field_on(&mut self) -> Result<()> {
         match self.switch_field(Rf::On).await {
             Err(error) if has_status(&error, Status::Unavailable) => Ok(()),
             other => other,

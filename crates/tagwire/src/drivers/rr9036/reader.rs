@@ -49,6 +49,9 @@ pub struct Reader(pub(crate) TypedHandle<Rr9036>);
 impl Reader {
     /// Opens the reader at a URL or an [`Endpoint`](crate::Endpoint), and checks that it answers. It has
     /// the port to itself; on a shared line, use [`Reader::typed`](crate::Reader::typed).
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn open(endpoint: impl IntoEndpoint) -> Result<Self> {
         TypedHandle::open(endpoint.into_endpoint()?).await.map(Self)
     }

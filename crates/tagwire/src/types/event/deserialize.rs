@@ -17,6 +17,9 @@ struct Flat {
     event: String,
     reader: ReaderId,
     time: String,
+    read_time: Option<String>,
+    cause: Option<Box<str>>,
+    host: Option<String>,
     uid: Option<Uid>,
     data: Option<String>,
     block_size: Option<u8>,
@@ -60,9 +63,12 @@ impl Flat {
             "lost" => EventKind::Lost(self.loss(self.reason()?)?),
             other => return Err(format!("unknown event {other:?}").into()),
         };
-        let time =
-            humantime::parse_rfc3339(&self.time).map_err(|cause| format!("time: {cause}"))?;
-        Ok(TagEvent { reader: self.reader, time, kind })
+        let parse = |field, text| {
+            humantime::parse_rfc3339(text).map_err(|cause| format!("{field}: {cause}"))
+        };
+        let time = parse("time", &self.time)?;
+        let read_time = self.read_time.as_deref().map(|it| parse("read_time", it)).transpose()?;
+        Ok(TagEvent { reader: self.reader, time, kind, cause: self.cause, read_time })
     }
 
     fn sighting(&self) -> Result<Sighting> {
@@ -106,6 +112,10 @@ impl Flat {
             "not-arriving" => Warning::NotArriving,
             "unacknowledged" => Warning::Unacknowledged,
             "incomplete" => Warning::Incomplete,
+            "other-host" => {
+                Warning::OtherHost(self.host.as_deref().ok_or("missing field `host`")?.parse()?)
+            }
+            "replaced" => Warning::Replaced,
             "failed" => Warning::Failed {
                 kind: self.kind.unwrap_or(ErrorKind::Reader),
                 message: self.message.clone().unwrap_or_default(),
@@ -130,6 +140,8 @@ impl Flat {
             "unknown-frame" => Loss::UnknownFrame(self.code.unwrap_or_default().try_into()?),
             "untrusted" => Loss::Untrusted,
             "dropped" => Loss::Dropped,
+            "unidentified" => Loss::Unidentified,
+            "diverted" => Loss::Diverted,
             other => return Err(format!("unknown reason {other:?} for a loss").into()),
         })
     }

@@ -6,6 +6,7 @@ mod deserialize;
 mod serialize;
 
 use std::fmt;
+use std::net::SocketAddrV4;
 use std::time::SystemTime;
 
 use tagwire_proto::feig;
@@ -18,10 +19,18 @@ use crate::types::{Blocks, Damage, ErrorKind, ReaderId, Uid};
 pub struct TagEvent {
     /// The reader.
     pub reader: ReaderId,
-    /// When this host learned of it. A reader that had to keep a record saw the tag earlier.
+    /// When this host learned of it. A reader that had to keep a record saw the tag earlier: see [`Self::read_time`].
     pub time: SystemTime,
     /// What happened.
     pub kind: EventKind,
+    /// Why the reader is [offline](EventKind::Offline). Other events have no cause.
+    pub cause: Option<Box<str>>,
+    /// When a subscribed reader read the tag, worked out from the timer in its record.
+    ///
+    /// That timer starts again every 24 hours. So this is `None` if the record may have waited for a day or more, as when
+    /// it was in the reader before the subscription began and
+    /// [`Subscription::last_heard`](crate::feig::Subscription::last_heard) was not given.
+    pub read_time: Option<SystemTime>,
 }
 
 /// What a [`TagEvent`] is about.
@@ -36,7 +45,7 @@ pub enum EventKind {
     Read(Sighting),
     /// The reader is heard from, for the first time or after it was offline.
     Online,
-    /// The reader has missed its keepalives, or cannot be reached.
+    /// The reader has missed its keepalives, or cannot be reached. [`TagEvent::cause`] says why.
     Offline,
     /// Something needs attention, but nothing is lost.
     Warning(Warning),
@@ -75,6 +84,12 @@ pub enum Warning {
     /// The reader seems to repeat its records because it waits for acknowledgements, and the listener is not set
     /// to send any.
     Unacknowledged,
+    /// Another host, at this address, has set a subscribed reader to notify it instead. The reader has been taken back,
+    /// and the two hosts will go on taking it from each other until one of them stops.
+    OtherHost(SocketAddrV4),
+    /// A unit with another serial number answers in place of a subscribed reader. It has been given the reader's settings
+    /// and name.
+    Replaced,
     /// A watch's polls do not get to the end of the field, so it sees arrivals but no departures. Reported
     /// when that begins.
     Incomplete,
@@ -116,11 +131,15 @@ pub enum Loss {
     /// The reader sent a valid frame of a kind that is not understood, with this command byte. Newer FEIG readers
     /// send their records as `2B`.
     UnknownFrame(u8),
-    /// Records were left out because they may hold other blocks than those that were asked for: the reader had
-    /// other settings, or could not be asked for them.
+    /// Records were left out because they may hold other blocks than were asked for, or tags that the AFI filter should
+    /// have kept out: the reader had other settings, or could not be asked for them.
     Untrusted,
     /// A delivery was dropped, and its reader does not wait for acknowledgements, so it will not come again.
     Dropped,
+    /// Records came while it was not certain which reader had sent them, for example after a change of IP address.
+    Unidentified,
+    /// The reader has been sending its records to [another host](Warning::OtherHost).
+    Diverted,
 }
 
 impl Sighting {
@@ -145,7 +164,11 @@ impl TagEvent {
     }
 
     pub(crate) fn now(reader: &ReaderId, kind: EventKind) -> Self {
-        Self { reader: reader.clone(), time: SystemTime::now(), kind }
+        Self::at(reader, SystemTime::now(), kind)
+    }
+
+    pub(crate) fn at(reader: &ReaderId, time: SystemTime, kind: EventKind) -> Self {
+        Self { reader: reader.clone(), time, kind, cause: None, read_time: None }
     }
 
     /// What was seen, if the event is about a tag.
@@ -213,6 +236,11 @@ impl fmt::Display for Warning {
                  acknowledgement on here, or off in the reader",
             ),
             Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
+            Self::OtherHost(host) => write!(
+                f,
+                "another host, {host}, has set the reader to notify it; give each reader only one subscriber"
+            ),
+            Self::Replaced => f.write_str("a unit with another serial number has taken the reader's place"),
             Self::Failed { message, .. } => f.write_str(message),
             Self::NotArriving => f.write_str(
                 "the reader answers commands, but no notification arrives; check that a firewall or \
@@ -238,7 +266,15 @@ impl fmt::Display for Loss {
             Self::UnknownFrame(kind) => {
                 write!(f, "the reader sent a frame of the unknown kind {kind:02X}")
             }
-            Self::Untrusted => f.write_str("records may hold other blocks than were asked for"),
+            Self::Untrusted => {
+                f.write_str("records may hold other blocks or tags than were asked for")
+            }
+            Self::Unidentified => {
+                f.write_str("records came while it was not certain which reader sent them")
+            }
+            Self::Diverted => {
+                f.write_str("the reader has been sending its records to another host")
+            }
             Self::Dropped => {
                 f.write_str("a delivery was dropped, and the reader does not send it again")
             }

@@ -7,7 +7,7 @@ use super::{EventKind, Loss, Sighting, TagEvent, Warning};
 use crate::types::serialize::rfc3339;
 
 /// `{"event", "reader", "time"}`, and where there are any: `uid`, `data`, `block_size`, `first`, `antenna`,
-/// `timer`, `address`, `inputs`, `direction`, `rssi` and `mac` for a tag; `reason` and `message` for a
+/// `timer`, `address`, `inputs`, `direction`, `rssi`, `mac` and `read_time` for a tag; `cause` for `offline`; `reason` and `message` for a
 /// warning or a loss, and `uid` for a warning about a tag.
 /// With the feature `data`, a library item gives `barcode` and `verified`. `docs/reference/cli.md` has every field.
 impl Serialize for TagEvent {
@@ -16,6 +16,8 @@ impl Serialize for TagEvent {
         map.serialize_entry("event", self.kind.name())?;
         map.serialize_entry("reader", &self.reader)?;
         map.serialize_entry("time", &rfc3339(self.time))?;
+        optional(&mut map, "read_time", self.read_time.map(rfc3339))?;
+        optional(&mut map, "cause", self.cause.as_deref())?;
         match &self.kind {
             EventKind::Arrived(seen) | EventKind::Departed(seen) | EventKind::Read(seen) => {
                 sighting(&mut map, seen)?
@@ -66,6 +68,9 @@ fn details<M: SerializeMap>(map: &mut M, kind: &EventKind) -> Result<(), M::Erro
         EventKind::Warning(Warning::Failed { kind, .. }) => {
             return map.serialize_entry("kind", kind);
         }
+        EventKind::Warning(Warning::OtherHost(host)) => {
+            return map.serialize_entry("host", &host.to_string());
+        }
         EventKind::Warning(Warning::Undelivered(loss)) => {
             map.serialize_entry("loss", loss.reason()).map(|()| loss)?
         }
@@ -107,6 +112,8 @@ impl Warning {
             Self::NotArriving => "not-arriving",
             Self::Unacknowledged => "unacknowledged",
             Self::Incomplete => "incomplete",
+            Self::OtherHost(_) => "other-host",
+            Self::Replaced => "replaced",
             Self::Failed { .. } => "failed",
         }
     }
@@ -126,6 +133,8 @@ impl Loss {
             Self::UnknownFrame(_) => "unknown-frame",
             Self::Untrusted => "untrusted",
             Self::Dropped => "dropped",
+            Self::Unidentified => "unidentified",
+            Self::Diverted => "diverted",
         }
     }
 }

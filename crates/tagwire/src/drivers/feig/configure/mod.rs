@@ -234,8 +234,13 @@ impl Feig {
         stream: &Streams,
         mut fields: impl Iterator<Item = Field>,
     ) -> Result<()> {
-        let is_used =
-            |it: &Field| matches!(it.page(), 11 | 13 | 49) || *it == settings::READER_MODE.field();
+        let is_filter =
+            |it: &Field| [settings::AFI_ENABLE.field(), settings::AFI.field()].contains(it);
+        let is_used = |it: &Field| {
+            matches!(it.page(), 11 | 13 | 49)
+                || *it == settings::READER_MODE.field()
+                || is_filter(it) && self.subscribed.has_afi_filter()
+        };
         match fields.find(is_used).filter(|_| stream.has_exclusive()) {
             None => Ok(()),
             Some(field) => Err(Error::invalid(format!(

@@ -113,14 +113,30 @@ impl<'a> Plan<'a> {
         self.steps.iter().any(|step| step.page == page && step.new.eeprom.is_some())
     }
 
+    /// Only for a reader whose RAM has the settings already, so that it never reads tags with half of them.
+    pub(in crate::drivers::feig) fn with_mode_first(mut self) -> Self {
+        self.steps.sort_by_key(|step| step.page != INTERFACE);
+        self
+    }
+
+    /// Whether the reader has answered and not taken a page, so that the pages before it can be put back.
+    pub(in crate::drivers::feig) fn is_refusal(error: &Error) -> bool {
+        !error.kind().is_link() && error.kind() != ErrorKind::Closed
+    }
+
+    /// Puts back what [`Self::carry_out`] has written.
+    pub(in crate::drivers::feig) async fn undo(&self, reader: &mut Feig) {
+        put_back(reader, &self.steps).await;
+    }
+
     /// If the reader does not take a page, all are put back as they were. Once a page has been written, a call
     /// that is dropped does not stop it.
     pub(in crate::drivers::feig) async fn carry_out(&self, reader: &mut Feig) -> Result<()> {
         reader.station.finish_once_sent();
-        let mut begun = Vec::new();
+        let mut begun = 0;
         let result = async {
             for step in &self.steps {
-                begun.push(step);
+                begun += 1;
                 let written = self.write(reader, step).await;
                 written.map_err(|error| error.during(operation(step.page)))?;
             }
@@ -129,15 +145,8 @@ impl<'a> Plan<'a> {
             reader.write_password(write, password).await.map_err(|error| error.during(operation(0)))
         };
         let result: Result<()> = result.await;
-        if result
-            .as_ref()
-            .is_err_and(|error| !error.kind().is_link() && error.kind() != ErrorKind::Closed)
-        {
-            for step in begun.into_iter().rev() {
-                if let Err(error) = put(reader, step.page, step.old).await {
-                    tracing::warn!(%error, "cannot put CFG{} back", step.page);
-                }
-            }
+        if result.as_ref().is_err_and(Self::is_refusal) {
+            put_back(reader, self.steps.get(..begun).unwrap_or_default()).await;
         }
         result.map_err(|error| error.at(reader.station.id()))
     }
@@ -156,6 +165,19 @@ impl<'a> Plan<'a> {
             }
         }
         Ok(())
+    }
+}
+
+async fn put_back(reader: &mut Feig, steps: &[Step]) {
+    for &Step { page, mut old, .. } in steps.iter().rev() {
+        // A page that the reader has refused is right already, and each write wears the EEPROM.
+        if old.eeprom.is_some() && reader.read_page(page, Storage::Eeprom).await.ok() == old.eeprom
+        {
+            old.eeprom = None;
+        }
+        if let Err(error) = put(reader, page, old).await {
+            tracing::warn!(%error, "cannot put CFG{page} back");
+        }
     }
 }
 

@@ -2,22 +2,19 @@
 
 mod relay;
 
-use std::pin::Pin;
-use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures::Stream;
 use tokio::sync::mpsc;
 
 use super::configure::INTERFACE;
 use super::settings::{self as s, ByteOrder, Changes, ReaderMode, ScanInterface, Settings};
 use super::{Feig, Reader, ScanLayout, Storage};
 use crate::endpoint::IntoEndpoint;
-use crate::events::Tasks;
+use crate::events::{Deliveries, stream_of_events};
 use crate::link::{Timing, Unframed};
 use crate::ops::{Needs, TypedHandle};
-use crate::types::{Error, Result, TagEvent};
-use relay::Guard;
+use crate::types::{Error, Result};
+use relay::ScanSettings;
 
 /// The mode, what a record holds, and how it is written.
 const PAGES: [u8; 3] = [INTERFACE, 11, 13];
@@ -116,13 +113,13 @@ impl Reader {
         let context = |error: Error| error.during("scan").at(self.id());
         options.check().and_then(|()| self.may_scan()).map_err(context)?;
         let tasks = self.0.streams().start_exclusive().await.map_err(context)?;
-        // The slot is free again if this fails or is dropped.
+        // The reader is free for another stream if this fails or is dropped.
         let unless_started = tasks.stop.clone().drop_guard();
         let started =
             self.0.call(Needs::Reader, move |reader| Box::pin(reader.start_scan(options)));
-        let (guard, layout, bytes) = started.await?;
+        let (settings, layout, bytes) = started.await?;
         unless_started.disarm();
-        Ok(relay::start(self.clone(), Some(guard), bytes, layout, tasks))
+        Ok(relay::start(self.clone(), Some(settings), bytes, layout, &tasks))
     }
 
     /// Ends the stream, if there is one, and brings a scanning reader back to host mode: until it
@@ -151,11 +148,11 @@ impl Reader {
 }
 
 impl Feig {
-    /// Returns what the scan keeps the reader to, its layout, and the bytes that the reader writes.
+    /// Returns the settings that the reader is to keep, its layout, and the bytes that the reader writes.
     async fn start_scan(
         &mut self,
         options: Scan,
-    ) -> Result<(Guard, ScanLayout, mpsc::Receiver<Unframed>)> {
+    ) -> Result<(ScanSettings, ScanLayout, mpsc::Receiver<Unframed>)> {
         self.require_mr102_settings().await?;
         let mut present = self.read_pages(&PAGES, Storage::Ram).await?;
         let wanted = self.station.check("scan", options.complete(&present))?;
@@ -173,8 +170,10 @@ impl Feig {
         self.establish(&wanted, Storage::Ram).await?;
         let bytes = self.station.link.port.unframed();
         self.establish(&mode, Storage::Ram).await?;
-        let guard = Guard { wanted: wanted.and(&mode), checked, after: options.check_after };
-        Ok((guard, layout, bytes))
+        self.switch_field_on().await?;
+        let settings =
+            ScanSettings { wanted: wanted.and(&mode), checked, after: options.check_after };
+        Ok((settings, layout, bytes))
     }
 }
 
@@ -197,10 +196,10 @@ fn sign_of_restart(wanted: &Changes, stored: &Settings) -> Result<Changes> {
 #[derive(Debug)]
 #[must_use = "dropping the stream ends it"]
 pub struct Scans {
-    has_ended: bool,
-    events: mpsc::Receiver<TagEvent>,
-    tasks: Tasks,
+    deliveries: Deliveries,
 }
+
+stream_of_events!(Scans);
 
 impl Scans {
     /// Listens to a reader that is set to scan already, and never sends it a byte.
@@ -209,36 +208,18 @@ impl Scans {
     ///
     /// # Errors
     /// If the port cannot be opened.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn listen(endpoint: impl IntoEndpoint, layout: ScanLayout) -> Result<Self> {
         let reader = Reader(TypedHandle::connect(endpoint.into_endpoint()?).await?);
-        let bytes = reader.0.port().unframed();
-        Ok(relay::start(reader, None, bytes, layout, Tasks::default()))
+        let (bytes, tasks) =
+            (reader.0.port().unframed(), reader.0.streams().start_exclusive().await?);
+        Ok(relay::start(reader, None, bytes, layout, &tasks))
     }
 
     /// Stops listening. The stream yields what it had received, and ends. The reader scans on.
     pub async fn close(&mut self) {
-        self.tasks.finish().await;
-    }
-}
-
-impl Stream for Scans {
-    type Item = TagEvent;
-
-    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<TagEvent>> {
-        let next = std::task::ready!(self.events.poll_recv(cx));
-        self.has_ended = next.is_none();
-        Poll::Ready(next)
-    }
-}
-
-impl futures::stream::FusedStream for Scans {
-    fn is_terminated(&self) -> bool {
-        self.has_ended
-    }
-}
-
-impl Drop for Scans {
-    fn drop(&mut self) {
-        self.tasks.stop.cancel();
+        self.deliveries.close().await;
     }
 }

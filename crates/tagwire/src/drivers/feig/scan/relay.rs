@@ -13,19 +13,18 @@ use tokio_util::sync::CancellationToken;
 use super::Scans;
 use crate::drivers::feig::settings::Changes;
 use crate::drivers::feig::{Reader, ScanLayout, Storage};
-use crate::events::Tasks;
+use crate::events::{self, QUEUE, Reporter, Tasks};
 use crate::link::Unframed;
-use crate::types::{EventKind, Loss, Result, TagEvent};
+use crate::types::{ErrorKind, EventKind, Loss, Result};
 
-const QUEUE: usize = 1024;
 /// A silence that is taken to lie between records. USB adapters deliver one in batches 16 ms apart.
 const PAUSE: Duration = Duration::from_millis(40);
 /// How long the rest of a record may take. That includes the time that it waits behind a command.
 const RECORD_TIME: Duration = Duration::from_millis(250);
 
-/// What a scan keeps the reader to.
+/// The settings that a scanning reader is to keep.
 #[derive(Clone)]
-pub(super) struct Guard {
+pub(super) struct ScanSettings {
     pub(super) wanted: Changes,
     /// Those of them that are checked: the mode, and one that a restart would undo.
     pub(super) checked: Changes,
@@ -36,64 +35,61 @@ pub(super) struct Guard {
 struct Relay {
     reader: Reader,
     /// `None` if the reader is only listened to. The port is then this task's own.
-    guard: Option<Guard>,
+    settings: Option<ScanSettings>,
     stop: CancellationToken,
     bytes: mpsc::Receiver<Unframed>,
     decoder: ScanDecoder,
     buffer: BytesMut,
-    events: mpsc::Sender<TagEvent>,
+    reporter: Reporter,
     last_byte: Instant,
     /// When the reader was last known to scan, or last asked.
     last_check: Instant,
-    /// `None` until the first sign either way.
-    online: Option<bool>,
     /// Whether an event waits for room in the queue.
     delivering: bool,
 }
 
 pub(super) fn start(
     reader: Reader,
-    guard: Option<Guard>,
+    settings: Option<ScanSettings>,
     bytes: mpsc::Receiver<Unframed>,
     layout: ScanLayout,
-    tasks: Tasks,
+    tasks: &Tasks,
 ) -> Scans {
-    let (sender, events) = mpsc::channel(QUEUE + 1);
-    let (stop, last_word) = (tasks.stop.clone(), sender.clone().try_reserve_owned());
-    let mut relay = Relay {
-        reader,
-        guard,
-        stop: stop.clone(),
+    let (sender, deliveries) = events::channel(tasks, QUEUE);
+    let relay = Relay {
+        reporter: Reporter::new(reader.id().clone(), sender),
+        reader: reader.clone(),
+        settings,
+        stop: tasks.stop.clone(),
         bytes,
         decoder: ScanDecoder::new(layout),
         buffer: BytesMut::new(),
-        events: sender,
         last_byte: Instant::now(),
         last_check: Instant::now(),
-        online: None,
         delivering: false,
     };
-    tasks.tracker.spawn(async move {
-        stop.run_until_cancelled(relay.run()).await;
-        let is_cut_off = relay.delivering || !relay.bytes.is_empty() || !relay.buffer.is_empty();
-        if let (true, Ok(room)) = (is_cut_off, last_word) {
-            room.send(TagEvent::now(relay.reader.id(), EventKind::Lost(Loss::Closed)));
-        }
-        if relay.guard.is_none() {
-            relay.reader.0.port().close().await;
-        }
-    });
-    Scans { has_ended: false, events, tasks }
+    reader.0.spawn_stream(tasks, relay.run());
+    Scans { deliveries }
 }
 
 impl Relay {
-    async fn run(&mut self) {
-        if self.guard.is_some() {
-            self.set_online(true).await;
+    async fn run(mut self) {
+        self.stop.clone().run_until_cancelled(self.relay()).await;
+        if self.delivering || !self.bytes.is_empty() || !self.buffer.is_empty() {
+            self.reporter.report(EventKind::Lost(Loss::Closed));
+        }
+        if self.settings.is_none() {
+            self.reader.0.port().close().await;
+        }
+    }
+
+    async fn relay(&mut self) {
+        if self.settings.is_some() {
+            self.reporter.online();
         }
         loop {
             let pause = self.pause_due();
-            let check = self.guard.as_ref().map(|guard| self.last_check + guard.after);
+            let check = self.settings.as_ref().map(|settings| self.last_check + settings.after);
             tokio::select! {
                 biased;
                 input = self.bytes.recv() => match input {
@@ -134,11 +130,12 @@ impl Relay {
             }
             Unframed::Lost => {
                 self.decode(ScanDecoder::decode_eof).await;
-                self.set_online(false).await;
+                self.reporter.room().await;
+                self.reporter.offline("the connection was lost");
             }
-            Unframed::Reopened => match self.guard {
+            Unframed::Reopened => match self.settings {
                 Some(_) => self.check().await,
-                None => self.set_online(true).await,
+                None => _ = self.reporter.online(),
             },
         }
     }
@@ -148,7 +145,7 @@ impl Relay {
             match item {
                 Decoded::Frame(record) => {
                     self.last_check = Instant::now();
-                    self.set_online(true).await;
+                    self.reporter.online();
                     self.report(EventKind::Read(record.into())).await;
                 }
                 Decoded::Corrupt(it) => {
@@ -159,17 +156,19 @@ impl Relay {
     }
 
     async fn check(&mut self) {
-        let Some(Guard { wanted, checked, .. }) = self.guard.clone() else { return };
-        if let Err(error) = self.put_back(&wanted, &checked).await {
-            tracing::debug!(%error, "cannot check the reader's settings");
-            self.set_online(false).await;
+        let Some(ScanSettings { wanted, checked, .. }) = self.settings.clone() else { return };
+        self.reporter.room().await;
+        match self.put_back(&wanted, &checked).await {
+            Ok(()) => self.reporter.succeeded(),
+            Err(error) if error.kind() == ErrorKind::Closed => self.stop.cancel(),
+            Err(error) => self.reporter.failed(&error),
         }
         self.last_check = Instant::now();
     }
 
     async fn put_back(&mut self, wanted: &Changes, checked: &Changes) -> Result<()> {
         let has_them = self.reader.has_settings(checked).await?;
-        self.set_online(true).await;
+        self.reporter.online();
         if has_them {
             return Ok(());
         }
@@ -177,16 +176,10 @@ impl Relay {
         self.reader.establish(wanted, Storage::Ram, &self.stop).await
     }
 
-    async fn set_online(&mut self, online: bool) {
-        if self.online.replace(online) != Some(online) {
-            self.report(if online { EventKind::Online } else { EventKind::Offline }).await;
-        }
-    }
-
     async fn report(&mut self, kind: EventKind) {
         self.delivering = true;
-        // This fails only if the stream has been dropped, which also stops the task.
-        let _ = self.events.send(TagEvent::now(self.reader.id(), kind)).await;
+        self.reporter.room().await;
+        self.reporter.report(kind);
         self.delivering = false;
     }
 }

@@ -1,11 +1,12 @@
-//! The reader's settings for notification mode, and for leaving it.
+//! The reader's settings for notification mode.
 
 use std::net::SocketAddrV4;
 use std::time::Duration;
 
-use super::{Ack, Subscription};
+use super::Subscription;
+use crate::drivers::feig::Ack;
 use crate::drivers::feig::settings::{self as s, Changes, Trigger};
-use crate::types::{Error, Result};
+use crate::types::{Afi, Error, Result};
 
 /// Well over the 5 s after which a reader sends again, so that a slow consumer's acknowledgement still
 /// finds the connection open.
@@ -28,6 +29,11 @@ pub(super) fn notifying(options: &Subscription, destination: SocketAddrV4) -> Re
         // The timer tells a new reading from a repeat.
         .set(s::TR_DATA_TIMER, true)?
         .set_raw(s::READER_MODE.field(), options.mode_byte.into())?;
+    let changes = match options.afi {
+        Some(Afi(0)) => changes.set(s::AFI_ENABLE, false)?,
+        Some(afi) => changes.set(s::AFI_ENABLE, true)?.set(s::AFI, afi)?,
+        None => changes,
+    };
     let Some(blocks) = options.blocks else { return Ok(changes) };
     let blocks = blocks.end.and_then(|end| blocks.until(end).ok()).unwrap_or_default();
     match (u8::try_from(blocks.start), u8::try_from(blocks.len())) {

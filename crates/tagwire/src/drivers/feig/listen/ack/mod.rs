@@ -28,10 +28,10 @@ pub(super) use self::outstanding::Outstanding;
 use self::repeat_window::RepeatWindow;
 
 /// How long a reader waits for an acknowledgement before it sends again (7.1).
-pub(super) const RESEND_AFTER: Duration = Duration::from_secs(5);
+pub(crate) const RESEND_AFTER: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
+pub(crate) enum State {
     /// No acknowledgement is owed.
     Idle,
     /// The consumer has not got through everything.

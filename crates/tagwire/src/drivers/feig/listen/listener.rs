@@ -1,22 +1,22 @@
 //! Setting up a listener.
 
-use std::collections::HashSet;
-use std::io;
+use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use async_trait::async_trait;
 use futures::{Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, ToSocketAddrs};
+use tokio::net::ToSocketAddrs;
 
-use super::batches::Batches;
-use super::guard::Guard;
-use super::hub::Hub;
-use super::{Notifications, accept};
-use crate::events::Tasks;
+use super::{Arrival, Moment, Notifications, Notifier, Peers, server};
+use crate::events::{self, QUEUE, Reporter, Sender, Tasks};
 use crate::link::Connection;
-use crate::types::{Error, ErrorKind, Outcome, ReaderId, Result};
+use crate::types::{Result, lock};
+
+/// Further readers still deliver their events, but are not remembered from one connection to the next.
+const MAX_READERS: usize = 65_536;
 
 /// Whether readers wait for their records to be acknowledged: the ACK bit of their CFG49.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,7 +34,7 @@ pub struct Limits {
     pub(super) frame_size: usize,
     pub(super) connections: usize,
     pub(super) idle_time: Duration,
-    pub(super) queue: usize,
+    pub(crate) queue: usize,
 }
 
 impl Default for Limits {
@@ -43,7 +43,7 @@ impl Default for Limits {
             frame_size: 4096,
             connections: 1000,
             idle_time: Duration::from_secs(300),
-            queue: 1024,
+            queue: QUEUE,
         }
     }
 }
@@ -99,26 +99,15 @@ impl Limits {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Listener {
-    pub(super) ack: Ack,
+    pub(crate) ack: Ack,
     pub(super) keepalive: Option<Duration>,
-    pub(super) allowed: Option<HashSet<IpAddr>>,
-    pub(super) limits: Limits,
-    /// The one reader that every peer is, in a subscription.
-    pub(super) reader: Option<ReaderId>,
-    /// Those of the port, if a subscription shares it with others.
-    pub(super) batches: Option<Batches>,
+    pub(crate) allowed: Option<HashSet<IpAddr>>,
+    pub(crate) limits: Limits,
 }
 
 impl Default for Listener {
     fn default() -> Self {
-        Self {
-            ack: Ack::Off,
-            keepalive: None,
-            allowed: None,
-            limits: Limits::default(),
-            reader: None,
-            batches: None,
-        }
+        Self { ack: Ack::Off, keepalive: None, allowed: None, limits: Limits::default() }
     }
 }
 
@@ -156,10 +145,13 @@ impl Listener {
     /// Starts listening.
     ///
     /// # Errors
-    /// [`ErrorKind::Listen`] if the address is not this host's, is in use, or is not permitted.
+    /// [`Listen`](crate::ErrorKind::Listen) if the address is not this host's, is in use, or is not permitted.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
     pub async fn bind(self, address: impl ToSocketAddrs) -> Result<Notifications> {
-        let (socket, address) = bind(address).await?;
-        Ok(self.start(accept::incoming(socket), Some(address), None, Tasks::default()).0)
+        let (socket, address) = server::bind(address).await?;
+        Ok(self.start(server::incoming(socket), Some(address)))
     }
 
     /// Takes its connections from `incoming` and not from a TCP port: for tunnels, and for tests in
@@ -174,41 +166,59 @@ impl Listener {
     where
         S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
     {
-        self.start(
-            incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))),
-            None,
-            None,
-            Tasks::default(),
-        )
-        .0
+        self.start(incoming.map(|(stream, peer)| Ok((Connection::new(stream), peer))), None)
     }
 
-    pub(super) fn start(
+    fn start(
         self,
-        incoming: impl Stream<Item = accept::Arrival> + Send + 'static,
+        incoming: impl Stream<Item = Arrival> + Send + 'static,
         address: Option<SocketAddr>,
-        guard: Option<Arc<Guard>>,
-        tasks: Tasks,
-    ) -> (Notifications, Arc<Hub>) {
-        let (hub, events) = Hub::new(self, address, guard, tasks);
-        hub.spawn(accept::run(hub.clone(), incoming));
-        hub.spawn(hub.clone().report_silence());
-        (events, hub)
+    ) -> Notifications {
+        let tasks = Tasks::default();
+        let (sender, deliveries) = events::channel(&tasks, self.limits.queue);
+        let peers =
+            ByAddress { options: self, sender, tasks: tasks.clone(), known: Mutex::default() };
+        server::serve(incoming, address, Arc::new(peers), &tasks);
+        Notifications::new(deliveries, address)
     }
 }
 
-pub(super) async fn bind(address: impl ToSocketAddrs) -> Result<(TcpListener, SocketAddr)> {
-    let socket = TcpListener::bind(address).await.map_err(cannot_listen)?;
-    let address = socket.local_addr().map_err(cannot_listen)?;
-    Ok((socket, address))
+/// A listener's peers: each IP address is one reader.
+struct ByAddress {
+    options: Listener,
+    sender: Sender,
+    tasks: Tasks,
+    /// Those that have sent a valid frame.
+    known: Mutex<HashMap<IpAddr, Arc<Notifier>>>,
 }
 
-fn cannot_listen(cause: io::Error) -> Error {
-    let advice = match cause.kind() {
-        io::ErrorKind::AddrInUse => "another program listens on this port",
-        io::ErrorKind::PermissionDenied => "choose a port above 1023",
-        _ => "give an address of this host and a port, such as 0.0.0.0:10005",
-    };
-    let error = Error::new(ErrorKind::Listen, Outcome::NotSent, format!("{cause}; {advice}"));
-    error.with_io(Arc::new(cause)).during("listen")
+impl ByAddress {
+    fn new_reader(&self, peer: IpAddr) -> Notifier {
+        let reporter = Reporter::new(peer.to_string().into(), self.sender.clone());
+        Notifier::new(reporter, &self.options, self.tasks.clone())
+    }
+}
+
+#[async_trait]
+impl Peers for ByAddress {
+    fn limits(&self) -> Limits {
+        self.options.limits
+    }
+
+    fn admits(&self, peer: IpAddr) -> bool {
+        self.options.allowed.as_ref().is_none_or(|allowed| allowed.contains(&peer))
+    }
+
+    fn expected_at(&self, peer: IpAddr) -> Option<Arc<Notifier>> {
+        let known = lock(&self.known).get(&peer).cloned();
+        Some(known.unwrap_or_else(|| self.new_reader(peer).into()))
+    }
+
+    async fn identify(&self, peer: IpAddr, _: Moment) -> Option<Arc<Notifier>> {
+        let mut known = lock(&self.known);
+        if known.len() >= MAX_READERS && !known.contains_key(&peer) {
+            return Some(self.new_reader(peer).without_timer().into());
+        }
+        Some(known.entry(peer).or_insert_with(|| self.new_reader(peer).into()).clone())
+    }
 }

@@ -1,10 +1,10 @@
-//! How a reader is doing, by its events.
+//! How a reader is doing. Its [`Reporter`](super::Reporter) keeps this up to date.
 
 use std::fmt;
 use std::time::SystemTime;
 
 use crate::link::Counters;
-use crate::types::{EventKind, ReaderId, TagEvent};
+use crate::types::ReaderId;
 
 /// Whether a reader of a [`Site`](crate::Site) is working. Displays in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -15,7 +15,7 @@ pub enum ReaderState {
     Starting,
     /// It answers polls, or has confirmed its subscription's settings and sends its keepalives.
     Online,
-    /// It does not, and is being tried again.
+    /// It does not answer or cannot be set up, and is being tried again.
     Offline,
 }
 
@@ -31,7 +31,8 @@ pub struct Health {
     /// When it came into that state.
     #[cfg_attr(feature = "serde", serde(serialize_with = "crate::types::serialize::time"))]
     pub since: SystemTime,
-    /// Why it is offline. While it is online, the latest warning or loss since then, if there was one.
+    /// Why the reader is offline, in the words of the error that a call to it would give. While the reader is online,
+    /// this is its latest warning or loss since it came online, if there was one.
     pub cause: Option<String>,
     /// Its events about tags.
     pub tags: u64,
@@ -46,7 +47,7 @@ pub struct Health {
 }
 
 impl Health {
-    /// That of a reader that is starting now, for your tests.
+    /// Creates a `Health` in the state `Starting`, for your tests.
     pub fn new(reader: impl Into<ReaderId>) -> Self {
         Self {
             reader: reader.into(),
@@ -59,34 +60,6 @@ impl Health {
             outages: 0,
             link: Counters::default(),
         }
-    }
-
-    /// Returns whether the event is news, which it is not if the reader is in that state already.
-    pub(super) fn note(&mut self, event: &TagEvent) -> bool {
-        match (&event.kind, self.state) {
-            (EventKind::Online, ReaderState::Online)
-            | (EventKind::Offline, ReaderState::Offline) => return false,
-            (EventKind::Online, _) => {
-                (self.state, self.since, self.cause) = (ReaderState::Online, event.time, None)
-            }
-            (EventKind::Offline, _) => {
-                (self.state, self.since) = (ReaderState::Offline, event.time);
-                self.cause = Some("nothing is heard from the reader".into());
-                self.outages += 1;
-            }
-            (EventKind::Warning(warning), _) => {
-                self.cause = Some(warning.to_string());
-                self.warnings += 1;
-            }
-            (EventKind::Lost(loss), _) => {
-                self.cause = Some(loss.to_string());
-                self.losses += 1;
-            }
-            (EventKind::Arrived(_) | EventKind::Departed(_) | EventKind::Read(_), _) => {
-                self.tags += 1
-            }
-        }
-        true
     }
 }
 

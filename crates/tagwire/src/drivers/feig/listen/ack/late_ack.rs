@@ -9,7 +9,7 @@ use tagwire_proto::feig::Record;
 use tokio::time::Instant;
 
 use super::outstanding::EARLIEST_RESEND;
-use crate::drivers::feig::notify::repeats::fingerprint;
+use crate::drivers::feig::listen::repeats::fingerprint;
 
 /// A reader that goes on repeating for so long has ignored the acknowledgement, and needs another.
 const LONGEST_REPEAT: Duration = Duration::from_secs(18);

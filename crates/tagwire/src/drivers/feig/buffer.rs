@@ -11,21 +11,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tagwire_proto::feig::{ClearBuffer, Notification, ReadBuffer, Status};
-use tokio::sync::mpsc;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::hub::LastEvents;
-use super::receipt::{Receipt, Receipts};
-use super::{Ack, Delivery, Notifications};
-use crate::drivers::feig::Reader;
-use crate::drivers::feig::driver::has_status;
+use super::driver::has_status;
+use super::listen::{Receipts, record_event};
+use super::{Notifications, Reader};
+use crate::events::{self, QUEUE, Reporter, Tasks};
 use crate::link::ConnectionId;
 use crate::ops::Needs;
-use crate::types::{Error, ErrorKind, EventKind, Loss, Result, Sighting, TagEvent, Warning};
+use crate::types::{Error, ErrorKind, EventKind, Loss, Result, TagEvent, Warning};
 
-/// Room for the largest batch, and the events about it.
-const QUEUE: usize = 260;
 /// The least time between tries while they fail.
 const AFTER_FAILURE: Duration = Duration::from_millis(100);
 
@@ -104,28 +100,40 @@ impl Reader {
     /// If the reader does not answer, or is not in that mode.
     /// [`InvalidInput`](crate::ErrorKind::InvalidInput) for an option out of range, or a second stream.
     pub async fn read_buffer(&self, options: BufferPolling) -> Result<Notifications> {
-        let started = async {
+        let (tasks, first) = self.begin_buffer(&options).await?;
+        let (sender, deliveries) = events::channel(&tasks, QUEUE);
+        self.poll_buffer(options, first, &tasks, Reporter::new(self.id().clone(), sender));
+        Ok(Notifications::new(deliveries, None))
+    }
+
+    /// Like [`Self::read_buffer`], for a site.
+    pub(crate) async fn report_buffer(
+        &self,
+        options: BufferPolling,
+        reporter: Reporter,
+    ) -> Result<Tasks> {
+        let (tasks, first) = self.begin_buffer(&options).await?;
+        self.poll_buffer(options, first, &tasks, reporter);
+        Ok(tasks)
+    }
+
+    async fn begin_buffer(&self, options: &BufferPolling) -> Result<(Tasks, Batch)> {
+        let begun = async {
             options.check()?;
             let tasks = self.0.streams().start_exclusive().await?;
-            // The slot is free again if this fails or is dropped.
-            let unless_started = tasks.stop.clone().drop_guard();
+            // The reader is free for another stream if this fails or is dropped.
+            let unless_begun = tasks.stop.clone().drop_guard();
             let first = self.fetch(options.batch).await?;
-            unless_started.disarm();
-            Ok::<_, Error>((first, tasks))
+            unless_begun.disarm();
+            Ok::<_, Error>((tasks, first))
         };
-        let (first, tasks) = self.0.check("read buffer", started.await)?;
-        let (queue, events) = mpsc::channel(QUEUE);
-        let poller = Poller {
-            reader: self.clone(),
-            options,
-            queue,
-            stop: tasks.stop.clone(),
-            online: None,
-            status: Status::Ok,
-            failing: None,
-        };
-        tasks.tracker.spawn(poller.run(first));
-        Ok(Notifications::new(events, LastEvents::default(), tasks, None, Ack::On))
+        self.0.check("read buffer", begun.await)
+    }
+
+    fn poll_buffer(&self, options: BufferPolling, first: Batch, tasks: &Tasks, reporter: Reporter) {
+        let (reader, stop) = (self.clone(), tasks.stop.clone());
+        let poller = Poller { reader, options, reporter, stop, status: Status::Ok };
+        self.0.spawn_stream(tasks, poller.run(first));
     }
 
     async fn fetch(&self, most: u8) -> Result<Batch> {
@@ -163,28 +171,26 @@ struct Batch {
 struct Poller {
     reader: Reader,
     options: BufferPolling,
-    queue: mpsc::Sender<Delivery>,
+    reporter: Reporter,
     stop: CancellationToken,
-    online: Option<bool>,
-    /// That of the last reply.
+    /// The status of the last reply.
     status: Status,
-    /// What the last round failed with.
-    failing: Option<ErrorKind>,
 }
 
-/// Its methods give `None` once the stream has ended.
+/// `None` from a method means that the stream has ended.
 impl Poller {
     async fn run(mut self, first: Batch) -> Option<()> {
         let mut fetched = Ok(first);
         loop {
             let pause = match fetched {
                 Ok(batch) => self.pass_on(batch).await?,
-                Err(error) => self.failed(&error).await?,
+                Err(error) => self.failed(&error)?,
             };
             let next = async {
                 if !pause.is_zero() {
                     sleep(pause).await;
                 }
+                self.reporter.room().await;
                 self.reader.fetch(self.options.batch).await
             };
             fetched = self.stop.run_until_cancelled(next).await?;
@@ -196,37 +202,31 @@ impl Poller {
         let Notification { status, records, unreadable, .. } = records;
         let is_empty = records.is_empty() && unreadable == 0;
         let is_new = std::mem::replace(&mut self.status, status) != status;
-        self.set_online(true).await?;
+        self.reporter.online();
         if is_new && matches!(u8::from(status), 0x83..=0x85) {
-            self.send(EventKind::Warning(Warning::Status(status)), None).await?;
+            self.reporter.report(EventKind::Warning(Warning::Status(status)));
         }
         let has_overflowed = status == Status::BufferOverflow && (is_new || !is_empty);
         let losses = [
             has_overflowed.then_some(Loss::BufferOverflow),
             (unreadable > 0).then_some(Loss::Unreadable(unreadable)),
         ];
-        let first = self.options.first_block;
-        let reads = records.into_iter().map(|record| {
-            EventKind::Read(Sighting {
-                first_block: record.data.as_ref().and(first),
-                ..record.into()
-            })
-        });
+        let reads = records.into_iter().map(|it| record_event(it, self.options.first_block));
         let receipts = Arc::<Receipts>::default();
         for kind in losses.into_iter().flatten().map(EventKind::Lost).chain(reads) {
-            self.send(kind, Some(receipts.issue())).await?;
+            self.reporter.deliver(TagEvent::now(self.reporter.name(), kind), receipts.issue());
         }
         if is_empty || !self.is_acknowledged(&receipts).await? {
-            self.failing = None;
+            self.reporter.succeeded();
             return Some(self.options.interval);
         }
         // Not cut short by the stream's end, or the next stream would begin with these records.
         match self.reader.clear(connection).await {
             Ok(()) => {
-                self.failing = None;
+                self.reporter.succeeded();
                 Some(Duration::ZERO)
             }
-            Err(error) => self.failed(&error).await,
+            Err(error) => self.failed(&error),
         }
     }
 
@@ -246,31 +246,11 @@ impl Poller {
     }
 
     /// Returns how long to wait before the next try.
-    async fn failed(&mut self, error: &Error) -> Option<Duration> {
-        let kind = error.kind();
-        if kind == ErrorKind::Closed {
+    fn failed(&self, error: &Error) -> Option<Duration> {
+        if error.kind() == ErrorKind::Closed {
             return None;
         }
-        self.set_online(!kind.is_link()).await?;
-        // Silence is what offline means. Any other fault has a message that says what to check.
-        let is_silence = matches!(kind, ErrorKind::Timeout | ErrorKind::Disconnected);
-        if self.failing.replace(kind) != Some(kind) && !is_silence {
-            let message = error.without_reader().to_string();
-            self.send(EventKind::Warning(Warning::Failed { kind, message, uid: None }), None)
-                .await?;
-        }
+        self.reporter.failed(error);
         Some(self.options.interval.max(AFTER_FAILURE))
-    }
-
-    async fn set_online(&mut self, online: bool) -> Option<()> {
-        if self.online.replace(online) == Some(online) {
-            return Some(());
-        }
-        self.send(if online { EventKind::Online } else { EventKind::Offline }, None).await
-    }
-
-    async fn send(&self, kind: EventKind, receipt: Option<Receipt>) -> Option<()> {
-        let delivery = Delivery::new(TagEvent::now(self.reader.id(), kind), receipt);
-        self.stop.run_until_cancelled(self.queue.send(delivery)).await?.ok()
     }
 }

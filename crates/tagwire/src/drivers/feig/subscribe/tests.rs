@@ -2,18 +2,29 @@
 
 use std::time::Duration;
 
-use futures::{FutureExt, StreamExt};
+use futures::{FutureExt, Stream, StreamExt};
 use tagwire_sim::feig::{Builder, Mr102, Route};
 use tagwire_sim::{Field, Iso15693Tag};
+use tokio::io::DuplexStream;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::*;
-use crate::drivers::feig::CommandConnection;
+use crate::drivers::feig::Listener;
 use crate::endpoint::Endpoint;
-use crate::link::Connection;
 use crate::types::{EventKind, Loss, Protocol, Warning};
 
 const HOST: &str = "127.0.0.1:1";
+
+/// Subscribes with the reader's connections in memory.
+async fn subscribe(
+    reader: &Reader,
+    options: Subscription,
+    incoming: impl Stream<Item = (DuplexStream, IpAddr)> + Send + 'static,
+) -> Notifications {
+    let port = SharedPort::serve(incoming, &Tasks::default());
+    let options = options.advertise(HOST.parse().unwrap()).allow([Ipv4Addr::LOCALHOST.into()]);
+    Subscriber::new(reader.clone(), options, Some(port)).unwrap().subscribe().await.unwrap()
+}
 
 struct Gate {
     field: Field,
@@ -34,9 +45,7 @@ impl Gate {
         let endpoint =
             Endpoint::connector(Protocol::Feig, move || std::future::ready(Ok(dial.connect())));
         let reader = Reader::open(endpoint).await.unwrap();
-        let incoming =
-            sim.notifications().map(|(stream, peer)| Ok((Connection::new(stream), peer)));
-        let events = reader.begin(options, HOST.parse().unwrap(), incoming, None).await.unwrap();
+        let events = subscribe(&reader, options, sim.notifications()).await;
         Self { field, sim, reader, events }
     }
 
@@ -197,11 +206,11 @@ async fn a_model_that_hangs_up_for_each_check_is_acknowledged_in_the_end() {
         tokio::spawn(async move {
             tokio::select! { () = called.notified() => {}, _ = tokio::io::copy_bidirectional(&mut stream, &mut near) => {} }
         });
-        Ok((Connection::new(far), peer))
+        (far, peer)
     });
     let reader = Reader::open(endpoint).await.unwrap();
     let options = Subscription::default().read(0..4);
-    let events = reader.begin(options, HOST.parse().unwrap(), incoming, None).await.unwrap();
+    let events = subscribe(&reader, options, incoming).await;
     tokio::spawn(events.count());
     field.insert(Iso15693Tag::slix(1));
     sleep(Duration::from_secs(2)).await;

@@ -2,12 +2,11 @@
 
 use std::net::{IpAddr, SocketAddr, SocketAddrV4};
 use std::ops::RangeBounds;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::set_up::Expect;
-use super::{Ack, Limits, Listener};
-use crate::drivers::feig::Storage;
-use crate::types::BlockRange;
+use crate::drivers::feig::{Ack, Limits, Listener, Storage};
+use crate::types::{Afi, BlockRange};
 
 /// What becomes of the connection for commands while a subscription runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -40,6 +39,8 @@ pub struct Subscription {
     pub(super) advertise: Option<SocketAddrV4>,
     pub(super) keepalive: Duration,
     pub(super) blocks: Option<BlockRange>,
+    pub(super) afi: Option<Afi>,
+    pub(super) last_heard: Option<SystemTime>,
     pub(super) storage: Storage,
     pub(super) connection: CommandConnection,
     pub(super) mode_byte: u8,
@@ -54,6 +55,8 @@ impl Default for Subscription {
             advertise: None,
             keepalive: Duration::from_secs(5),
             blocks: None,
+            afi: None,
+            last_heard: None,
             storage: Storage::Ram,
             connection: CommandConnection::default(),
             mode_byte: 0xC0,
@@ -68,6 +71,35 @@ impl Subscription {
     /// The reader decides how many it takes. The MR102's first manual allows four, and its last 64 bytes.
     pub fn read(mut self, blocks: impl RangeBounds<usize>) -> Self {
         self.blocks = Some(BlockRange::new(&blocks));
+        self
+    }
+
+    /// Has the reader report only the tags of one application family. A library's gate uses this to report only the books
+    /// that are not on loan, which have the AFI `07`.
+    ///
+    /// ```
+    /// use tagwire::Afi;
+    /// use tagwire::feig::Subscription;
+    ///
+    /// let unlent_books = Subscription::default().afi(Afi(0x07)).read(0..4);
+    /// ```
+    ///
+    /// The filter is put back after a restart, like the other settings. `Afi(0)` switches the reader's filter off. Without
+    /// this option, the reader keeps whatever filter it has. A record holds neither the AFI nor the state of the EAS bit.
+    ///
+    /// The place of this setting is known only for the MR102. On another model, subscribing fails as
+    /// [`Unsupported`](crate::ErrorKind::Unsupported), unless you [assume an MR102](crate::Endpoint::assume_mr102).
+    pub fn afi(mut self, afi: Afi) -> Self {
+        self.afi = Some(afi);
+        self
+    }
+
+    /// When your service last stored an event of this reader, in an earlier run.
+    ///
+    /// The records that have waited in the reader since then get a [time of reading](crate::TagEvent::read_time), if that was
+    /// less than 23 hours ago. Without this option they get none, as a record's timer does not tell the day.
+    pub fn last_heard(mut self, time: SystemTime) -> Self {
+        self.last_heard = Some(time);
         self
     }
 
@@ -97,7 +129,8 @@ impl Subscription {
         self
     }
 
-    /// The addresses that the reader's connections may come from. By default only the reader's own.
+    /// The addresses that the reader's connections may come from. By default only the reader's own, which is looked
+    /// up anew for each connection if the URL has a host name.
     pub fn allow(mut self, peers: impl IntoIterator<Item = IpAddr>) -> Self {
         self.listener = self.listener.allow(peers);
         self
