@@ -111,7 +111,9 @@ async fn the_fields_of_a_watchs_events() {
     let warning = json!({"event": "warning", "reader": "desk", "reason": "failed", "kind": "radio", "message": true});
     assert_eq!(next(&mut events, "warning").await, warning);
     simulated.power_off();
-    assert_eq!(next(&mut events, "offline").await, json!({"event": "offline", "reader": "desk"}));
+    let mut offline = next(&mut events, "offline").await;
+    assert!(offline["cause"].take().as_str().unwrap().contains("no reply within"));
+    assert_eq!(offline, json!({"event": "offline", "reader": "desk", "cause": null}));
 }
 
 #[tokio::test(start_paused = true)]

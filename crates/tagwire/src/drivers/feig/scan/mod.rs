@@ -170,7 +170,6 @@ impl Feig {
         self.establish(&wanted, Storage::Ram).await?;
         let bytes = self.station.link.port.unframed();
         self.establish(&mode, Storage::Ram).await?;
-        self.switch_field_on().await?;
         let settings =
             ScanSettings { wanted: wanted.and(&mode), checked, after: options.check_after };
         Ok((settings, layout, bytes))
