@@ -1,56 +1,33 @@
-//! A self-checkout: items arrive, their barcodes appear, and the alarm of each complete set is switched off.
+//! A self-checkout: once a stack has settled, the alarm of each complete set is switched off.
 //!
-//! `cargo run --example self_checkout [URL]`. Without a URL it runs on a simulated reader. It ends after
-//! two loans.
-
-use std::collections::HashSet;
+//! `cargo run --example self_checkout [URL]`. Without a URL it runs on a simulated reader. It ends after one stack.
 
 use futures::StreamExt;
-use tagwire::library::{AfiPair, Alarm, Encoding, Item};
-use tagwire::{EventKind, Reader, Watch};
-use tagwire_sim::rr9036::Rr9036;
-use tagwire_sim::{Field, Iso15693Tag};
+use tagwire::Reader;
+use tagwire::library::{Alarm, Desk, DeskOptions, Encoding, Item};
+use tagwire_sim::{Field, Iso15693Tag, rr9036::Rr9036};
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    if let Some(url) = std::env::args().nth(1) {
-        return Ok(check_out(&url).await?);
-    }
     let field = Field::new();
     let pile = [("3000451", 1, 2), ("3000187", 1, 1), ("3000962", 1, 2), ("3000962", 2, 2)];
     for (serial, (id, part, parts)) in (1..).zip(pile) {
         let (item, mut memory) = (Item::new(id).with_part(part, parts), [0; 36]);
         Encoding::default().plan(&item, &memory)?.apply(&mut memory);
-        field.insert(
-            Iso15693Tag::slix(serial).with_data(0, &memory).with_afi(AfiPair::default().on),
-        );
+        field.insert(Iso15693Tag::slix(serial).with_data(0, &memory));
     }
-    let server = Rr9036::new(&field).serve_tcp("127.0.0.1:0").await?;
-    Ok(check_out(server.url()).await?)
-}
+    let simulated = Rr9036::new(&field).serve_tcp("127.0.0.1:0").await?;
+    let url = std::env::args().nth(1).unwrap_or_else(|| simulated.url().into());
 
-async fn check_out(url: &str) -> tagwire::Result<()> {
-    let reader = Reader::open(url).await?;
-    let mut events = reader.watch(Watch::default());
-    let mut lent = HashSet::new();
-
-    while lent.len() < 2
-        && let Some(event) = events.next().await
-    {
-        if !matches!(event.kind, EventKind::Arrived(_)) {
-            continue;
-        }
-        for set in reader.items().await?.sets {
-            let barcode = set.id.escape_debug();
-            if !set.is_complete() {
-                println!("{barcode}: please add part {:?}", set.missing());
-            } else if lent.insert(set.id.clone()) {
-                // The library's system books the loan here.
-                for (uid, _) in &set.members {
-                    reader.tag(*uid).set_alarm(Alarm::Off, AfiPair::default()).await?;
-                }
-                println!("{barcode}: lent, and the alarm is off");
-            }
+    let desk = Desk::new(Reader::open(url).await?, DeskOptions::default().hold_back_incomplete())?;
+    let mut stacks = desk.stacks().skip_while(|stack| std::future::ready(stack.sets.is_empty()));
+    let stack = stacks.next().await.ok_or("the desk was closed")?;
+    for set in stack.sets {
+        if set.is_held_back {
+            println!("{}: not lent, missing parts {:?}", set.barcode.escape_debug(), set.missing);
+        } else {
+            // The library's system books the loan here.
+            println!("{}", desk.set_alarm(&set.barcode, Alarm::Off).await?);
         }
     }
     Ok(())

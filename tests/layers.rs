@@ -5,7 +5,7 @@ use std::path::Path;
 
 /// Each may use only those before it.
 const SDK: &[&str] =
-    &["types", "link", "endpoint", "events", "ops", "drivers", "api", "site", "data"];
+    &["types", "link", "endpoint", "events", "ops", "drivers", "api", "data", "site"];
 const COMMAND: &[&str] =
     &["output", "parse", "table", "file", "interrupt", "args", "commands", "help", "cli"];
 

@@ -63,7 +63,11 @@ fn pages() -> Pages {
             let (path, name) = (entry.path(), entry.file_name());
             // Not the folders of Cargo or an editor, which may hold others' pages.
             let is_ours = folder != root || FOLDERS.iter().any(|it| name == *it);
-            if entry.file_type().unwrap().is_dir() && is_ours && name != "target" {
+            if entry.file_type().unwrap().is_dir()
+                && is_ours
+                && name != "target"
+                && name != "node_modules"
+            {
                 folders.push(path);
             } else if path.extension().is_some_and(|it| it == "md") {
                 let page = Page::parse(&fs::read_to_string(&path).unwrap());

@@ -64,10 +64,10 @@ mod drivers;
 
 mod api;
 
-mod site;
-
 #[cfg(feature = "data")]
 mod data;
+
+mod site;
 
 pub use api::{Apdus, Bus, Events, Reader, Tag, Typed, Watch};
 #[cfg(feature = "data")]

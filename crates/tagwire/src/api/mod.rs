@@ -13,3 +13,5 @@ pub use reader::Reader;
 pub use registry::Typed;
 pub use tag::Tag;
 pub use watch::{Events, Watch};
+#[cfg(feature = "data")]
+pub(crate) use watch::{Hold, PollControl, PollTimes};

@@ -13,6 +13,8 @@ use crate::types::{Error, ErrorKind, Outcome, lock};
 
 pub(super) enum Source {
     Watch(Watch),
+    #[cfg(feature = "data")]
+    Desk(super::desk::DeskSource),
     Subscription(Subscriber),
     Buffer(feig::Reader, BufferPolling),
 }
@@ -65,9 +67,11 @@ impl Member {
         match source {
             Source::Watch(watch) => {
                 let tasks = streams.start_watch();
-                reader.start_polling(watch, reporter, &tasks);
+                reader.start_polling(watch, None, reporter, &tasks);
                 Some(tasks)
             }
+            #[cfg(feature = "data")]
+            Source::Desk(desk) => Some(desk.report_to(reporter, reader)),
             Source::Subscription(subscriber) => {
                 let tasks = until_started(&reporter, || streams.start_exclusive()).await?;
                 subscriber.report_to(reporter, &tasks);

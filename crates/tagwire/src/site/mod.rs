@@ -9,6 +9,8 @@
 //! Each reader has its own tasks and its own quota in the queue, so one that is stuck holds up no other. The handle only
 //! changes the list of members, under a lock that is never held while waiting.
 
+#[cfg(feature = "data")]
+mod desk;
 mod events;
 #[cfg(feature = "site-file")]
 mod file;
@@ -210,8 +212,14 @@ impl Site {
         let quota = if let Source::Subscription(it) = &*source { it.quota() } else { QUEUE };
         let reporter =
             Reporter::new(name.clone(), self.0.queue.add_source(quota).ok_or_else(closed)?);
-        let entry =
-            Entry { reader: reader.clone(), health: reporter.health(), tasks: tasks.clone() };
+        let entry = Entry {
+            reader: reader.clone(),
+            health: reporter.health(),
+            tasks: tasks.clone(),
+            is_polled: !matches!(*source, Source::Subscription(_) | Source::Buffer(..)),
+            #[cfg(feature = "data")]
+            desk: if let Source::Desk(it) = &*source { Some(it.desk.clone()) } else { None },
+        };
         let running = Some([in_site, tasks.tracker.token()]);
         let predecessor = members.insert(name, entry);
         drop(members);
@@ -237,6 +245,11 @@ impl Site {
     /// The handle of a reader, for commands of your own.
     pub fn reader(&self, name: &str) -> Option<Reader> {
         lock(&self.0.members).by_name.get(&name.into()).map(|it| it.reader.clone())
+    }
+
+    /// Whether the reader of this name is polled for tags, and is no gate that sends or keeps records.
+    pub fn is_polled(&self, name: &str) -> bool {
+        lock(&self.0.members).by_name.get(&name.into()).is_some_and(|it| it.is_polled)
     }
 
     /// The health of each reader, in the order of their names.

@@ -1,6 +1,8 @@
 //! Errors, events, identifiers and results: the values that every other layer passes around.
 
 mod backoff;
+#[cfg(feature = "data")]
+mod desk;
 mod error;
 mod event;
 mod feature;
@@ -15,6 +17,8 @@ pub(crate) mod serialize;
 mod sync;
 
 pub(crate) use backoff::Backoff;
+#[cfg(feature = "data")]
+pub use desk::{Alarm, AlarmState, Switch, SwitchState, TagAlarm, Written};
 pub use error::{Error, ErrorKind, Outcome, Progress, Result};
 pub use event::{EventKind, Loss, Sighting, TagEvent, Warning};
 pub use feature::Feature;

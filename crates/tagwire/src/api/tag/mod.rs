@@ -202,7 +202,7 @@ impl Tag {
     }
 
     /// Like [`Self::read`], with the range cut to the tag.
-    pub(super) async fn read_up_to_end(&self, blocks: BlockRange) -> Result<Blocks> {
+    pub(crate) async fn read_up_to_end(&self, blocks: BlockRange) -> Result<Blocks> {
         self.call("read", move |tag| tag.read_up_to_end(blocks).boxed()).await
     }
 

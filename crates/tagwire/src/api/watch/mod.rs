@@ -1,5 +1,7 @@
 //! Arrivals and departures, by polling.
 
+#[cfg_attr(not(feature = "data"), expect(dead_code, reason = "only a desk holds polls"))]
+mod control;
 mod poller;
 mod presence;
 
@@ -9,6 +11,9 @@ use std::time::Duration;
 use super::Reader;
 use crate::events::{self, Deliveries, QUEUE, Reporter, Tasks, stream_of_events};
 use crate::types::{Afi, BlockRange};
+pub(crate) use control::PollControl;
+#[cfg(feature = "data")]
+pub(crate) use control::{Hold, PollTimes};
 use presence::Debounce;
 
 /// What a [watch](Reader::watch) looks for, and how often.
@@ -109,14 +114,24 @@ impl Reader {
     /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
     /// UIDs. A poll may end a selection, and wakes quiet tags.
     pub fn watch(&self, watch: Watch) -> Events {
+        self.controlled_watch(watch, None)
+    }
+
+    pub(crate) fn controlled_watch(&self, watch: Watch, control: Option<PollControl>) -> Events {
         let tasks = self.handle.streams().start_watch();
         let (sender, deliveries) = events::channel(&tasks, QUEUE);
-        self.start_polling(watch, Reporter::new(self.id().clone(), sender), &tasks);
+        self.start_polling(watch, control, Reporter::new(self.id().clone(), sender), &tasks);
         Events { deliveries }
     }
 
-    pub(crate) fn start_polling(&self, watch: Watch, reporter: Reporter, tasks: &Tasks) {
-        let polling = poller::run(self.clone(), watch, reporter);
+    pub(crate) fn start_polling(
+        &self,
+        watch: Watch,
+        control: Option<PollControl>,
+        reporter: Reporter,
+        tasks: &Tasks,
+    ) {
+        let polling = poller::run(self.clone(), watch, control, reporter);
         self.handle.spawn_stream(tasks, tasks.stop.clone().run_until_cancelled_owned(polling));
     }
 }

@@ -7,7 +7,7 @@ use futures::FutureExt;
 use tokio::time::{Instant, sleep_until};
 
 use super::presence::Presence;
-use super::{Subject, Watch};
+use super::{PollControl, Subject, Watch};
 use crate::api::Reader;
 use crate::events::{ReaderState, Reporter};
 use crate::ops::{Needs, is_present};
@@ -37,15 +37,27 @@ struct Poller {
 }
 
 /// Polls until the reader is closed.
-pub(super) async fn run(reader: Reader, watch: Watch, reporter: Reporter) {
+pub(super) async fn run(
+    reader: Reader,
+    watch: Watch,
+    control: Option<PollControl>,
+    reporter: Reporter,
+) {
     let presence = Presence::new(watch.debounce, watch.interval);
     let (unread, incomplete, overflowing, stalled) = Default::default();
     let mut poller =
         Poller { reader, watch, reporter, presence, unread, incomplete, overflowing, stalled };
     loop {
-        let (started, mut interval) = (Instant::now(), poller.watch.interval);
-        match poller.list().await {
-            Ok(inventory) => poller.listed(&inventory, started).await,
+        let mut interval = poller.watch.interval;
+        let (started, list) = match &control {
+            Some(control) => Box::pin(control.between_holds(|| poller.list())).await,
+            None => (Instant::now(), poller.list().await),
+        };
+        match list {
+            Ok(inventory) => {
+                poller.listed(&inventory, started).await;
+                control.iter().for_each(|control| control.poll_ended(started));
+            }
             Err(error) if error.kind() == ErrorKind::Closed => return,
             Err(error) => {
                 interval = interval.max(AFTER_FAILURE);

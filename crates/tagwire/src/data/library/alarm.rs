@@ -1,17 +1,7 @@
 //! Security by the AFI, which is what most gates look at, and by the EAS bit beside it.
 
 use crate::api::Tag;
-use crate::types::{Afi, Eas, Error, ErrorKind, Outcome, Result};
-
-/// Whether a tag sets off the gate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "lowercase"))]
-pub enum Alarm {
-    /// The item is in stock.
-    On,
-    /// The item is on loan.
-    Off,
-}
+use crate::types::{Afi, Alarm, Eas, Error, ErrorKind, Outcome, Result};
 
 /// The two AFI values of a library. By default `07` sets off the gate, and `C2` does not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,7 +27,7 @@ impl AfiPair {
             .map(|it| it.1)
     }
 
-    fn check(self) -> Result<()> {
+    pub(super) fn check(self) -> Result<()> {
         if self.on == self.off {
             return Err(Error::invalid(format!("the AFI {} cannot mean both on and off", self.on)));
         }

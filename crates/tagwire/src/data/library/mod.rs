@@ -1,6 +1,6 @@
 //! Library items on tags: ISO 28560-3 (the Danish model), ISO 28560-2 and 3M's layout, and the alarm.
 //!
-//! The methods are [`Tag::read_item`], [`Tag::write_item`], [`Tag::set_alarm`] and
+//! A [`Desk`] does the work of a library's desk. For single tags, the methods are [`Tag::read_item`], [`Tag::write_item`], [`Tag::set_alarm`] and
 //! [`Reader::items`](crate::Reader::items). `docs/reference/library.md` has the rules.
 //!
 //! ```
@@ -20,14 +20,18 @@
 //! ```
 
 mod alarm;
+mod desk;
 mod items;
 
-pub use alarm::{AfiPair, Alarm};
+pub use alarm::AfiPair;
+pub use desk::{Desk, DeskOptions, DeskSet, OtherTag, Stack, Tagging};
 pub use items::Items;
 pub use tagwire_data::library::{
     Barcode, BlockOrder, Element, Encoding, Extension, Item, Label, Model, NibbleOrder, Set,
     ThreeM, Usage,
 };
+
+pub use crate::types::{Alarm, AlarmState, Switch, SwitchState, TagAlarm, Written};
 
 use crate::api::Tag;
 use crate::data::content::{Content, Problem};

@@ -44,11 +44,16 @@ impl Access<'_> {
                 Err(error) if !is_lost(&error) && error.kind() != ErrorKind::Tag => {
                     return Err(error);
                 }
+                // Lost answers can imitate "off", so the tag's own confirmation is worth another try.
+                Err(error) if is_lost(&error) && wanted == Eas::Off && tries < TRIES => continue,
                 // The tag may have obeyed although its answer was lost, so it is asked either way.
                 other => other.err(),
             };
             let unread = |error: Error| error.after_sending().with_note("the EAS may have changed");
-            let found = self.eas().await.map_err(unread)?;
+            let mut found = self.eas().await.map_err(unread)?;
+            if found == Eas::Off && failure.is_some() {
+                found = self.eas().await.map_err(unread)?;
+            }
             match failure {
                 _ if found == wanted => return Ok(()),
                 Some(error) if is_lost(&error) && tries < TRIES => {}

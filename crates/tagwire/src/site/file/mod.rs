@@ -2,6 +2,8 @@
 
 mod apply;
 mod check;
+#[cfg(feature = "data")]
+mod desk;
 mod reader;
 mod service;
 mod table;

@@ -30,6 +30,8 @@ pub(super) struct Section {
 #[derive(Clone, Debug)]
 pub(super) enum Mode {
     Poll(Watch),
+    #[cfg(feature = "data")]
+    Desk(crate::data::library::DeskOptions),
     Notify(Subscription),
     Buffer(BufferPolling),
 }
@@ -47,10 +49,16 @@ impl Section {
                 .map(|it| (url.to_owned(), it))
                 .map_err(|error| error.to_string())
         })?;
-        let advice = "give \"poll\", \"notify\" or \"buffer\"";
+        let advice = "give \"poll\", \"desk\", \"notify\" or \"buffer\"";
         let word = table.parsed::<String>("mode", advice)?.unwrap_or_else(|| "poll".into());
         let mode = match &*word {
             "poll" => Mode::Poll(watch(&mut table)?),
+            #[cfg(feature = "data")]
+            "desk" => Mode::Desk(super::desk::read(&mut table)?),
+            #[cfg(not(feature = "data"))]
+            "desk" => {
+                return Err(table.place_of("mode").error("mode: a desk needs the feature data"));
+            }
             "notify" => Mode::Notify(subscription(&mut table)?),
             "buffer" => Mode::Buffer(buffer(&mut table)?),
             _ => return Err(table.place_of("mode").error(format!("mode: {advice}"))),
@@ -75,6 +83,8 @@ impl Section {
         let name = self.name.clone();
         let added = match self.mode.clone() {
             Mode::Poll(watch) => site.watch(name, reader, watch),
+            #[cfg(feature = "data")]
+            Mode::Desk(options) => site.add_desk(name, reader, options),
             Mode::Notify(subscription) => site.subscribe(name, reader, subscription),
             Mode::Buffer(options) => site.read_buffer(name, reader, options),
         };
@@ -87,7 +97,7 @@ impl Section {
 }
 
 /// Applies an option, if it is given.
-fn set<O, T>(options: O, value: Option<T>, apply: impl FnOnce(O, T) -> O) -> O {
+pub(super) fn set<O, T>(options: O, value: Option<T>, apply: impl FnOnce(O, T) -> O) -> O {
     match value {
         Some(value) => apply(options, value),
         None => options,
@@ -173,7 +183,7 @@ fn blocks(value: &Value) -> Result<(Bound<usize>, Bound<usize>), &'static str> {
 }
 
 /// Only text: a bare `10` could be hex or decimal.
-fn byte(value: &Value) -> Result<u8, &'static str> {
+pub(super) fn byte(value: &Value) -> Result<u8, &'static str> {
     match value.as_str().and_then(|it| hex::parse(it).ok()).as_deref() {
         Some(&[byte]) => Ok(byte),
         _ => Err("give two hex digits in quotes, such as \"C2\""),

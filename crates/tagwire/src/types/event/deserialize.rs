@@ -38,6 +38,9 @@ struct Flat {
     code: Option<u16>,
     count: Option<u32>,
     damage: Option<Damage>,
+    #[cfg(feature = "data")]
+    #[serde(flatten)]
+    desk: Option<crate::types::desk::Fields>,
 }
 
 /// Takes what `Serialize` writes, and ignores other fields. The time is to the millisecond, and of a FEIG's record
@@ -61,6 +64,12 @@ impl Flat {
             "offline" => EventKind::Offline,
             "warning" => EventKind::Warning(self.warning()?),
             "lost" => EventKind::Lost(self.loss(self.reason()?)?),
+            #[cfg(feature = "data")]
+            name @ ("switched" | "written") => {
+                let cause = self.kind.zip(self.message);
+                let kind = self.desk.and_then(|fields| fields.event(name, self.uid, cause));
+                kind.ok_or_else(|| format!("the event {name:?} lacks a field"))?
+            }
             other => return Err(format!("unknown event {other:?}").into()),
         };
         let parse = |field, text| {

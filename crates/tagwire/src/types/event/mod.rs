@@ -51,6 +51,12 @@ pub enum EventKind {
     Warning(Warning),
     /// Events were lost, or may have been.
     Lost(Loss),
+    /// A [desk](crate::library::Desk) has carried out an order to switch an alarm, or a pending switch has ended.
+    #[cfg(feature = "data")]
+    Switched(Box<super::Switch>),
+    /// A [desk](crate::library::Desk) has written an item to a tag.
+    #[cfg(feature = "data")]
+    Written(super::Written),
 }
 
 /// What a reader saw of a tag. Its settings decide which fields are there.
@@ -197,6 +203,10 @@ impl EventKind {
             Self::Offline => "offline",
             Self::Warning(_) => "warning",
             Self::Lost(_) => "lost",
+            #[cfg(feature = "data")]
+            Self::Switched(_) => "switched",
+            #[cfg(feature = "data")]
+            Self::Written(_) => "written",
         }
     }
 }
@@ -220,6 +230,10 @@ impl fmt::Display for TagEvent {
             }
             EventKind::Warning(warning) => write!(f, ": {warning}"),
             EventKind::Lost(loss) => write!(f, ": {loss}"),
+            #[cfg(feature = "data")]
+            EventKind::Switched(switch) => write!(f, ": {switch}"),
+            #[cfg(feature = "data")]
+            EventKind::Written(written) => write!(f, ": {written}"),
             EventKind::Online | EventKind::Offline => Ok(()),
         }
     }

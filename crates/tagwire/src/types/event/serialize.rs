@@ -29,6 +29,10 @@ impl Serialize for TagEvent {
                 explained(&mut map, it.reason(), it)?
             }
             EventKind::Lost(it) => explained(&mut map, it.reason(), it)?,
+            #[cfg(feature = "data")]
+            EventKind::Switched(it) => it.serialize_fields(&mut map)?,
+            #[cfg(feature = "data")]
+            EventKind::Written(it) => it.serialize_fields(&mut map)?,
             EventKind::Online | EventKind::Offline => {}
         }
         details(&mut map, &self.kind)?;

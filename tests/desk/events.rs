@@ -1,0 +1,92 @@
+//! The desk's events, their JSON, and its ending.
+
+use std::collections::BTreeSet;
+
+use futures::StreamExt;
+use serde_json::json;
+use tagwire::library::{Alarm, SwitchState};
+use tagwire::{ErrorKind, EventKind, Loss, Protocol, TagEvent};
+use tagwire_sim::Iso15693Tag;
+
+use crate::{Rig, book, switches, waiting};
+
+#[tokio::test(start_paused = true)]
+async fn the_json_of_stacks_and_desk_events_has_the_documented_fields_and_reads_back() {
+    let rig = Rig::new(Protocol::Feig, [Iso15693Tag::slix(1)]).await;
+    let mut events = rig.desk.events();
+    let uid = "E004015000000001";
+    assert_eq!(json!(rig.desk.stack())["others"], json!([{"uid": uid, "kind": "blank"}]));
+    assert!(rig.desk.write_set("4711", 2).await.unwrap().switch.is_done());
+    rig.desk.set_alarm("gone", Alarm::Off).await.unwrap_err();
+
+    let tags = json!([{"uid": uid, "part": 1, "afi": "on", "eas": "on"}]);
+    let set = json!({"item": "4711", "owner": "DK-718500", "parts": 2, "complete": false, "missing": [2],
+        "duplicate": false, "foreign": false, "held_back": false, "alarm": true, "alarm_state": "on", "tags": tags});
+    assert_eq!(
+        json!(rig.settled().await),
+        json!({"online": true, "settled": true, "sets": [set], "patrons": [], "others": [], "pending": []})
+    );
+    let wanted = [
+        json!({"event": "written", "uid": uid, "barcode": "4711", "part": 1, "parts": 2}),
+        json!({"event": "switched", "barcode": "4711", "alarm": true, "state": "done", "tags": tags, "missing": [2]}),
+        json!({"event": "switched", "barcode": "gone", "alarm": false, "state": "failed", "tags": [], "missing": [],
+            "kind": "no-tag", "message": "no item on the pad has the barcode gone"}),
+    ];
+    let mut events = waiting(&mut events).split_off(2);
+    assert_eq!(events.remove(2).sighting().unwrap().barcode().unwrap().text, "4711");
+    assert_eq!(events.len(), wanted.len());
+    for (event, wanted) in events.into_iter().zip(wanted) {
+        let mut json = json!(event);
+        assert_eq!(serde_json::from_value::<TagEvent>(json.clone()).unwrap().kind, event.kind);
+        json.as_object_mut().unwrap().retain(|key, _| key != "reader" && key != "time");
+        assert_eq!(json, wanted);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_consumer_that_falls_behind_holds_up_no_loan_and_is_brought_up_to_date() {
+    let rig = Rig::new(Protocol::Feig, [book(1, "leaves"), book(2, "stays")]).await;
+    let mut events = rig.desk.events();
+    let mut present: BTreeSet<_> = waiting(&mut events).iter().filter_map(TagEvent::uid).collect();
+    rig.field.remove(rig.field.uids()[0]);
+    rig.field.insert(book(3, "comes"));
+    rig.settled().await;
+    for _ in 0..1100 {
+        rig.desk.set_alarm("none", Alarm::Off).await.unwrap_err();
+    }
+    assert!(rig.desk.set_alarm("stays", Alarm::Off).await.unwrap().is_done());
+
+    let events = waiting(&mut events);
+    assert_eq!(events[0].kind, EventKind::Lost(Loss::Overrun));
+    for event in &events[1..] {
+        let uid = event.uid().unwrap();
+        let is_arrival = matches!(event.kind, EventKind::Arrived(_));
+        assert!(if is_arrival { present.insert(uid) } else { present.remove(&uid) });
+    }
+    assert_eq!(Vec::from_iter(present), rig.field.uids());
+}
+
+#[tokio::test(start_paused = true)]
+async fn closing_the_desk_or_its_reader_fails_pending_switches_and_ends_the_streams() {
+    for closes_reader in [false, true] {
+        let rig = Rig::new(Protocol::Feig, [book(1, "book")]).await;
+        let (mut events, mut stacks) = (rig.desk.events(), rig.desk.stacks());
+        rig.field.remove(rig.field.uids()[0]);
+        assert!(!rig.desk.set_alarm("book", Alarm::Off).await.unwrap().is_done());
+        if closes_reader {
+            rig.reader.shutdown().await;
+        } else {
+            rig.desk.close().await;
+            assert!(rig.reader.identify().await.is_ok(), "the desk closes only its own handle");
+        }
+        while stacks.next().await.is_some() {}
+        let states = Vec::from_iter(switches(&mut events).into_iter().map(|it| it.state));
+        assert_eq!(states, [SwitchState::Pending, SwitchState::Failed]);
+        assert_eq!(events.next().await, None);
+        assert_eq!(
+            rig.desk.set_alarm("book", Alarm::On).await.unwrap_err().kind(),
+            ErrorKind::Closed
+        );
+        assert!(!rig.desk.stack().is_online);
+    }
+}
