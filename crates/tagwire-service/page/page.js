@@ -1,109 +1,92 @@
-// Anyone can write a tag. So strings enter the page only through `element`, as text nodes, and a URI from a
-// tag is not made a link.
+// The page asks the service for its whole state a few times a second, and shows the answer. It keeps no state of its
+// own that could go stale: after a reload, an outage or a switch in another tab, the next answer is right.
 
-const LOG_LINES = 8;
-const [connection, cards, log] = ["connection", "readers", "log"].map((id) => document.getElementById(id));
-let readers = new Map();
+import { Failure, messageOf, request, setToken } from "./api.js";
+import { arrange, find, setText } from "./dom.js";
+import { fetchEvents, showEvent } from "./log.js";
+import { showNotices } from "./notices.js";
+import { DeskPanel, GatePanel, WatchPanel } from "./readers.js";
 
-function element(name, className, ...children) {
-  const node = Object.assign(document.createElement(name), { className });
-  node.append(...children);
-  return node;
+const PAUSE = 250;
+const PAUSE_AFTER_FAILURE = 1000;
+
+const connection = find(document, "#connection", HTMLElement);
+const login = find(document, "#login", HTMLFormElement);
+/** By the reader's name. @type {Map<string, DeskPanel | GatePanel | WatchPanel>} */
+let panels = new Map();
+let lastUpdate = Promise.resolve(true);
+
+/** Updates the page, after any update that is under way. Resolves to whether the service has answered. */
+function update() {
+  lastUpdate = lastUpdate.then(fetchAndShow).then(() => true, (error) => (showFailure(error), false));
+  return lastUpdate;
 }
 
-const clock = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
-
-// What kind of thing a tag holds, and the thing.
-function describe({ content, barcode }) {
-  if (barcode && content?.type !== "item") return ["Item, unverified", barcode];
-  switch (content?.type) {
-    case "item": {
-      const part = content.parts > 1 ? `, part ${content.part} of ${content.parts}` : "";
-      return [content.owner ? `Item of ${content.owner}` : "Item", content.id + part];
-    }
-    case "ndef": return ["NDEF", content.records.join("\n") || "Empty message"];
-    case "damaged": return ["Damaged", content.problem];
-    case "partial": return ["", "Only partly read"];
-    case "blank": return ["", "Blank"];
-    case "unknown": return ["", "Unknown format"];
-    default: return ["", "Could not be read"];
+async function fetchAndShow() {
+  /** @type {[Health[], Record<string, ReaderNow>, Overview]} */
+  const [health, readers, overview] = await Promise.all([request("health"), request("readers"), request("desks")]);
+  const [desks, gates] = [new Map(Object.entries(overview.desks)), new Set(overview.gates)];
+  const isFirst = panels.size === 0;
+  /** @param {string} reader */
+  const kindOf = (reader) => (desks.has(reader) ? DeskPanel : gates.has(reader) ? GatePanel : WatchPanel);
+  panels = new Map(health.map(({ reader }) => {
+    const [old, Kind] = [panels.get(reader), kindOf(reader)];
+    return [reader, old instanceof Kind ? old : new Kind(reader, update)];
+  }));
+  for (const entry of health) {
+    const panel = panels.get(entry.reader);
+    panel?.showHealth(entry);
+    if (panel instanceof DeskPanel) panel.show(desks.get(entry.reader));
+    if (panel instanceof WatchPanel) panel.show(entry.state === "online" ? readers[entry.reader] : undefined);
   }
-}
+  /** @param {Function} kind */
+  const elements = (kind) => [...panels.values()].filter((it) => it instanceof kind).map((it) => it.element);
+  arrange(find(document, "#pads", HTMLElement), [...elements(DeskPanel), ...elements(WatchPanel)]);
+  arrange(find(document, "#gate-list", HTMLElement), elements(GatePanel));
+  find(document, "#gates", HTMLElement).hidden = gates.size === 0;
+  // A scanner types into whatever has the focus. On a phone, focus would only bring up the keyboard.
+  if (isFirst && matchMedia("(hover: hover)").matches) [...panels.values()].find((it) => it instanceof DeskPanel)?.tagging.focus();
+  login.hidden = true;
+  showConnection("online", "Live");
 
-// The outcome is kept with the tag, as its card is drawn anew at each event.
-function alarmSwitch(tag) {
-  const outcome = element("span", "outcome", tag.outcome ?? "");
-  const button = (text, alarm) => Object.assign(element("button", "", text), {
-    async onclick() {
-      const request = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify({ alarm }) };
-      tag.outcome = await fetch(`readers/${encodeURIComponent(tag.reader)}/tags/${tag.uid}/alarm`, request)
-        .then((response) => (response.ok ? `Alarm is ${alarm ? "on" : "off"}` : response.text()), () => "No connection");
-      redraw(tag.reader);
-    },
-  });
-  return element("div", "alarm", button("Alarm on", true), button("Alarm off", false), outcome);
-}
-
-function row(tag) {
-  const { uid } = tag;
-  const [kind, text] = describe(tag);
-  const details = element("div", "details", element("code", "", uid), element("bdi", "", kind));
-  return element("li", "", element("div", "content", text), details, tag.barcode || tag.content?.type === "item" ? alarmSwitch(tag) : "");
-}
-
-function card(name, { online, tags, trouble }) {
-  const state = online === null ? "waiting" : online ? "online" : "offline";
-  const head = element("header", "", element("h2", "", name), element("span", `state ${state}`, state));
-  const rows = Object.values(tags).map(row);
-  const list = rows.length ? element("ul", "", ...rows) : element("p", "", "No tags");
-  const note = trouble ? element("p", "trouble", `${clock(trouble.time)} ${trouble.message}`) : "";
-  return element("section", state, head, list, note);
-}
-
-function record({ time, reader = "", event, uid = "", content, barcode, message }) {
-  const text = message ?? (content ? describe({ content, barcode })[1] : "");
-  const cells = [clock(time), reader, event, element("code", "", uid), text];
-  log.prepend(element("tr", event, ...cells.map((cell) => element("td", "", cell))));
-  log.children[LOG_LINES]?.remove();
-}
-
-function apply(event) {
-  if (event.event === "snapshot") {
-    readers = new Map(Object.entries(event.readers));
-    cards.replaceChildren(...[...readers].map(([name, reader]) => (reader.card = card(name, reader))));
-    if (event.missed) lost(`This page fell behind, and missed ${event.missed} events`);
-    return;
+  // The desk goes on lending while its journal fails, and each reader's health says so.
+  for (const event of await fetchEvents().catch(() => [])) {
+    showEvent(event, gates.has(event.reader ?? ""));
+    if (event.event === "switched") panels.get(event.reader ?? "")?.forgetAlarms();
   }
-  const reader = readers.get(event.reader);
-  switch (event.event) {
-    case "arrived": reader.tags[event.uid] = event; break;
-    case "read": if (event.uid in reader.tags) reader.tags[event.uid] = event; break;
-    case "departed": delete reader.tags[event.uid]; break;
-    case "online": case "offline": reader.online = event.event === "online"; break;
-    case "warning": case "lost": reader.trouble = event; break;
+  showNotices(desks);
+}
+
+/** @param {unknown} error */
+function showFailure(error) {
+  login.hidden = !(error instanceof Failure && error.status === 401);
+  showConnection("offline", login.hidden ? `Not connected: ${messageOf(error)}` : "Not connected");
+  for (const panel of panels.values()) {
+    panel.showHealth(undefined);
+    if (panel instanceof DeskPanel || panel instanceof WatchPanel) panel.show(undefined);
   }
-  redraw(event.reader);
-  record(event);
+  showNotices(new Map());
 }
 
-function redraw(name) {
-  const reader = readers.get(name);
-  const old = reader.card;
-  old.replaceWith((reader.card = card(name, reader)));
+/**
+ * @param {"online" | "offline"} state
+ * @param {string} text
+ */
+function showConnection(state, text) {
+  connection.className = `state ${state}`;
+  setText(connection, text);
 }
 
-const lost = (message) => record({ time: Date.now(), event: "lost", message });
+login.addEventListener("submit", (event) => {
+  event.preventDefault();
+  setToken(find(login, "input", HTMLInputElement).value.trim());
+  login.reset();
+  void update();
+});
+// A browser slows the timers of a hidden tab.
+document.onvisibilitychange = update;
 
-function show(text, state) {
-  Object.assign(connection, { textContent: text, className: `state ${state}` });
-  cards.className = state;
+for (;;) {
+  const pause = (await update()) ? PAUSE : PAUSE_AFTER_FAILURE;
+  await new Promise((resolve) => setTimeout(resolve, pause));
 }
-
-// The browser reconnects by itself, and then gets a new snapshot.
-const source = new EventSource("events");
-source.onmessage = (message) => apply(JSON.parse(message.data));
-source.onopen = () => show("live", "online");
-source.onerror = () => {
-  if (cards.className === "online") lost("No connection to the service: events are being missed");
-  show("not connected", "offline");
-};

@@ -8,6 +8,13 @@ use axum::routing::get;
 /// The path, type and content of each file that the page loads.
 const FILES: &[(&str, &str, &str)] = &[
     ("/page.js", "text/javascript", include_str!("../../page/page.js")),
+    ("/api.js", "text/javascript", include_str!("../../page/api.js")),
+    ("/dom.js", "text/javascript", include_str!("../../page/dom.js")),
+    ("/list.js", "text/javascript", include_str!("../../page/list.js")),
+    ("/log.js", "text/javascript", include_str!("../../page/log.js")),
+    ("/notices.js", "text/javascript", include_str!("../../page/notices.js")),
+    ("/readers.js", "text/javascript", include_str!("../../page/readers.js")),
+    ("/tagging.js", "text/javascript", include_str!("../../page/tagging.js")),
     ("/page.css", "text/css", include_str!("../../page/page.css")),
 ];
 

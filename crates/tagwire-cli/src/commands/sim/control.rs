@@ -188,5 +188,6 @@ impl Control<'_> {
 fn book(tag: Iso15693Tag, barcode: &str) -> Result<Iso15693Tag> {
     let mut memory = tag.memory().to_vec();
     Encoding::default().plan(&Item::new(barcode), &*memory)?.apply(&mut memory);
-    Ok(tag.with_data(0, &memory).with_afi(AfiPair::default().on))
+    let tag = tag.with_data(0, &memory).with_afi(AfiPair::default().on);
+    Ok(if tag.eas().is_some() { tag.with_eas(tagwire::Eas::On) } else { tag })
 }
