@@ -7,6 +7,7 @@ mod chart;
 mod cores;
 mod decode;
 mod figure;
+mod get_items;
 mod jobs;
 mod notify;
 mod quiet;
@@ -27,7 +28,9 @@ const SECTIONS: &[Section] = &[
     ("notify", notify::run),
     ("site", site::run),
     ("decode", decode::run),
+    ("get-items", get_items::run),
     ("jobs", jobs::run),
+    ("desk", jobs::desk::run),
     ("wire", wire::single::paused),
     ("bus", wire::bus::paused),
 ];

@@ -3,6 +3,7 @@
 
 mod air;
 mod books;
+pub(crate) mod desk;
 mod keys;
 mod limit;
 mod watch;
@@ -33,31 +34,31 @@ pub(crate) fn run() -> Result<Vec<Figure>> {
     })
 }
 
-fn barcode(book: usize) -> String {
+pub(crate) fn barcode(book: usize) -> String {
     (1_000_000_000 + book).to_string()
 }
 
 /// So many ICODE SLIX tags, each with a barcode. Their serial numbers are random, as on a pile of books.
-fn books(count: usize) -> Result<Vec<Iso15693Tag>> {
+pub(crate) fn books(count: usize) -> Result<Vec<Iso15693Tag>> {
     let mut rng = fastrand::Rng::with_seed(1);
-    let book = |number| {
-        let tag = Iso15693Tag::slix(rng.u32(..));
-        let (item, mut memory) = (Item::new(barcode(number)), tag.memory().to_vec());
-        let blank = tagwire::content::Memory::start(&memory).with_size(memory.len());
-        Encoding::default().plan(&item.with_owner("DK-718500"), blank)?.apply(&mut memory);
-        Ok(tag.with_data(0, &memory))
-    };
+    let book = |number| with_item(Iso15693Tag::slix(rng.u32(..)), Item::new(barcode(number)));
     (0..count).map(book).collect()
 }
 
-fn field(tags: &[Iso15693Tag]) -> Field {
+fn with_item(tag: Iso15693Tag, item: Item) -> Result<Iso15693Tag> {
+    let mut memory = vec![0; tag.memory().len()];
+    Encoding::default().plan(&item.with_owner("DK-718500"), &memory[..])?.apply(&mut memory);
+    Ok(tag.with_data(0, &memory))
+}
+
+pub(crate) fn field(tags: &[Iso15693Tag]) -> Field {
     tags.iter().cloned().collect::<Field>().with_air(1)
 }
 
-fn endpoint(model: Model, field: &Field) -> Result<Endpoint> {
+pub(crate) fn endpoint(model: Model, field: &Field) -> Result<Endpoint> {
     Ok(rig::in_memory(model.protocol, model.factory, std::slice::from_ref(field))?.address(1))
 }
 
-fn model(protocol: Protocol) -> Result<Model> {
+pub(crate) fn model(protocol: Protocol) -> Result<Model> {
     anyhow::Context::context(MODELS.into_iter().find(|it| it.protocol == protocol), "no such model")
 }

@@ -84,8 +84,11 @@ impl Demo {
 
     fn site_text(&self) -> String {
         let section = |(name, server): &(&str, Server)| {
-            let keys =
-                if *name == "gate" { "mode = \"notify\"\nread = \"0-8\"" } else { "read = \"0-\"" };
+            let keys = match *name {
+                "desk" => "mode = \"desk\"\neas = true\nowner = \"XX-DEMO\"",
+                "gate" => "mode = \"notify\"\nread = \"0-8\"",
+                _ => "read = \"0-\"",
+            };
             format!("\n[[reader]]\nname = \"{name}\"\nurl = \"{}\"\n{keys}\n", server.url())
         };
         ["version = 1\n".to_owned()].into_iter().chain(self.readers.iter().map(section)).collect()
@@ -125,7 +128,10 @@ fn tags() -> Result<[Iso15693Tag; 8], Problem> {
 fn with_item(serial: u32, item: &Item) -> Result<Iso15693Tag, Problem> {
     let mut memory = [0; 112];
     library::Encoding::default().plan(item, &memory)?.apply(&mut memory);
-    Ok(Iso15693Tag::slix(serial).with_data(0, &memory))
+    let in_stock = Iso15693Tag::slix(serial)
+        .with_afi(library::AfiPair::default().on)
+        .with_eas(tagwire::Eas::On);
+    Ok(in_stock.with_data(0, &memory))
 }
 
 fn with_record(serial: u32, record: Record) -> Result<Iso15693Tag, Problem> {

@@ -27,6 +27,8 @@ pub(crate) struct ApiError {
     message: String,
     /// The SDK's error, if that is the cause.
     cause: Option<tagwire::Error>,
+    /// A further member of the error's JSON.
+    detail: Option<(&'static str, Box<Value>)>,
 }
 
 /// A failure, for a client that sends `Accept: application/json`.
@@ -39,11 +41,15 @@ pub(super) struct Failure {
 impl ApiError {
     /// A refusal by the service itself, with nothing sent to a reader.
     pub(crate) fn new(status: StatusCode, message: impl Display) -> Self {
-        Self { status, message: message.to_string(), cause: None }
+        Self { status, message: message.to_string(), cause: None, detail: None }
     }
 
     pub(crate) fn invalid(message: impl Display) -> Self {
         Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub(crate) fn with_detail(self, status: StatusCode, name: &'static str, value: Value) -> Self {
+        Self { status, detail: Some((name, Box::new(value))), ..self }
     }
 
     fn failure(&self) -> Failure {
@@ -57,7 +63,17 @@ impl ApiError {
             _ => "invalid-input",
         };
         let own = || json!({ "kind": kind, "outcome": Outcome::NotSent, "message": self.message });
-        Failure { error: self.cause.as_ref().map_or_else(own, |cause| json!(cause)) }
+        let mut error = self.cause.as_ref().map_or_else(own, |cause| json!(cause));
+        if let (Some(members), Some((name, value))) = (error.as_object_mut(), self.detail.clone()) {
+            members.insert(name.into(), *value);
+        }
+        Failure { error }
+    }
+}
+
+impl Display for ApiError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
     }
 }
 
@@ -67,6 +83,7 @@ impl From<tagwire::Error> for ApiError {
             ErrorKind::InvalidInput => StatusCode::BAD_REQUEST,
             ErrorKind::NoTag => StatusCode::NOT_FOUND,
             ErrorKind::Tag | ErrorKind::Content => StatusCode::UNPROCESSABLE_ENTITY,
+            ErrorKind::SeveralTags => StatusCode::CONFLICT,
             ErrorKind::Unsupported => StatusCode::NOT_IMPLEMENTED,
             // Worth another try.
             ErrorKind::Disconnected | ErrorKind::Closed | ErrorKind::Radio => {
@@ -75,7 +92,7 @@ impl From<tagwire::Error> for ApiError {
             ErrorKind::Timeout => StatusCode::GATEWAY_TIMEOUT,
             _ => StatusCode::BAD_GATEWAY,
         };
-        Self { status, message: error.to_string(), cause: Some(error) }
+        Self { status, message: error.to_string(), cause: Some(error), detail: None }
     }
 }
 

@@ -9,6 +9,7 @@
 mod access;
 mod contents;
 mod controls;
+mod desk;
 mod error;
 mod events;
 mod health;
@@ -57,6 +58,12 @@ fn described() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(tags::read_alarm, tags::switch_alarm))
         .routes(routes!(contents::read_item, contents::write_item))
         .routes(routes!(contents::read_ndef, contents::write_ndef))
+        .routes(routes!(desk::overview))
+        .routes(routes!(desk::stack, desk::write_set))
+        .routes(routes!(desk::switch_set))
+        .routes(routes!(desk::library_system::get_items))
+        .routes(routes!(desk::library_system::set_security))
+        .routes(routes!(desk::library_system::item_update))
         .routes(routes!(controls::signal))
         .routes(routes!(controls::relay))
         .routes(routes!(controls::counters))

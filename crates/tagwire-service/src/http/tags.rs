@@ -137,6 +137,10 @@ impl App {
             }
             _ => {}
         }
+        if let Some(desk) = self.site.desk(reader.id().as_str()) {
+            // This fails only if the desk has been closed.
+            drop(desk.refresh(uid).await);
+        }
         let known = self.board.tags(reader.id()).into_iter().find(|it| it.uid() == Some(uid));
         let known = known.as_ref().and_then(TagEvent::sighting);
         let Some((first, old)) = known.and_then(|it| it.first_block.zip(it.data.as_ref())) else {
@@ -172,7 +176,8 @@ pub(super) async fn read_alarm(
     State(app): State<Arc<App>>,
     Path(TagPath { name, uid }): Path<TagPath>,
 ) -> Result<Json<AlarmState>, ApiError> {
-    let alarm = app.call(&name)?.tag(uid).alarm(AfiPair::default()).await?;
+    let pair = app.site.desk(&name).map(|desk| desk.afi()).unwrap_or_default();
+    let alarm = app.call(&name)?.tag(uid).alarm(pair).await?;
     Ok(Json(AlarmState { alarm: alarm.map(|it| it == Alarm::On) }))
 }
 
@@ -180,25 +185,32 @@ pub(super) async fn read_alarm(
 #[serde(deny_unknown_fields)]
 pub(super) struct Switch {
     /// True for an item in stock, and false for one on loan.
-    alarm: bool,
+    pub(super) alarm: bool,
 }
 
 /// Switches a tag's alarm, and reads it back
 #[utoipa::path(post, path = "/readers/{name}/tags/{uid}/alarm", params(TagPath), request_body = Switch, responses(
     (status = OK, description = "The alarm as it is now", body = AlarmState),
+    (status = CONFLICT, description = "On a desk, the switch is pending or has failed. The error's `switch` has the tag's state"),
 ))]
 pub(super) async fn switch_alarm(
     State(app): State<Arc<App>>,
     Path(TagPath { name, uid }): Path<TagPath>,
     Json(Switch { alarm }): Json<Switch>,
 ) -> Result<Json<AlarmState>, ApiError> {
-    let (reader, journal) = (app.call(&name)?, app.journal.clone());
+    let (reader, desk, journal) = (app.call(&name)?, app.site.desk(&name), app.journal.clone());
     app.finish(async move {
-        reader
-            .tag(uid)
-            .set_alarm(if alarm { Alarm::On } else { Alarm::Off }, AfiPair::default())
-            .await?;
-        journal.append("switched", reader.id(), json!({ "uid": uid, "alarm": alarm }));
+        let wanted = if alarm { Alarm::On } else { Alarm::Off };
+        if let Some(desk) = desk {
+            super::desk::finished(desk.set_tag_alarm(uid, wanted).await?).map(drop)?;
+        } else {
+            reader.tag(uid).set_alarm(wanted, AfiPair::default()).await?;
+            journal.append(
+                "switched",
+                reader.id(),
+                json!({ "uid": uid, "alarm": alarm, "state": "done" }),
+            );
+        }
         Ok(Json(AlarmState { alarm: Some(alarm) }))
     })
     .await
