@@ -26,6 +26,7 @@ const SECTIONS: &[Section] = &[
     ("lines", wire::bus::on_ptys),
     ("exchange", wire::overhead::run),
     ("notify", notify::run),
+    ("gates", site::run_gates),
     ("site", site::run),
     ("decode", decode::run),
     ("get-items", get_items::run),

@@ -1,12 +1,14 @@
 //! Calls from other threads and other runtimes.
 
-use std::sync::mpsc;
+use std::sync::{Mutex, mpsc};
 use std::time::Duration;
 
-use futures::StreamExt;
-use tagwire::{ErrorKind, Protocol, Reader, Watch};
-use tagwire_sim::{Line, Server};
+use futures::{FutureExt, StreamExt};
+use tagwire::{Endpoint, ErrorKind, Protocol, Reader, Timing, Watch, feig};
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::{Card, Line, Server};
 use tokio::runtime::{Builder, Runtime};
+use tracing_subscriber::layer::SubscriberExt;
 
 use crate::{field, open, soon};
 
@@ -88,4 +90,84 @@ fn if_the_runtime_that_opened_a_port_stops_running_other_runtimes_calls_say_so()
     let error = open_in(&second, &gateway, 2).unwrap_err();
     assert!(error.kind().is_link() && error.to_string().contains("not running"), "{error}");
     assert_eq!(count_in(&first, &reader).unwrap(), 1);
+}
+
+#[test]
+fn a_thread_without_a_runtime_can_start_take_and_close_every_kind_of_stream() {
+    let runtime = threads();
+    let sim = || Mr102::builder(&field(1));
+    let (polled, notifying, buffering, scanning, _server) = runtime.block_on(async {
+        let server = sim().build().serve_tcp("127.0.0.1:0").await.unwrap();
+        let buffering =
+            Endpoint::stream(Protocol::Feig, sim().buffered_read_mode().build().connect());
+        let scanning = Endpoint::stream(Protocol::Feig, sim().build().connect_serial());
+        (
+            open(Protocol::Rr9036, &field(1)).await,
+            feig::Reader::open(server.url()).await.unwrap(),
+            feig::Reader::open(buffering).await.unwrap(),
+            feig::Reader::open(scanning.timing(Timing::Serial)).await.unwrap(),
+            server,
+        )
+    });
+    let (sender, result) = mpsc::channel();
+    std::thread::spawn(move || {
+        futures::executor::block_on(async {
+            let streams = [
+                polled.watch(Watch::default()).boxed(),
+                notifying.subscribe(feig::Subscription::default()).await.unwrap().boxed(),
+                buffering.read_buffer(feig::BufferPolling::default()).await.unwrap().boxed(),
+                scanning.start_scanning(feig::Scan::default()).await.unwrap().boxed(),
+            ];
+            for mut events in streams {
+                while events.next().await.unwrap().uid().is_none() {}
+            }
+            notifying.close().await;
+        });
+        sender.send(()).unwrap();
+    });
+    result.recv_timeout(Duration::from_secs(60)).unwrap();
+}
+
+/// Holds up the actor's thread when it first enters a span, until it is let go.
+struct Brake(Mutex<Option<(mpsc::Sender<()>, mpsc::Receiver<()>)>>);
+
+impl<S: tracing::Subscriber> tracing_subscriber::Layer<S> for Brake {
+    fn on_enter(&self, _: &tracing::span::Id, _: tracing_subscriber::layer::Context<'_, S>) {
+        let is_actor = tokio::runtime::Handle::try_current().is_ok();
+        let once = self.0.lock().unwrap().take_if(|_| is_actor);
+        if let Some((reached, let_go)) = once {
+            reached.send(()).unwrap();
+            let_go.recv().unwrap();
+        }
+    }
+}
+
+/// The actor has chosen another call for the antenna, and has not yet begun it, when the session starts.
+#[test]
+fn an_apdu_session_notices_a_call_that_was_given_the_antenna_just_before_it() {
+    let (runtime, cards) = (threads(), field(1));
+    let uid = cards.insert_card(Card::processor_a(&[1, 2, 3, 4], |_| vec![0x90, 0x00]));
+    let reader = runtime.block_on(async {
+        let line = Line::of(Protocol::Sl500, [(1, &cards)]).unwrap().connect();
+        Reader::open(Endpoint::stream(Protocol::Sl500, line)).await.unwrap()
+    });
+    let catch_up = || futures::executor::block_on(reader.identify()).unwrap();
+    let mut session = Box::pin(reader.apdus(uid));
+    // The first poll opens the card, and the second asks for the antenna. The third would begin the session.
+    for _ in 0..2 {
+        assert!((&mut session).now_or_never().is_none());
+        catch_up();
+    }
+    let ((reached, has_reached), (let_go, is_let_go)) = (mpsc::channel(), mpsc::channel());
+    let logger = tracing_subscriber::registry().with(Brake(Mutex::new(Some((reached, is_let_go)))));
+    let mut inventory = Box::pin(reader.inventory());
+    tracing::subscriber::with_default(logger, || {
+        let _entered = tracing::info_span!("inventory").entered();
+        assert!((&mut inventory).now_or_never().is_none());
+    });
+    has_reached.recv_timeout(Duration::from_secs(20)).unwrap();
+    let mut session = session.now_or_never().unwrap().unwrap();
+    let_go.send(()).unwrap();
+    assert_eq!(futures::executor::block_on(inventory).unwrap().len(), 1);
+    assert_eq!(futures::executor::block_on(session.exchange(&[0; 4])).unwrap()[..], [0x90, 0x00]);
 }

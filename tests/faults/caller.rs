@@ -10,8 +10,10 @@ use fastrand::Rng;
 use futures::FutureExt;
 use tagwire::mifare::{Key, Sector};
 use tagwire::{BlockSize, ErrorKind, Outcome, Protocol, Reader, Result, Uid};
-use tagwire_sim::{Card, Field, Iso15693Tag};
+use tagwire_sim::{Cable, Card, Fault, Field, Iso15693Tag};
 use tokio::time::{Instant, sleep, timeout};
+
+use crate::endings::Endings;
 
 /// Each caller has so many blocks to itself.
 const BLOCKS: u8 = 8;
@@ -27,8 +29,10 @@ pub(crate) struct Weather {
     pub(crate) deadline: Duration,
     /// Then a bare acknowledgement proves nothing, and writes are verified.
     pub(crate) late_duplicates: bool,
-    pub(crate) tags_leave: bool,
-    pub(crate) readers_restart: bool,
+    /// It tells which faults have struck.
+    pub(crate) cable: Cable,
+    /// It gives out the handles, and tells when it has closed them.
+    pub(crate) endings: Endings,
     /// How often the executor has stalled.
     pub(crate) stalls: Cell<u64>,
 }
@@ -80,6 +84,8 @@ pub(crate) fn field(address: u8, tags: u64) -> Field {
 pub(crate) struct Caller<'a> {
     weather: &'a Weather,
     reader: Reader,
+    /// When the latest call began.
+    called: Instant,
     field: Field,
     address: u8,
     number: u8,
@@ -91,7 +97,6 @@ pub(crate) struct Caller<'a> {
 
 impl<'a> Caller<'a> {
     pub(crate) fn new(
-        reader: Reader,
         field: Field,
         (address, number): (u8, u8),
         weather: &'a Weather,
@@ -100,7 +105,8 @@ impl<'a> Caller<'a> {
         let score = Score::default();
         Self {
             weather,
-            reader,
+            reader: weather.endings.reader(address),
+            called: Instant::now(),
             field,
             address,
             number,
@@ -114,6 +120,7 @@ impl<'a> Caller<'a> {
     pub(crate) async fn storm(&mut self, calls: u32) {
         self.is_storm = true;
         for _ in 0..calls {
+            self.renew_handle();
             match self.rng.u8(..12) {
                 0 => self.list().await,
                 1 | 2 if self.has_value => self.increment().await,
@@ -127,6 +134,7 @@ impl<'a> Caller<'a> {
     /// Now every call must succeed, the first included.
     pub(crate) async fn calm(&mut self) {
         self.is_storm = false;
+        self.renew_handle();
         self.read().await;
         self.list().await;
         if matches!(self.reader.protocol(), Protocol::Sl500 | Protocol::Dl990) {
@@ -134,6 +142,11 @@ impl<'a> Caller<'a> {
             card.set_value(self.sector(), 0).await.unwrap();
             self.has_value = true;
         }
+    }
+
+    /// The old handle may have been closed.
+    fn renew_handle(&mut self) {
+        self.reader = self.weather.endings.reader(self.address);
     }
 
     /// `None` if it chose to drop the call, at one of the points where that waits.
@@ -151,20 +164,25 @@ impl<'a> Caller<'a> {
             let counters = self.reader.counters();
             counters.exchanges + counters.reconnects + self.weather.stalls.get()
         };
-        let started = Instant::now();
+        self.called = Instant::now();
         let result = loop {
             let before = progress();
             match timeout(self.weather.deadline + PAUSES, &mut call).await {
                 Ok(result) => break result,
                 Err(_) => assert!(progress() > before, "an exchange has outlasted its deadline"),
             }
-            assert!(started.elapsed() < HANG, "the call does not end");
+            assert!(self.called.elapsed() < HANG, "the call does not end");
         };
         match &result {
             None => self.score.cancelled += 1,
             Some(Ok(_)) => self.score.succeeded += 1,
             Some(Err(error)) => {
                 assert!(self.is_storm, "the faults have ended: {error}");
+                let was_closed = self.weather.endings.has_closed_since(self.address, self.called);
+                assert!(
+                    error.kind() != ErrorKind::Closed || was_closed,
+                    "nobody has closed it: {error}"
+                );
                 self.score.failed += 1;
             }
         }
@@ -193,18 +211,28 @@ impl<'a> Caller<'a> {
                 assert!(self.is_storm && !is_intact, "block {block} gave another's data: {read}");
                 self.score.mangled += 1;
             }
-            Some(Err(error)) if !error.kind().is_link() => self.blame(&error),
+            Some(Err(error)) => self.blame(&error, &[]),
             _ => {}
         }
     }
 
-    /// While the tags are there and willing, any other error than the link's is a wrong answer.
-    fn blame(&mut self, error: &tagwire::Error) {
-        let is_about_tag =
-            matches!(error.kind(), ErrorKind::NoTag | ErrorKind::Tag | ErrorKind::Unsupported);
-        if is_about_tag && (self.weather.tags_leave || self.weather.readers_restart)
-            || error.kind() == ErrorKind::Mismatch && self.weather.late_duplicates
-        {
+    /// The tags are there and willing. So an error that is not the link's is a wrong answer, unless a fault that explains it
+    /// has struck during this very call. `of_writes` are the faults that explain something only for a write.
+    fn blame(&mut self, error: &tagwire::Error, of_writes: &[Fault]) {
+        let has_struck = |fault| {
+            (fault == Fault::Restart || of_writes.contains(&fault))
+                && self.weather.cable.has_struck_since(fault, self.called)
+        };
+        let is_explained = match error.kind() {
+            // A reader that has restarted has its field off, or is in another mode.
+            ErrorKind::NoTag | ErrorKind::Tag => {
+                has_struck(Fault::TagLeaves) || has_struck(Fault::Restart)
+            }
+            // The copy of an earlier "done" has passed for the reply to a write that was lost.
+            ErrorKind::Mismatch => has_struck(Fault::LateDuplicate),
+            kind => kind.is_link() || kind == ErrorKind::Closed,
+        };
+        if is_explained {
             return;
         }
         println!("{error}");
@@ -233,9 +261,7 @@ impl<'a> Caller<'a> {
         let (done, uncertain) = match result.clone() {
             Some(Ok(())) => (0..usize::MAX, 0..0),
             Some(Err(error)) => {
-                if !error.kind().is_link() {
-                    self.blame(&error);
-                }
+                self.blame(&error, &[Fault::TagLeaves, Fault::LateDuplicate]);
                 match error.progress() {
                     Some(progress) if verifies => (0..0, 0..progress.uncertain.end),
                     Some(progress) => (progress.done.clone(), progress.uncertain.clone()),

@@ -5,6 +5,7 @@
 mod caller;
 mod counters;
 mod duplicates;
+mod endings;
 mod idle;
 mod interruptions;
 mod parked;
@@ -13,12 +14,13 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use fastrand::Rng;
-use futures::future::join_all;
-use tagwire::{Bus, Echo, Endpoint, Protocol, Timing};
+use futures::future::{join, join_all};
+use tagwire::{Echo, Endpoint, Protocol, Timing};
 use tagwire_sim::{Cable, Fault, Field, Line};
 use tokio::time::{advance, sleep};
 
 use caller::{Caller, Score, Weather};
+use endings::Endings;
 use parked::Parked;
 
 const FAULTS: [Fault; 14] = [
@@ -51,9 +53,9 @@ fn endpoint(protocol: Protocol, cable: &Cable) -> Endpoint {
     Endpoint::connector(protocol, move || std::future::ready(cable.connect()))
 }
 
-/// Stalls the executor now and then, and restarts the readers once if the weather has that.
-async fn mischief(cable: &Cable, weather: &Weather, mut rng: Rng) {
-    let restart = weather.readers_restart.then(|| rng.u32(..8));
+/// Stalls the executor now and then, and restarts the readers once if they are to.
+async fn mischief(cable: &Cable, weather: &Weather, readers_restart: bool, mut rng: Rng) {
+    let restart = readers_restart.then(|| rng.u32(..8));
     for round in 0.. {
         sleep(Duration::from_millis(rng.u64(..6000))).await;
         if restart == Some(round) {
@@ -74,32 +76,31 @@ async fn episode(protocol: Protocol, seed: u64) -> Score {
         (1..=rng.u8(1..=2)).map(|address| caller::field(address, rng.u64(1..=9))).collect();
     let cable = Cable::new(line(protocol, &fields), seed);
     let timing = [Timing::Serial, Timing::Network, Timing::Strict][rng.usize(..3)];
-    let mut endpoint = endpoint(protocol, &cable).timing(timing);
-    if rng.u8(..4) == 0 {
-        cable.inject(Fault::Echo, 1.0);
-        endpoint = endpoint.echo(Echo::Present);
-    }
-    let mut weather = Weather {
-        deadline: LONGEST_DEADLINE,
-        late_duplicates: rng.u8(..3) == 0,
-        tags_leave: rng.u8(..3) == 0,
-        readers_restart: rng.u8(..3) == 0,
+    let echo = if rng.u8(..4) == 0 { Echo::Present } else { Echo::Absent };
+    cable.inject(Fault::Echo, f64::from(echo == Echo::Present));
+    let (late_duplicates, tags_leave, readers_restart) =
+        (rng.u8(..3) == 0, rng.u8(..3) == 0, rng.u8(..3) == 0);
+    let timeout = rng.bool().then(|| Duration::from_millis(rng.u64(200..1000)));
+    let to_cable = cable.clone();
+    let endings = Endings::open(move || {
+        timeout
+            .into_iter()
+            .fold(endpoint(protocol, &to_cable).timing(timing).echo(echo), Endpoint::timeout)
+    });
+    let weather = Weather {
+        deadline: timeout.unwrap_or(LONGEST_DEADLINE),
+        late_duplicates,
+        cable: cable.clone(),
+        endings: endings.await,
         stalls: Cell::new(0),
     };
-    if rng.bool() {
-        weather.deadline = Duration::from_millis(rng.u64(200..1000));
-        endpoint = endpoint.timeout(weather.deadline);
-    }
-    let bus = Bus::open(endpoint).await.unwrap();
     let mut callers = Vec::new();
     for ((address, field), number) in (1..).zip(&fields).flat_map(|it| [(it, 0), (it, 1)]) {
-        let reader = bus.reader(address.into()).unwrap();
-        callers.push(Caller::new(reader, field.clone(), (address, number), &weather, rng.fork()));
+        callers.push(Caller::new(field.clone(), (address, number), &weather, rng.fork()));
     }
 
-    let (mut parked, first) = (Parked::new(seed), bus.reader(1).unwrap());
-    let more =
-        [(Fault::LateDuplicate, weather.late_duplicates), (Fault::TagLeaves, weather.tags_leave)];
+    let (mut parked, readers) = (Parked::new(seed), u8::try_from(fields.len()).unwrap());
+    let more = [(Fault::LateDuplicate, weather.late_duplicates), (Fault::TagLeaves, tags_leave)];
     for _ in 0..4 {
         for fault in FAULTS.into_iter().chain(more.iter().filter(|it| it.1).map(|it| it.0)) {
             cable.inject(fault, [0.0, 0.0, 0.0, 0.01, 0.03, 0.1][rng.usize(..6)]);
@@ -109,17 +110,18 @@ async fn episode(protocol: Protocol, seed: u64) -> Score {
             cable.mend();
             cable.inject(Fault::Late, 0.3);
         }
+        let storm = join_all(callers.iter_mut().map(|caller| caller.storm(20)));
         tokio::select! {
             biased;
-            _ = join_all(callers.iter_mut().map(|caller| caller.storm(20))) => {}
-            () = mischief(&cable, &weather, rng.fork()) => {}
-            () = parked.park(&first, fields[0].uids()[0]) => {}
+            _ = join(storm, weather.endings.draw(readers, rng.fork())) => {}
+            () = mischief(&cable, &weather, readers_restart, rng.fork()) => {}
+            () = parked.park(|| weather.endings.reader(1), fields[0].uids()[0]) => {}
         }
         cable.mend();
         sleep(CALM).await;
         join_all(callers.iter_mut().map(Caller::calm)).await;
     }
-    let exchanges = bus.counters().exchanges;
+    let exchanges = weather.endings.exchanges();
     let (parked, mangled) = parked.collect();
     callers
         .iter()

@@ -23,10 +23,10 @@ impl Parked {
     }
 
     /// Now and then polls a new read a few times, and puts it aside. It never ends.
-    pub(crate) async fn park(&mut self, reader: &Reader, uid: Uid) {
+    pub(crate) async fn park(&mut self, reader: impl Fn() -> Reader, uid: Uid) {
         loop {
             sleep(Duration::from_millis(self.rng.u64(..30_000))).await;
-            let (tag, mut polls) = (reader.tag(uid), self.rng.u8(..3));
+            let (tag, mut polls) = (reader().tag(uid), self.rng.u8(..3));
             let mut call = async move { tag.read(BLANK..BLANK + 2).await }.boxed();
             let is_under_way = std::future::poll_fn(|cx| match call.poll_unpin(cx) {
                 Poll::Pending if polls > 0 => {

@@ -245,3 +245,28 @@ async fn a_slow_consumer_is_told_where_records_are_missing() {
     assert_eq!(rest[0].uid(), Some(5000.into()));
     assert_eq!(rest.last().unwrap().kind, EventKind::Lost(Loss::Closed));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_refuses_its_check_gives_one_warning_and_is_not_offline() {
+    let sim = Mr102::builder(&Field::new()).password([1, 2, 3, 4]).build();
+    let reader = open(&sim).await;
+    reader.login([1, 2, 3, 4].into()).await.unwrap();
+    let mut events = scan(&reader, "").await;
+    reader.logout().await.unwrap();
+    pause(60_000).await;
+    let kinds: Vec<_> = ready(&mut events).await.into_iter().map(|it| it.kind).collect();
+    assert!(
+        matches!(kinds[..], [EventKind::Warning(tagwire::Warning::Failed { .. })]),
+        "{kinds:?}"
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_field_that_was_left_off_is_switched_on_when_no_record_comes() {
+    let field = Field::from_iter([Iso15693Tag::slix(1)]);
+    let reader = open(&Mr102::new(&field)).await;
+    reader.set_rf(tagwire::Rf::Off).await.unwrap();
+    let mut events = scan(&reader, "").await;
+    pause(6000).await;
+    assert_eq!(words(&ready(&mut events).await), ["read E004015000000001"]);
+}

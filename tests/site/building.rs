@@ -9,59 +9,28 @@ use tagwire::feig::Subscription;
 use tagwire::{Bus, Endpoint, Protocol, Reader, Site, SiteEvents};
 use tagwire_sim::feig::{Builder, Mr102};
 use tagwire_sim::{Field, Line};
-use tokio::io::{DuplexStream, copy, duplex, split};
+use tokio::io::DuplexStream;
 use tokio::sync::mpsc;
-use tokio_util::sync::CancellationToken;
 
 pub(crate) const HOST: &str = "127.0.0.1:10005";
 
 /// Leads the gates' connections to the site that was started last.
 #[derive(Clone, Default)]
-pub(crate) struct Network(Arc<Mutex<Option<Host>>>);
+pub(crate) struct Network(Arc<Mutex<Option<Port>>>);
 
-struct Host {
-    port: mpsc::UnboundedSender<(DuplexStream, IpAddr)>,
-    cable: Cable,
-}
-
-/// Carries all connections between one host and the gates, until it is cut.
-#[derive(Clone, Default)]
-struct Cable(CancellationToken);
-
-impl Cable {
-    fn carry(&self, gate: DuplexStream) -> DuplexStream {
-        let ((host, near), cut) = (duplex(1024), self.0.clone());
-        tokio::spawn(async move {
-            let ((mut from_gate, mut to_gate), (mut from_host, mut to_host)) =
-                (split(gate), split(near));
-            tokio::select! {
-                biased;
-                () = cut.cancelled() => {}
-                _ = copy(&mut from_gate, &mut to_host) => {}
-                _ = copy(&mut from_host, &mut to_gate) => {}
-            }
-        });
-        host
-    }
-}
+type Port = mpsc::UnboundedSender<(DuplexStream, IpAddr)>;
 
 pub(crate) struct Gate {
     pub(crate) field: Field,
     pub(crate) sim: Mr102,
     address: Ipv4Addr,
-    network: Network,
 }
 
 impl Network {
     pub(crate) fn site(&self) -> (Site, SiteEvents) {
         let (port, mut incoming) = mpsc::unbounded_channel();
-        *self.0.lock().unwrap() = Some(Host { port, cable: Cable::default() });
+        *self.0.lock().unwrap() = Some(port);
         Site::serve(futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)))
-    }
-
-    /// From now on, not a byte passes between the gates and the site that was started last.
-    pub(crate) fn cut_off_host(&self) {
-        self.0.lock().unwrap().take().unwrap().cable.0.cancel();
     }
 
     pub(crate) fn gate(&self, number: u8, build: impl FnOnce(Builder) -> Builder) -> Gate {
@@ -69,22 +38,18 @@ impl Network {
         let sim = build(Mr102::builder(&field)).dial_from(address).build();
         let (network, mut dialled) = (self.clone(), sim.notifications());
         tokio::spawn(async move {
-            while let Some((connection, peer)) = dialled.next().await {
-                if let Some(host) = &*network.0.lock().unwrap() {
-                    drop(host.port.send((host.cable.carry(connection), peer)));
-                }
+            while let Some(connection) = dialled.next().await {
+                drop(network.0.lock().unwrap().as_ref().map(|port| port.send(connection)));
             }
         });
-        Gate { field, sim, address, network: self.clone() }
+        Gate { field, sim, address }
     }
 }
 
 impl Gate {
-    /// A handle for the site that was started last.
     pub(crate) async fn reader(&self) -> Reader {
-        let cable = self.network.0.lock().unwrap().as_ref().unwrap().cable.clone();
         let sim = self.sim.clone();
-        let connect = move || ready(Ok(cable.carry(sim.connect())));
+        let connect = move || ready(Ok(sim.connect()));
         Reader::attach(Endpoint::connector(Protocol::Feig, connect)).await.unwrap()
     }
 

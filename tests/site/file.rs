@@ -137,3 +137,36 @@ async fn a_gate_in_buffered_read_mode_joins_when_it_is_switched_on() {
         .filter_map(|it| std::future::ready(it.sighting().and_then(tagwire::Sighting::barcode)));
     assert_eq!(std::pin::pin!(barcodes).next().await.unwrap().text, "1000000056");
 }
+
+#[test]
+fn a_password_is_given_once_and_no_error_quotes_it() {
+    let folder = std::env::temp_dir().join(format!("tagwire-password-{}", std::process::id()));
+    std::fs::create_dir_all(&folder).unwrap();
+    std::fs::write(folder.join("good"), "\u{FEFF}1A2B3C4D\r\n").unwrap();
+    std::fs::write(folder.join("bad"), "1A2B3C4").unwrap();
+    let load = |url: &str, keys: &str| {
+        let text = format!("version = 1\n[[reader]]\nurl = '{url}://127.0.0.1:1'\n{keys}");
+        std::fs::write(folder.join("site.toml"), text).unwrap();
+        SiteFile::load(folder.join("site.toml"))
+            .map(|it| format!("{it:?}"))
+            .map_err(|it| it.to_string())
+    };
+    for keys in ["password = '1A2B3C4D'", "password-file = 'good'\nassume-mr102 = true"] {
+        assert!(!load("feig+tcp", keys).unwrap().to_uppercase().contains("1A2B"), "{keys}");
+    }
+    for (url, keys, cause) in [
+        ("feig+tcp", "password = '1A2B3C4'", "8 hex digits"),
+        ("feig+tcp", "password = 1A2B3C4D", "quotes"),
+        ("feig+tcp", "password-file = 'bad'", "8 hex digits"),
+        ("feig+tcp", "password-file = 'missing'", "cannot read"),
+        ("feig+tcp", "password = '1A2B3C4D'\npassword-file = 'good'", "not both"),
+        ("rr9036+tcp", "password = '1A2B3C4D'", "password"),
+    ] {
+        let error = load(url, keys).unwrap_err();
+        assert!(
+            error.contains(cause) && error.contains("line 4") && !error.contains("1A2B"),
+            "{error}"
+        );
+    }
+    std::fs::remove_dir_all(folder).unwrap();
+}

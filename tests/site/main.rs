@@ -3,10 +3,13 @@
 
 mod building;
 mod file;
+mod gates;
+mod ledger;
 mod members;
 mod simulation;
 #[cfg(target_os = "linux")]
 mod sockets;
+mod world;
 
 use std::time::Duration;
 

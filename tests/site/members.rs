@@ -1,8 +1,9 @@
 //! Adding, removing and closing, and health, in paused time.
 
 use futures::{FutureExt, StreamExt};
-use tagwire::feig::Subscription;
+use tagwire::feig::{BufferPolling, Subscription};
 use tagwire::{ErrorKind, EventKind, Health, Protocol, ReaderState, Site, Watch};
+use tagwire_sim::feig::Builder;
 use tagwire_sim::rr9036::Rr9036;
 use tagwire_sim::{Field, Iso15693Tag, Line};
 use tokio::time::{Instant, sleep, timeout};
@@ -100,7 +101,7 @@ async fn closing_does_not_wait_for_the_consumer_and_loses_nothing() {
     sleep(secs(60)).await;
     timeout(secs(10), site.close()).await.unwrap();
     let arrivals = events.filter(|it| std::future::ready(matches!(it.kind, EventKind::Arrived(_))));
-    assert_eq!(arrivals.count().await, 1200, "which is more than the site's queue holds");
+    assert_eq!(arrivals.count().await, 1200, "no event is lost to a consumer that is behind");
 }
 
 #[tokio::test(start_paused = true)]
@@ -121,4 +122,70 @@ async fn a_record_is_kept_until_it_is_acknowledged_by_hand_also_past_a_parked_re
     timeout(secs(60), records.next()).await.unwrap().unwrap().ack();
     sleep(secs(7)).await;
     assert_eq!(gate.sim.buffered(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_events_of_one_name_keep_their_order_when_a_reader_is_removed_and_added_again() {
+    let (site, events) = Site::new();
+    let (crowd, desk) = ((0..1100).map(Iso15693Tag::slix).collect(), Field::new());
+    let line = Line::of("feig", [(1, &crowd), (2, &desk)]).unwrap();
+    let line = bus(Protocol::Feig, &line).await;
+    // The consumer is behind: more events are waiting than one reader may have.
+    site.watch("crowd", line.reader(1).unwrap(), Watch::default().interval(secs(3600))).unwrap();
+    site.watch("desk", line.reader(2).unwrap(), Watch::default()).unwrap();
+    sleep(secs(30)).await;
+    for _ in 0..3 {
+        let book = desk.insert(Iso15693Tag::slix(5000));
+        sleep(secs(2)).await;
+        let book = desk.remove(book).unwrap();
+        sleep(secs(2)).await;
+        // The removal has not ended when the name is taken again.
+        assert!(site.remove("desk").now_or_never().is_none());
+        desk.insert(book);
+        site.watch("desk", line.reader(2).unwrap(), Watch::default()).unwrap();
+    }
+    sleep(secs(2)).await;
+    site.close().await;
+    let at_desk = events.filter(|it| std::future::ready(it.reader.as_str() == "desk"));
+    let letter = |event: tagwire::TagEvent| format!("{:?}", event.kind).remove(0);
+    let letters: String = at_desk.map(letter).collect().await;
+    assert_eq!(letters, "OADOADOADOA", "online, arrived and departed");
+}
+
+#[test]
+fn when_its_runtime_has_gone_a_sites_stream_ends_and_its_readers_are_offline() {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().start_paused(true).build();
+    let runtime = runtime.unwrap();
+    let (site, events, _sims) = runtime.block_on(async {
+        let network = Network::default();
+        let ((site, events), gate) = (network.site(), network.gate(1, |it| it));
+        let buffering = network.gate(2, Builder::buffered_read_mode);
+        let line = bus(Protocol::Rr9036, &Line::of("rr9036", [(1, &Field::new())]).unwrap()).await;
+        site.subscribe("gate", gate.reader().await, gate.subscription()).unwrap();
+        site.read_buffer("buffer", buffering.reader().await, BufferPolling::default()).unwrap();
+        site.watch("desk", line.reader(1).unwrap(), Watch::default()).unwrap();
+        sleep(secs(20)).await;
+        assert!(site.health().iter().all(|it| it.state == ReaderState::Online));
+        (site, events, (gate, buffering))
+    });
+    drop(runtime);
+    let kinds: Vec<_> = events.map(|it| it.kind).collect().now_or_never().expect("it has ended");
+    assert_eq!(kinds.iter().filter(|it| **it == EventKind::Offline).count(), 3);
+    for health in site.health() {
+        assert_eq!(health.state, ReaderState::Offline);
+        assert!(health.cause.unwrap().contains("runtime"));
+    }
+    assert_eq!(site.wait_for(|_| false).now_or_never(), Some(None));
+}
+
+#[tokio::test(start_paused = true)]
+async fn closing_a_bus_makes_its_readers_offline_in_a_site_and_says_why() {
+    let (site, _events) = Site::new();
+    let line = bus(Protocol::Sl500, &Line::of("sl500", [(1, &Field::new())]).unwrap()).await;
+    site.watch("desk", line.reader(1).unwrap(), Watch::default()).unwrap();
+    until(&site, "desk", ReaderState::Online).await;
+    line.close().await;
+    let cause = until(&site, "desk", ReaderState::Offline).await.cause.unwrap();
+    assert!(cause.contains("closed"), "{cause}");
 }

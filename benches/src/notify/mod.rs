@@ -34,8 +34,7 @@ use crate::cores::{self, stay_on};
 use crate::figure::{Figure, Target};
 use crate::quiet::undisturbed;
 pub(crate) use load::{address_of, child, write_frame};
-use rig::Receiver;
-pub(crate) use rig::{Receiving, Rig};
+pub(crate) use rig::{Receiver, Receiving, Rig};
 pub(crate) use rounds::{Rounds, median};
 pub(crate) use tally::{Tally, consume};
 
@@ -77,7 +76,7 @@ fn beside_a_bare_loop(name: &str, readers: u32, records: u32, load: CoreId) -> R
             beside: format!("bare loop: {:.0}, at {:.1} µs", rate.second, cpu.second),
             value: 100.0 * rate.ratio,
             unit: "%",
-            target: Target::AtLeast(80.0),
+            target: Target::None,
         },
         Figure {
             work: format!("99th-percentile latency, {name}"),

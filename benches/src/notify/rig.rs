@@ -25,7 +25,7 @@ use super::tally::{Tally, consume};
 const PATIENCE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy)]
-pub(super) enum Receiver {
+pub(crate) enum Receiver {
     Tagwire,
     Bare,
 }
@@ -60,7 +60,7 @@ pub(crate) struct Rig {
 
 impl Rig {
     /// Returns when every reader has connected and had records acknowledged. The load runs on `core`.
-    pub(super) fn start(receiver: Receiver, readers: u32, core: CoreId) -> Result<Self> {
+    pub(crate) fn start(receiver: Receiver, readers: u32, core: CoreId) -> Result<Self> {
         let (tally, wakes) = (Tally::new(readers), Arc::new(AtomicU32::new(0)));
         let woken = wakes.clone();
         let runtime = Builder::new_current_thread()

@@ -16,7 +16,7 @@ use crate::notify::{Receiving, Tally, address_of, consume};
 
 pub(super) const READERS_ON_A_LINE: u16 = 16;
 /// The longest that a reader can be given. The load sends records only.
-const KEEPALIVE: Duration = Duration::from_secs(65_535);
+pub(super) const KEEPALIVE: Duration = Duration::from_secs(65_535);
 
 /// The command connection of a gate. Its simulator only holds the settings: the records come from the load.
 fn gate() -> Endpoint {

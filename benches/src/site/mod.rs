@@ -16,6 +16,7 @@
 
 mod host;
 mod in_memory;
+mod start_up;
 mod whole;
 
 use anyhow::Result;
@@ -24,7 +25,7 @@ use tokio::runtime::{Builder, Runtime};
 
 use crate::cores::{self, stay_on};
 use crate::figure::{Figure, Target};
-use crate::notify::{Rig, Rounds, allow_descriptors};
+use crate::notify::{Receiver, Rig, Rounds, allow_descriptors};
 use crate::quiet::undisturbed;
 use crate::wire::rig::real;
 use host::Lines;
@@ -37,6 +38,34 @@ const RECORDS: u32 = 10 * GATES;
 pub(crate) fn run() -> Result<Vec<Figure>> {
     allow_descriptors(11 * GATES + 100)?;
     cores::with_two(measure)
+}
+
+/// The figures of a site of gates alone, which take a minute.
+pub(crate) fn run_gates() -> Result<Vec<Figure>> {
+    allow_descriptors(11 * GATES + 100)?;
+    cores::with_two(|own, other| {
+        stay_on(own)?;
+        Ok(vec![
+            beside_a_bare_loop(other)?,
+            start_up::heap_of_a_gate(other)?,
+            start_up::four_times_the_readers()?,
+        ])
+    })
+}
+
+fn beside_a_bare_loop(load: CoreId) -> Result<Figure> {
+    let (mut site, mut bare) =
+        (site_of_gates(real()?, GATES, load)?, Rig::start(Receiver::Bare, GATES, load)?);
+    let rounds = undisturbed(|| Rounds::alternate(&mut site, &mut bare, RECORDS, ROUNDS))?;
+    let (rate, cpu) = (rounds.compare(|it| it.per_second), rounds.compare(|it| it.cpu_micros));
+    Ok(Figure {
+        work: "records a second, a site of 1,000 gates".into(),
+        ours: format!("{:.0}, at {:.1} µs of CPU", rate.first, cpu.first),
+        beside: format!("bare loop: {:.0}, at {:.1} µs", rate.second, cpu.second),
+        value: 100.0 * rate.ratio,
+        unit: "%",
+        target: Target::AtLeast(70.0),
+    })
 }
 
 fn measure(own: CoreId, other: CoreId) -> Result<Vec<Figure>> {

@@ -7,11 +7,11 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 use futures::future::{join_all, pending, try_join_all};
 use tagwire::feig::{CommandConnection, Subscription};
-use tagwire::{Health, Reader, ReaderState, Site, Typed};
+use tagwire::{Afi, Endpoint, Health, Reader, ReaderState, Site, Typed};
 
 use super::events::{Coverage, Limit, print};
 use super::feig::{Login, Model};
-use crate::interrupt::{interrupt, until_interrupted};
+use crate::interrupt::interrupt;
 use crate::output::{Output, note};
 use crate::parse::{self, BlockRange};
 
@@ -23,6 +23,9 @@ pub(crate) struct Subscribe {
     /// Have the readers send these blocks, such as 0-3. From block 0 on, a library item in them is decoded
     #[arg(long, value_name = "BLOCKS", value_parser = parse::blocks)]
     read: Option<BlockRange>,
+    /// Have the readers report only the tags of this application family, such as 07 for books that are not on loan
+    #[arg(long, value_name = "HEX", value_parser = parse::byte)]
+    afi: Option<u8>,
     /// The one address that all readers connect to, such as 0.0.0.0:10005; by default a free port for each
     #[arg(long, value_name = "ADDR", value_parser = parse::socket_address)]
     listen: Option<SocketAddr>,
@@ -52,23 +55,17 @@ impl Subscribe {
             if self.keep_connection { CommandConnection::Keep } else { CommandConnection::Close };
         let options = Subscription::default().command_connection(connection);
         let options = self.read.into_iter().fold(options, Subscription::read);
+        let options = self.afi.into_iter().map(Afi).fold(options, Subscription::afi);
         let options = self.advertise.into_iter().fold(options, Subscription::advertise);
         let options = self.keepalive.into_iter().fold(options, Subscription::keepalive);
         if self.allow.is_empty() { options } else { options.allow(self.allow.iter().copied()) }
     }
 
-    /// Logs in, and insists on the MR102's settings, if that is asked for. The reader must then answer now.
-    async fn prepare(&self, reader: &Reader) -> Result<()> {
-        let password = self.login.parsed()?;
-        if (password.is_some() || self.model.assume_mr102)
-            && let Typed::Feig(reader) = reader.typed().await?
-        {
-            self.model.apply(&reader).await?;
-            if let Some(password) = password {
-                reader.login(password).await?;
-            }
-        }
-        Ok(())
+    /// The reader may be switched off.
+    async fn attach(&self, url: &str) -> Result<Reader> {
+        let endpoint = self.login.parsed()?.into_iter().fold(url.parse()?, Endpoint::password);
+        let endpoint = if self.model.assume_mr102 { endpoint.assume_mr102() } else { endpoint };
+        Ok(Reader::attach(endpoint).await?)
     }
 
     async fn restore(&self, reader: Reader) -> Result<()> {
@@ -82,14 +79,13 @@ impl Subscribe {
 
 pub(super) async fn run(args: &Subscribe, out: Output) -> Result<()> {
     let interrupted = interrupt();
-    let readers = try_join_all(args.urls.iter().map(Reader::attach)).await?;
+    let readers = try_join_all(args.urls.iter().map(|url| args.attach(url))).await?;
     let (site, events) = match args.listen {
         Some(address) => Site::bind(address).await?,
         None => Site::new(),
     };
     let mut failures = Vec::new();
     let printed = async {
-        until_interrupted(try_join_all(readers.iter().map(|it| args.prepare(it)))).await?;
         for reader in &readers {
             site.subscribe(reader.id().clone(), reader.clone(), args.options())?;
         }

@@ -1,5 +1,6 @@
 //! What becomes of each request and reply.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -27,6 +28,8 @@ pub(super) struct Dice {
     pub(super) unplugged_until: Option<Instant>,
     /// How often it has been mended.
     pub(super) mends: u64,
+    /// When each fault has last struck. For a late duplicate, that is when the copy is due.
+    pub(super) last_strikes: HashMap<Fault, Instant>,
 }
 
 impl Dice {
@@ -40,6 +43,7 @@ impl Dice {
             busy_until,
             unplugged_until,
             mends: 0,
+            last_strikes: HashMap::new(),
         }
     }
 
@@ -52,8 +56,10 @@ impl Dice {
     }
 
     fn strikes(&mut self, fault: Fault) -> bool {
-        self.next.take_if(|it| *it == fault).is_some()
-            || self.chances.iter().any(|&(it, chance)| it == fault && self.rng.f64() < chance)
+        let strikes = self.next.take_if(|it| *it == fault).is_some()
+            || self.chances.iter().any(|&(it, chance)| it == fault && self.rng.f64() < chance);
+        self.last_strikes.extend(strikes.then(|| (fault, Instant::now())));
+        strikes
     }
 
     /// Its echo, and whether it is lost.
@@ -133,6 +139,7 @@ impl Dice {
         }
         if self.strikes(Fault::LateDuplicate) {
             time += self.any_time();
+            self.last_strikes.insert(Fault::LateDuplicate, time);
             pieces.push((time, sound));
         }
         self.busy_until = Some(time);

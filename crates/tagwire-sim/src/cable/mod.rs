@@ -52,6 +52,12 @@ impl Cable {
         lock(&self.0).next = Some(fault);
     }
 
+    /// Whether the fault has struck at `time` or later, so that a test can excuse only what the fault explains.
+    #[doc(hidden)]
+    pub fn has_struck_since(&self, fault: Fault, time: Instant) -> bool {
+        lock(&self.0).last_strikes.get(&fault).is_some_and(|last| *last >= time)
+    }
+
     /// Ends all faults but [`Fault::Echo`]. What is late still comes late.
     pub fn mend(&self) {
         let mut dice = lock(&self.0);

@@ -31,6 +31,12 @@ quirks! {
     NoProtocolExtension,
     /// Its host commands do not use the extended commands, so an ST25DV does not answer them beyond block 255.
     NoExtendedCommands,
+    /// It refuses the mode byte for notification mode, with status `11`.
+    RefusesNotificationMode,
+    /// It takes that mode byte in its RAM, but refuses to store it in its EEPROM.
+    RefusesStoredNotificationMode,
+    /// It does not tell its serial number.
+    NoSerialNumber,
 }
 
 /// How a reader in notification mode reaches its host. Which of these an MR102 does is not known.
@@ -53,6 +59,7 @@ pub(super) struct Model {
     quirks: Vec<Quirk>,
     pub(super) route: Route,
     pub(super) reader_type: u8,
+    pub(super) serial_number: u32,
     pub(super) is_gate: bool,
     pub(super) buffer: usize,
     pub(super) most_blocks: u16,
@@ -102,6 +109,7 @@ impl Builder {
             quirks: Vec::new(),
             route: Route::default(),
             reader_type: 77,
+            serial_number: 1,
             is_gate: false,
             buffer: 100,
             most_blocks: 4,
@@ -125,6 +133,12 @@ impl Builder {
     /// The number of the model that it claims to be: 77 by default, the MR102's. Nothing else changes.
     pub fn reader_type(mut self, number: u8) -> Self {
         self.model.reader_type = number;
+        self
+    }
+
+    /// Its serial number: 1 by default. A subscription notices a replaced or swapped reader by this.
+    pub fn serial_number(mut self, number: u32) -> Self {
+        self.model.serial_number = number;
         self
     }
 

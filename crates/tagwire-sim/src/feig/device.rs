@@ -7,7 +7,7 @@ use bytes::{BufMut, Bytes, BytesMut};
 use tagwire_proto::CallError;
 use tagwire_proto::feig::{
     ANY_READER, Call, Diagnostics, Framing, Output, OutputState, Reply, ReplyEncoder, Request,
-    RequestEncoder, SetOutputs, SetRf, SetTimer, Status, code,
+    RequestEncoder, SetOutputs, SetRf, SetTimer, Status, Storage, code,
 };
 use tagwire_proto::tag::Rf;
 use tokio::io::DuplexStream;
@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::access::Access;
 use super::builder::{Model, Quirk};
-use super::config::Config;
+use super::config::{Config, INTERFACE, NOTIFICATION_MODE};
 use super::gate::Gate;
 use super::iso::{Antenna, blocks};
 use super::outbox::{BLOCKS, Outbox, Passing, SCAN_TIME};
@@ -282,7 +282,18 @@ impl Device {
         tags.iter().any(|tag| tag.hears(target) && is_unreached(tag)).then_some(Status::NoTag)
     }
 
+    fn refuses_mode(&self, call: &Call) -> bool {
+        let Call::WriteConfig(write) = call else { return false };
+        let is_stored = write.storage == Storage::Eeprom;
+        (write.page, write.content[13]) == (INTERFACE, NOTIFICATION_MODE)
+            && (self.model.has(Quirk::RefusesNotificationMode)
+                || is_stored && self.model.has(Quirk::RefusesStoredNotificationMode))
+    }
+
     fn run(&mut self, call: Call, framing: Framing) -> Answer {
+        if self.refuses_mode(&call) {
+            return Status::ParameterOutOfRange.into();
+        }
         if let Some(answer) = self.access.run(&call, &mut self.config, self.model.most_blocks) {
             return answer;
         }
@@ -294,8 +305,13 @@ impl Device {
                 info.put_u16(self.model.tx_buffer);
                 return info.into();
             }
-            // A made-up serial number, and no licences.
-            Call::GetDeviceInfo => return [&[0, 0, 0, 1][..], &[0; 12]].concat().into(),
+            Call::GetDeviceInfo if self.model.has(Quirk::NoSerialNumber) => {
+                return Status::ParameterOutOfRange.into();
+            }
+            // It has no licences.
+            Call::GetDeviceInfo => {
+                return [&self.model.serial_number.to_be_bytes()[..], &[0; 12]].concat().into();
+            }
             Call::DetectBaudRate => {}
             Call::SoftwareReset => self.reset_cpu(self.rf_after_reset()),
             Call::SystemReset => self.reset_system(self.rf_after_reset()),

@@ -78,8 +78,9 @@ impl Reader {
 
     async fn join(endpoint: Endpoint) -> Result<Self> {
         let (id, address) = (endpoint.id(), endpoint.checked_address()?);
+        let options = endpoint.reader_options.clone();
         let handle = bus::join(endpoint).await.and_then(|line| line.reader(id.clone(), address));
-        handle.map(Self::new).map_err(|error| error.at(&id))
+        handle.map(|it| Self::new(it.with_options(options))).map_err(|error| error.at(&id))
     }
 
     pub(crate) fn new(handle: Handle) -> Self {

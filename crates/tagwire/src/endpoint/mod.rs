@@ -6,17 +6,18 @@ mod url;
 
 use std::fmt;
 use std::io;
+use std::net::SocketAddr;
 use std::str::FromStr;
 use std::time::Duration;
 
 use futures::{FutureExt, TryFutureExt};
 use tagwire_proto::dl990::Delimiters;
-use tagwire_proto::feig::Framing;
+use tagwire_proto::feig::{Framing, Password};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::link::{
-    Config, Connection, Echo, Latency, Level, Parity, PortSettings, Rs485, Settings, Start, Tap,
-    Timing, Traffic, Transport,
+    Config, Connection, Echo, Latency, Level, Parity, PortSettings, Rs485, Settings, Sockets,
+    Start, Tap, Timing, Traffic, Transport,
 };
 use crate::types::{Address, Error, Protocol, ReaderId, Result};
 use defaults::Factory;
@@ -30,7 +31,7 @@ use defaults::Factory;
 /// | `feig+usb://[SERIAL]` | An MR102 on USB; the only one, if no serial number is given. It needs the feature `usb` |
 /// | `rr9036+tcp://HOST:PORT` and likewise | A serial reader behind a TCP gateway |
 ///
-/// Each setter is also a URL option of the same name:
+/// Each setter but [`Self::password`] and [`Self::assume_mr102`] is also a URL option of the same name:
 /// `?address=3&baud=115200&parity=none&timeout=500ms&echo=true&timing=strict&name=desk`,
 /// `dtr=off&rts=on`, `rs485=on` and `latency=system` for a serial port,
 /// `framing=standard` for a FEIG, and `delimiters=aabb` for a DL990.
@@ -53,7 +54,15 @@ pub struct Endpoint {
     pub(crate) settings: Settings,
     pub(crate) transport: Transport,
     pub(crate) start: Start,
+    pub(crate) reader_options: ReaderOptions,
     tap: Option<Tap>,
+}
+
+/// What an endpoint says about its one reader, and not about the line. The reader's driver is given it before the next call.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub(crate) struct ReaderOptions {
+    pub(crate) password: Option<Password>,
+    pub(crate) is_assumed_mr102: bool,
 }
 
 impl Endpoint {
@@ -97,6 +106,7 @@ impl Endpoint {
             settings,
             transport,
             start: Start::Now,
+            reader_options: ReaderOptions::default(),
             tap: None,
         }
     }
@@ -180,6 +190,27 @@ impl Endpoint {
         self
     }
 
+    /// The password of a FEIG reader whose settings are protected. The handle logs in whenever the reader asks for that, so
+    /// unlike [`login`](crate::feig::Reader::login) this works for a reader that is still switched off.
+    ///
+    /// ```
+    /// let gate = "feig+tcp://gate-1.example".parse::<tagwire::Endpoint>()?.password("1A2B3C4D".parse()?);
+    /// # Ok::<(), tagwire::Error>(())
+    /// ```
+    ///
+    /// The password never shows in a URL, a log or an error.
+    pub fn password(mut self, password: Password) -> Self {
+        self.reader_options.password = Some(password);
+        self
+    }
+
+    /// The same as [`feig::Reader::assume_mr102`](crate::feig::Reader::assume_mr102), for a reader that may still be
+    /// switched off.
+    pub fn assume_mr102(mut self) -> Self {
+        self.reader_options.is_assumed_mr102 = true;
+        self
+    }
+
     /// The bytes around requests to a DL990. Replies are understood with either pair.
     pub fn delimiters(mut self, delimiters: Delimiters) -> Self {
         self.delimiters = delimiters;
@@ -190,6 +221,22 @@ impl Endpoint {
     #[doc(hidden)]
     pub fn tap(mut self, tap: impl FnMut(Traffic<'_>) + Send + 'static) -> Self {
         self.tap = Some(Box::new(tap));
+        self
+    }
+
+    /// Makes its connections with `connect`, which also gives each one's local and remote address. For simulating a network
+    /// in which addresses change.
+    #[doc(hidden)]
+    pub fn simulated_network<S>(
+        mut self,
+        mut connect: impl FnMut() -> io::Result<(S, SocketAddr, SocketAddr)> + Send + 'static,
+    ) -> Self
+    where
+        S: AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    {
+        let between = |(stream, local, peer)| Connection::between(stream, Sockets { local, peer });
+        let connect = move || std::future::ready(connect().map(between)).boxed();
+        self.transport = Transport::Connector(Box::new(connect));
         self
     }
 
@@ -224,6 +271,9 @@ impl Endpoint {
             Err(Error::invalid("dtr, rts, rs485 and latency are only for serial ports"))
         } else if port.rts.is_some() && port.rs485.is_some_and(|mode| mode != Rs485::Off) {
             Err(Error::invalid("in RS485 mode the kernel sets RTS; leave out rts"))
+        } else if self.protocol != Protocol::Feig && self.reader_options != ReaderOptions::default()
+        {
+            Err(Error::invalid("a password and assume_mr102 are only for FEIG readers"))
         } else if self.settings.baud == 0 {
             Err(Error::invalid("the baud rate must not be 0"))
         } else if self.settings.timeout.is_some_and(|timeout| !TIMEOUTS.contains(&timeout)) {

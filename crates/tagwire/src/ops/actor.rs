@@ -16,6 +16,7 @@ use super::driver::Driver;
 use super::line::AnyLink;
 use super::mailbox::{Mailbox, Message, Needs, Next, Ticket};
 use super::streams::Streams;
+use crate::endpoint::ReaderOptions;
 use crate::link::{Call, Caller, Fault, OnDrop, Port, SharedAddress};
 use crate::types::{Error, Feature, ReaderId, Result, lock};
 
@@ -29,6 +30,8 @@ pub(super) struct Actor {
     pub(super) closed: CancellationToken,
     /// Cancelled when it has been closed, has finished, and will never run again.
     pub(super) ended: CancellationToken,
+    /// Those of the latest endpoint that had any, until the driver has taken them.
+    pub(super) new_options: Mutex<Option<ReaderOptions>>,
     state: Mutex<State>,
     /// Wakes a task whose messages all wait for a session.
     changed: Notify,
@@ -68,6 +71,7 @@ impl Actor {
             streams: Arc::new(Streams::new(closed.child_token())),
             closed,
             ended: CancellationToken::new(),
+            new_options: Mutex::default(),
             state: Mutex::new(state),
             changed: Notify::new(),
             port,
@@ -265,6 +269,9 @@ impl Worker {
         };
         let driver = &mut **self.driver.insert(driver);
         actor.features.get_or_init(|| driver.features());
+        if let Some(options) = lock(&actor.new_options).take() {
+            driver.take_options(options);
+        }
         *driver.station().call() = call;
         if needs == Needs::Antenna {
             driver.prepare_antenna().await?;

@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use super::cards::Cards;
 use super::inventory::Inventories;
 use super::tags::Tags;
-use crate::endpoint::Endpoint;
+use crate::endpoint::{Endpoint, ReaderOptions};
 use crate::link::{Call, Link, Station, Wire};
 use crate::types::{Error, Feature, Identity, Protocol, Result};
 
@@ -30,6 +30,9 @@ pub(crate) trait Driver: Any + Send + Tags + Inventories {
     fn cards(&mut self) -> Option<&mut dyn Cards> {
         None
     }
+
+    /// Takes what an endpoint says about this reader. Nothing is sent.
+    fn take_options(&mut self, _: ReaderOptions) {}
 
     /// Comes before each procedure or session that uses the antenna.
     async fn prepare_antenna(&mut self) -> Result<()> {

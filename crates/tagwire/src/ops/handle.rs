@@ -16,10 +16,10 @@ use super::ending::{Lease, Scope};
 use super::line::Line;
 use super::mailbox::{Message, Needs, Procedure, Ticket};
 use super::streams::Streams;
-use crate::endpoint::Endpoint;
+use crate::endpoint::{Endpoint, ReaderOptions};
 use crate::events::Tasks;
 use crate::link::{Call, Caller, Port};
-use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result};
+use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result, lock};
 
 /// A reader of any vendor, under one name.
 #[derive(Clone)]
@@ -35,6 +35,14 @@ impl Handle {
 
     pub(crate) fn rename(&mut self, id: ReaderId) {
         self.id = id;
+    }
+
+    /// Gives the reader an endpoint's options. An endpoint without any leaves those of earlier handles alone.
+    pub(crate) fn with_options(self, options: ReaderOptions) -> Self {
+        if options != ReaderOptions::default() {
+            *lock(&self.lease.actor.new_options) = Some(options);
+        }
+        self
     }
 
     pub(crate) fn protocol(&self) -> Protocol {
@@ -192,9 +200,10 @@ impl<V: Vendor> TypedHandle<V> {
     pub(crate) async fn connect(endpoint: Endpoint) -> Result<Self> {
         let (id, address) = (endpoint.id(), endpoint.checked_address()?);
         let connect = async {
+            let options = endpoint.reader_options.clone();
             let line = Line::start::<V>(endpoint)?;
             line.port().opening().await?;
-            line.reader(id.clone(), address)
+            line.reader(id.clone(), address).map(|handle| handle.with_options(options))
         };
         connect.await.map(Self::new).map_err(|error| error.at(&id))
     }

@@ -74,6 +74,9 @@ pub(super) struct Options {
     /// Claim to be the model with this number; 77, the MR102's, by default
     #[arg(long, value_name = "N")]
     model_number: Option<u8>,
+    /// Its serial number; 1 by default
+    #[arg(long, value_name = "N")]
+    serial_number: Option<u32>,
     /// Answer standard frames too
     #[arg(long)]
     standard_frames: bool,
@@ -148,6 +151,7 @@ impl Options {
             ("buffered", self.buffered),
             ("counters", self.counters.is_some()),
             ("model-number", self.model_number.is_some()),
+            ("serial-number", self.serial_number.is_some()),
             ("prefix-each-record", self.prefix_each_record),
             ("valid-time", self.valid_time.is_some()),
             ("buffer", self.buffer.is_some()),
@@ -213,6 +217,7 @@ pub(super) fn reader(args: &Sim, address: Option<u16>, field: &Field) -> Result<
     for (_, method) in flags.into_iter().filter(|(is_given, _)| *is_given) {
         reader = method(reader);
     }
+    reader = set(reader, options.serial_number, Builder::serial_number);
     reader = set(reader, options.model_number, Builder::reader_type);
     let reader = quirks::apply(reader, &args.quirk, feig::Quirk::ALL, Builder::quirk)?.build();
     reader.count_people(options.counters.unwrap_or_default());

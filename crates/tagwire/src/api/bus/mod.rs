@@ -8,7 +8,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::Reader;
-use crate::endpoint::IntoEndpoint;
+use crate::endpoint::{IntoEndpoint, ReaderOptions};
 use crate::link::Counters;
 use crate::ops::Line;
 use crate::types::{Address, Error, Protocol, ReaderId, Result};
@@ -68,6 +68,11 @@ impl Bus {
         let id = endpoint.id();
         if endpoint.checked_address()? != endpoint.protocol().any_reader() {
             return Err(Error::invalid("a bus has no address; give it to `reader`").at(&id));
+        }
+        if endpoint.reader_options != ReaderOptions::default() {
+            let reason =
+                "a password and assume_mr102 belong to one reader; give them to `Reader::attach`";
+            return Err(Error::invalid(reason).at(&id));
         }
         join(endpoint).await.map(Self).map_err(|error| error.at(&id))
     }

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::interface::{Interface, MODE_CHECK_AFTER};
 use super::wire::Wire;
-use crate::endpoint::Endpoint;
+use crate::endpoint::{Endpoint, ReaderOptions};
 use crate::link::{Station, Timing};
 use crate::ops::{AnyStation, Driver, Vendor};
 use crate::types::{Error, Feature, Identity, Protocol, Result, Rf, WriteStyle};
@@ -105,6 +105,13 @@ impl Driver for Feig {
         Ok(Identity { model, firmware, serial: None })
     }
 
+    fn take_options(&mut self, options: ReaderOptions) {
+        self.is_assumed_mr102 |= options.is_assumed_mr102;
+        if let Some(password) = options.password {
+            self.passwords = vec![password];
+        }
+    }
+
     async fn prepare_antenna(&mut self) -> Result<()> {
         self.learn_model().await
     }
@@ -154,6 +161,8 @@ impl Feig {
         };
         if has_status(&error, Status::LoginRequired) && self.log_in_again().await? {
             self.station.send_within(command, time).await
+        } else if has_status(&error, Status::LoginRequired) && !self.passwords.is_empty() {
+            Err(error.with_note("it has refused the password"))
         } else if has_status(&error, Status::Unavailable) && is_for_tags(&command) {
             self.reads_by_itself = true;
             Err(error.with_note(

@@ -49,6 +49,11 @@ impl Connection {
         Self { io: Box::new(stream), is_serial_port, sockets: None }
     }
 
+    /// A stream that stands in for a TCP connection.
+    pub(crate) fn between<S: Io>(stream: S, sockets: Sockets) -> Self {
+        Self { sockets: Some(sockets), ..Self::new(stream) }
+    }
+
     /// Never fails: a peer that has sent and already hung up can refuse the options, and its data is
     /// still to be read.
     pub(crate) fn tcp(stream: TcpStream) -> Self {

@@ -1,6 +1,6 @@
 //! Applying a changed file to a running site.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::SiteFile;
 use super::reader::Section;
@@ -81,8 +81,14 @@ impl SiteFile {
 
     /// The sections that `other` lacks, or has with other keys or values.
     fn readers_unlike<'a>(&'a self, other: &Self) -> Vec<&'a Section> {
-        let others: HashSet<_> = other.readers.iter().map(|it| (&it.name, it.digest)).collect();
-        self.readers.iter().filter(|it| !others.contains(&(&it.name, it.digest))).collect()
+        let others: HashMap<_, _> = other.readers.iter().map(|it| (&it.name, it)).collect();
+        // A password may have changed in its own file.
+        let has_twin = |it: &Section| {
+            others
+                .get(&it.name)
+                .is_some_and(|twin| twin.digest == it.digest && twin.access == it.access)
+        };
+        self.readers.iter().filter(|it| !has_twin(it)).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The site file. It is a stored format: `docs/reference/site-file.md` describes it.
 
+mod access;
 mod apply;
 mod check;
 #[cfg(feature = "data")]
@@ -15,13 +16,14 @@ use std::io::Read;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use toml_edit::ImDocument;
 
 use super::{Site, SiteEvents};
 use crate::types::{Error, Result};
 pub use apply::SiteChanges;
-use reader::Section;
+use reader::{Mode, Section};
 pub use service::ServiceSection;
 use table::{Place, Table};
 
@@ -90,6 +92,18 @@ impl SiteFile {
         &self.service
     }
 
+    /// Tells each notifying reader's subscription [when its latest event was stored](crate::feig::Subscription::last_heard),
+    /// in an earlier run. `time_of` is given the reader's name.
+    #[must_use]
+    pub fn last_heard(mut self, time_of: impl Fn(&str) -> Option<SystemTime>) -> Self {
+        for Section { name, mode, .. } in &mut self.readers {
+            if let (Mode::Notify(subscription), Some(time)) = (mode, time_of(name.as_str())) {
+                *subscription = subscription.clone().last_heard(time);
+            }
+        }
+        self
+    }
+
     /// For the command's other text files.
     #[doc(hidden)]
     pub fn decode_text(bytes: &[u8]) -> String {
@@ -118,7 +132,7 @@ impl SiteFile {
         let service = service.map(|it| ServiceSection::read(it, folder)).transpose()?;
 
         let (mut readers, mut lines) = (Vec::new(), HashMap::new());
-        for section in sections.into_iter().map(Section::read) {
+        for section in sections.into_iter().map(|it| Section::read(it, folder)) {
             let section = section?;
             if let Some(line) = lines.insert(section.name.clone(), section.place.line) {
                 let name = &section.name;

@@ -2,11 +2,13 @@
 
 use std::net::IpAddr;
 use std::ops::Bound::{self, Included, Unbounded};
+use std::path::Path;
 use std::time::Duration;
 
 use tagwire_proto::hex;
 use toml_edit::Value;
 
+use super::access::Access;
 use super::table::{Place, Table};
 use crate::api::{Reader, Watch};
 use crate::drivers::feig::{Ack, BufferPolling, CommandConnection, Storage, Subscription};
@@ -22,6 +24,7 @@ pub(super) struct Section {
     pub(super) name: ReaderId,
     pub(super) url: String,
     pub(super) mode: Mode,
+    pub(super) access: Access,
     pub(super) place: Place,
     /// Tells whether a section has changed from one file to the next.
     pub(super) digest: u64,
@@ -37,7 +40,7 @@ pub(super) enum Mode {
 }
 
 impl Section {
-    pub(super) fn read(mut table: Table<'_>) -> Result<Self> {
+    pub(super) fn read(mut table: Table<'_>, folder: &Path) -> Result<Self> {
         let name = table.take("name", |value| {
             let name =
                 value.as_str().filter(|it| !it.trim().is_empty() && !it.contains(char::is_control));
@@ -63,16 +66,17 @@ impl Section {
             "buffer" => Mode::Buffer(buffer(&mut table)?),
             _ => return Err(table.place_of("mode").error(format!("mode: {advice}"))),
         };
+        let access = Access::read(&mut table, folder, endpoint.as_ref().map(|it| it.1.protocol()))?;
         let (place, digest) = (table.place(), table.digest());
         table.finish(&format!("for a reader with mode = {word:?}"))?;
         let (url, endpoint) = endpoint.ok_or_else(|| place.error("this reader has no url"))?;
         let name = name.unwrap_or_else(|| endpoint.id());
-        Ok(Self { name, url, mode, place, digest })
+        Ok(Self { name, url, mode, access, place, digest })
     }
 
     /// An `Endpoint` cannot be cloned, so each use gets a new one.
     pub(super) fn endpoint(&self) -> Result<Endpoint> {
-        Ok(self.url.parse::<Endpoint>()?.name(self.name.clone()))
+        Ok(self.access.apply(self.url.parse::<Endpoint>()?.name(self.name.clone())))
     }
 
     pub(super) async fn attach(&self) -> Result<Reader> {
@@ -148,6 +152,7 @@ fn subscription(table: &mut Table<'_>) -> Result<Subscription> {
         _ => Err("give whole seconds, from 1 to 65535"),
     };
     let mut it = set(Subscription::default(), table.take("read", bounded)?, Subscription::read);
+    it = set(it, table.take("afi", byte)?.map(Afi), Subscription::afi);
     it = set(it, table.take("keepalive", interval)?, Subscription::keepalive);
     it = set(it, table.parsed("listen", ADDRESS)?, Subscription::listen);
     it = set(

@@ -10,9 +10,10 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::{debug, warn};
 
 use super::ack::{RESEND_AFTER, State};
-use super::identify::Unidentified;
+use super::identify::{Moment, Unidentified};
 use super::intake::Intake;
 use super::socket::Socket;
+use crate::types::Loss;
 
 /// "Clear data buffer" to any reader. A test holds it to the encoder.
 const ACKNOWLEDGEMENT: [u8; 7] = [0x02, 0x00, 0x07, 0xFF, code::CLEAR_BUFFER, 0x54, 0x47];
@@ -35,6 +36,7 @@ pub(super) async fn serve(new: Box<Unidentified>) {
 struct Peer {
     socket: Socket,
     intake: Intake,
+    accepted: Moment,
     /// The frame that was held back while the reader was identified.
     first: Option<Box<Reply>>,
     /// Damage that is yet to be reported.
@@ -43,13 +45,13 @@ struct Peer {
 
 impl Peer {
     async fn identify(new: Box<Unidentified>) -> Option<Self> {
-        let arrived = Instant::now();
+        let (arrived, accepted) = (Instant::now(), new.accepted);
         let (socket, reader, first) = new.identify().await?;
         let mut intake = Intake::new(reader, arrived);
         if intake.reader.is_subscribed() {
             intake.note_wait();
         }
-        Some(Self { socket, intake, first: Some(Box::new(first)), damage: None })
+        Some(Self { socket, intake, accepted, first: Some(Box::new(first)), damage: None })
     }
 
     async fn run(&mut self) {
@@ -68,7 +70,7 @@ impl Peer {
         // One timer, as putting it off costs far less than setting another.
         let mut idle = pin!(sleep(idle_time));
         loop {
-            let taken = self.take_frames().await;
+            let taken = self.take_frames().await?;
             if self.damage.is_some() {
                 return Ok(());
             } else if let Some(time) = taken {
@@ -113,17 +115,21 @@ impl Peer {
     }
 
     /// Passes on the whole frames that have been read, up to any damage. Returns when it was done with the last.
-    async fn take_frames(&mut self) -> Option<Instant> {
+    async fn take_frames(&mut self) -> io::Result<Option<Instant>> {
         let mut taken = None;
         loop {
             let next =
                 self.first.take().map_or_else(|| self.socket.next_frame(), |it| Ok(Some(*it)));
             match next {
+                Ok(Some(_)) if !self.intake.reader.trusts_connection_of(self.accepted) => {
+                    self.intake.reader.report_undelivered(Loss::Unidentified);
+                    return Err(io::Error::other("the connection is no longer believed"));
+                }
                 Ok(Some(frame)) => taken = Some(Box::pin(self.intake.take(frame)).await),
-                Ok(None) => return taken,
+                Ok(None) => return Ok(taken),
                 Err(damage) => {
                     self.damage = Some(damage);
-                    return taken;
+                    return Ok(taken);
                 }
             }
         }

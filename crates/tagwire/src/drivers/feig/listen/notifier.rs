@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::clock::ReaderClock;
 use super::repeats::{RecentReadings, Repeats};
-use super::{Ack, Limits, Listener, Receipts};
+use super::{Ack, Limits, Listener, Moment, Receipts};
 use crate::events::{ReaderState, Reporter, Tasks};
 use crate::types::{EventKind, Loss, Warning, lock};
 
@@ -51,6 +51,8 @@ pub(crate) struct State {
     repeats: Repeats,
     diagnostics: Diagnostics,
     trouble: Option<Status>,
+    /// A connection from before this moment may carry records that were read with other settings, or by another reader.
+    distrusted_until: Moment,
     pub(crate) recent: RecentReadings,
     pub(crate) clock: ReaderClock,
 }
@@ -128,6 +130,15 @@ impl Notifier {
 
     pub(crate) fn state(&self) -> MutexGuard<'_, State> {
         lock(&self.state)
+    }
+
+    /// No further frame is believed on the connections that have been made so far.
+    pub(crate) fn distrust_connections(&self) {
+        self.state().distrusted_until = Moment::now();
+    }
+
+    pub(crate) fn trusts_connection_of(&self, made: Moment) -> bool {
+        self.state().distrusted_until < made
     }
 
     pub(super) fn has_been_heard(&self) -> bool {

@@ -15,6 +15,7 @@ use crate::drivers::feig::settings::Changes;
 use crate::drivers::feig::{Reader, ScanLayout, Storage};
 use crate::events::{self, QUEUE, Reporter, Tasks};
 use crate::link::Unframed;
+use crate::ops::Needs;
 use crate::types::{ErrorKind, EventKind, Loss, Result};
 
 /// A silence that is taken to lie between records. USB adapters deliver one in batches 16 ms apart.
@@ -44,6 +45,8 @@ struct Relay {
     last_byte: Instant,
     /// When the reader was last known to scan, or last asked.
     last_check: Instant,
+    /// Whether a record has come, or the field has been switched on. Another program may have left it off.
+    is_field_on: bool,
     /// Whether an event waits for room in the queue.
     delivering: bool,
 }
@@ -66,6 +69,7 @@ pub(super) fn start(
         buffer: BytesMut::new(),
         last_byte: Instant::now(),
         last_check: Instant::now(),
+        is_field_on: false,
         delivering: false,
     };
     reader.0.spawn_stream(tasks, relay.run());
@@ -144,7 +148,7 @@ impl Relay {
         while let Ok(Some(item)) = next(&mut self.decoder, &mut self.buffer) {
             match item {
                 Decoded::Frame(record) => {
-                    self.last_check = Instant::now();
+                    (self.last_check, self.is_field_on) = (Instant::now(), true);
                     self.reporter.online();
                     self.report(EventKind::Read(record.into())).await;
                 }
@@ -169,11 +173,14 @@ impl Relay {
     async fn put_back(&mut self, wanted: &Changes, checked: &Changes) -> Result<()> {
         let has_them = self.reader.has_settings(checked).await?;
         self.reporter.online();
-        if has_them {
-            return Ok(());
+        if !has_them {
+            self.report(EventKind::Lost(Loss::Restarted)).await;
+            self.reader.establish(wanted, Storage::Ram, &self.stop).await?;
+        } else if !self.is_field_on {
+            self.reader.0.call(Needs::Reader, |it| Box::pin(it.switch_field_on())).await?;
         }
-        self.report(EventKind::Lost(Loss::Restarted)).await;
-        self.reader.establish(wanted, Storage::Ram, &self.stop).await
+        self.is_field_on = true;
+        Ok(())
     }
 
     async fn report(&mut self, kind: EventKind) {

@@ -15,7 +15,7 @@ use super::routes::Conflict;
 use super::set_up::Expect;
 use super::settings::notifying;
 use super::units::Unit;
-use crate::drivers::feig::listen::{self, Moment};
+use crate::drivers::feig::listen;
 use crate::drivers::feig::{Ack, Feig, Storage};
 use crate::events::Tasks;
 use crate::link::Sockets;
@@ -117,7 +117,7 @@ impl Gate {
     }
 
     fn distrust_connections(&self) {
-        self.state().distrusted_until = Moment::now();
+        self.notifier.distrust_connections();
         self.was_repaired.notify_one();
     }
 
@@ -172,10 +172,9 @@ impl Gate {
         let found = sockets.map(|it| it.peer.ip().to_canonical()).filter(|_| self.can_move());
         if self.state().address != found {
             self.leave_address();
-            let mut state = self.state();
-            state.address = found;
-            if state.is_started {
-                state.distrusted_until = Moment::now();
+            self.state().address = found;
+            if self.state().is_started {
+                self.notifier.distrust_connections();
             }
         }
         let (port, fixed) = (self.shared_port.as_ref()?, self.fixed_addresses.as_deref());
@@ -193,6 +192,7 @@ impl Gate {
                 shared
             }
             (Some(Conflict::SameReader(other)), _) => {
+                self.distrust_connections();
                 return Err(in_doubt(format!(
                     "{other} was last found at this address too; if that lasts, check the name server"
                 )));
@@ -255,10 +255,12 @@ impl super::Subscription {
             _ => bound.ip(),
         };
         let own = match own.to_canonical() {
-            IpAddr::V4(own) => Some(SocketAddrV4::new(own, bound.port())),
+            IpAddr::V4(own) => {
+                Some(SocketAddrV4::new(own, self.advertise.map_or(bound.port(), |it| it.port())))
+            }
             IpAddr::V6(_) => None,
         };
-        self.advertise.or(own).filter(|it| !it.ip().is_unspecified() && it.port() != 0).ok_or_else(|| {
+        self.advertise.filter(|it| !it.ip().is_unspecified()).or(own).filter(|it| !it.ip().is_unspecified() && it.port() != 0).ok_or_else(|| {
             Error::invalid("the reader needs an IPv4 address and port of this host; give them with Subscription::advertise")
         })
     }

@@ -54,8 +54,6 @@ pub(super) struct State {
     pub(super) own_port: Option<Box<OwnPort>>,
     /// A loss is reported only when the reader is in order again, as the loss goes on until then.
     pub(super) unreported: Option<Loss>,
-    /// A connection from before this moment may carry records that were read with other settings, or by another reader.
-    pub(super) distrusted_until: Moment,
     /// The command connection of the last check that passed.
     pub(super) checked_on: Option<ConnectionId>,
     displacements: u32,
@@ -174,7 +172,7 @@ impl Gate {
             self.notifier.report_undelivered(loss);
             return false;
         }
-        self.state().distrusted_until < since
+        self.notifier.trusts_connection_of(since)
     }
 
     /// Whether the reader must be checked before a frame on the command connection is believed.
@@ -195,7 +193,7 @@ impl Gate {
 
     /// Checks again after a refused connection has been closed, as that connection may have been what kept the check out.
     pub(super) async fn check_without_connection(self: &Arc<Self>, accepted: Moment) {
-        let was_in_order = || self.state().distrusted_until < accepted;
+        let was_in_order = || self.notifier.trusts_connection_of(accepted);
         if !self.state().is_started || !was_in_order() {
             return;
         }

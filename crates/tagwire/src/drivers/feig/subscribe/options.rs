@@ -123,7 +123,7 @@ impl Subscription {
     }
 
     /// The address that the reader is to connect to, where NAT or a container makes it another than the
-    /// one listened on.
+    /// one listened on. With the IP address `0.0.0.0`, only the port is taken from here.
     pub fn advertise(mut self, address: SocketAddrV4) -> Self {
         self.advertise = Some(address);
         self
