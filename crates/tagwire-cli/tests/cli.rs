@@ -4,7 +4,9 @@
 mod cards;
 mod check;
 mod content;
+mod control;
 mod dumps;
+mod errors;
 mod events;
 mod feig;
 mod json;
@@ -12,6 +14,8 @@ mod json;
 mod lines;
 #[cfg(unix)]
 mod serial;
+#[cfg(all(unix, feature = "serve"))]
+mod serve;
 #[cfg(unix)]
 mod signals;
 mod sim;

@@ -74,7 +74,7 @@ struct JournalStatus {
 /// The state of the journal, of publishing to MQTT, and of the last reload
 #[utoipa::path(get, path = "/status", responses((status = OK, description = "The state", body = Status)))]
 pub(super) async fn status(State(app): State<Arc<App>>) -> Json<Status> {
-    let crate::journal::Summary { pruned, last, bytes, error } = app.journal.summary();
+    let crate::journal::Summary { pruned, last, bytes, error, .. } = app.journal.summary();
     Json(Status {
         version: env!("CARGO_PKG_VERSION"),
         journal: JournalStatus { pruned, last, bytes, error },

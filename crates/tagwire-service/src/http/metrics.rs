@@ -55,6 +55,7 @@ fn of_the_service(app: &App) -> Vec<(&'static str, &'static str, u64)> {
     let mut metrics = vec![
         ("journal_up", "Whether the journal can be written.", journal.error.is_none().into()),
         ("journal_events_total", "The id of the journal's newest event.", journal.last),
+        ("journal_commits_total", "The commits that have stored events.", journal.commits),
         ("journal_bytes", "The space that the journal's events take.", journal.bytes),
         ("reload_ok", "0 if the last reload has failed.", lock(&app.reload_error).is_none().into()),
     ];

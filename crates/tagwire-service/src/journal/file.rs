@@ -150,7 +150,7 @@ pub(super) fn summary(file: &Connection) -> rusqlite::Result<Summary> {
     let newest = number("SELECT coalesce(max(id), 0) FROM events")?.cast_unsigned();
     let pages = number("PRAGMA page_count")? - number("PRAGMA freelist_count")?;
     let bytes = (pages * number("PRAGMA page_size")?).cast_unsigned();
-    Ok(Summary { pruned, last: newest.max(pruned), bytes, error: None })
+    Ok(Summary { pruned, last: newest.max(pruned), bytes, ..Summary::default() })
 }
 
 pub(super) fn position(file: &Connection, name: &str) -> rusqlite::Result<Option<u64>> {

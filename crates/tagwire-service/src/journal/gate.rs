@@ -65,6 +65,8 @@ pub(super) struct Gate {
     /// When a restart was last reported, if that was after `reading`.
     pub(super) restart_reported: Option<i64>,
     pub(super) reading: Option<TimerReading>,
+    /// Whether a record without a timer has come, and been warned of.
+    pub(super) lacks_timer: bool,
 }
 
 impl Gate {

@@ -73,6 +73,8 @@ pub(crate) struct Summary {
     /// The id of the newest event, or 0.
     pub(crate) last: u64,
     pub(crate) bytes: u64,
+    /// The commits with events since the service started.
+    pub(crate) commits: u64,
     /// Why nothing is being stored.
     pub(crate) error: Option<String>,
 }

@@ -63,7 +63,8 @@ impl Store {
             {
                 head.newest.pop_front();
             }
-            head.summary = summary;
+            head.summary =
+                Summary { commits: head.summary.commits + u64::from(has_news), ..summary };
             has_news
         });
         for entry in batch.drain(..) {
@@ -119,6 +120,13 @@ impl Commit<'_> {
             previous = gate.last_record.replace(id.cast_signed());
         } else if matches!(event.kind, EventKind::Lost(Loss::Restarted)) {
             self.gate(&event.reader)?.note_restart(time);
+        } else if event.sighting().is_some_and(|it| it.record.is_some())
+            && !std::mem::replace(&mut self.gate(&event.reader)?.lacks_timer, true)
+        {
+            tracing::warn!(
+                reader = %event.reader,
+                "this gate's records have no timer, so a repeated one is stored again; set the gate to send its timer"
+            );
         }
         self.insert(Some(&event.reader), event.time, previous, &Described::new(event, self.extent))
     }
