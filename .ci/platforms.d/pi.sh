@@ -13,7 +13,7 @@ END
 chmod +x "$packages/static-gcc"
 CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=$packages/static-gcc \
     CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUSTFLAGS='-Ctarget-feature=+crt-static -Cstrip=symbols' \
-    with_rust "$OLDEST" $target cargo build --locked --package tagwire-cli --target $target
+    with_rust "$OLDEST" $target cargo build --locked --package tagwire-cli --no-default-features --features usb --target $target
 build_for_host
 furnish "$TOOLS/guest-pi" .ci/platforms.d/in-pi.sh "target/$OLDEST/$target/debug/tagwire"
 

@@ -70,9 +70,12 @@ com_port() {
 
 tagwire() { "$root/run" "$exe" "$@"; }
 
+# Without the service, which would need a C compiler for Windows.
 windows_cargo() {
     CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_LINKER=$root/lld-link CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUNNER=$root/run \
-        with_rust "$OLDEST" $target cargo "$@" --locked --target $target
+        with_rust "$OLDEST" $target cargo "$@" --locked --target $target --workspace \
+        --exclude tagwire-service --exclude tagwire-web --exclude tagwire-mqtt --exclude tagwire-bench \
+        --no-default-features --features tagwire-cli/usb
 }
 
 make_linker

@@ -11,6 +11,7 @@ mod get_items;
 mod jobs;
 mod notify;
 mod quiet;
+mod service;
 mod site;
 mod wire;
 
@@ -28,6 +29,7 @@ const SECTIONS: &[Section] = &[
     ("notify", notify::run),
     ("gates", site::run_gates),
     ("site", site::run),
+    ("service", service::run),
     ("decode", decode::run),
     ("get-items", get_items::run),
     ("jobs", jobs::run),
@@ -41,6 +43,7 @@ fn main() -> Result<()> {
     match args.split_first() {
         Some((first, args)) if first == "notify-child" => return notify::child(args),
         Some((first, args)) if first == "wire-child" => return wire::child(args),
+        Some((first, args)) if first == "service-child" => return service::child(args),
         _ => {}
     }
     let names: Vec<_> = SECTIONS.iter().map(|(name, _)| *name).collect();

@@ -80,6 +80,11 @@ fn measure(own: CoreId, other: CoreId) -> Result<Vec<Figure>> {
     Ok(figures)
 }
 
+/// Adds so many gates for the load generator to a site, and waits until all are online.
+pub(crate) async fn add_gates(site: &tagwire::Site, gates: u32) -> Result<()> {
+    host::fill(site, (0..gates).map(host::subscription), &Lines::none()).await
+}
+
 fn workers(count: usize) -> Result<Runtime> {
     Ok(Builder::new_multi_thread().worker_threads(count).enable_all().build()?)
 }

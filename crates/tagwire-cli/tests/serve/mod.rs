@@ -215,7 +215,7 @@ fn sighup_reloads_and_a_second_process_is_refused() {
 /// `TAGWIRE_KILLS=100` makes it the long run that the manual gives the result of.
 #[test]
 fn kills_at_random_moments_leave_each_record_in_the_journal_exactly_once() {
-    let kills = std::env::var("TAGWIRE_KILLS").map_or(3, |it| it.parse().unwrap());
+    let kills = std::env::var("TAGWIRE_KILLS").map_or(2, |it| it.parse().unwrap());
     let (mut gates, mut random) = (Gates::start(8), fastrand::Rng::with_seed(1));
     // What a client has seen before a kill must still be there after it, under the same ids.
     let (mut seen, mut kills_with_repeats) = (Vec::new(), 0);

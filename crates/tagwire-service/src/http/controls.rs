@@ -26,7 +26,6 @@ enum Verdict {
 #[serde(deny_unknown_fields)]
 pub(super) struct Signal {
     /// `accept` is green and a short beep, and `reject` red and a long one, as far as the reader has those.
-    #[schema(inline)]
     signal: Verdict,
 }
 
@@ -73,7 +72,6 @@ enum RelayState {
 pub(super) struct Relay {
     /// `on` by default.
     #[serde(default)]
-    #[schema(inline)]
     state: RelayState,
     /// For how long, in steps of 0.1. Without it, the relay stays so until it is switched again.
     #[schema(example = 2, minimum = 0)]

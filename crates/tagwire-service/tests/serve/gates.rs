@@ -27,7 +27,7 @@ async fn buffering_gate() -> Sim {
         Sim::start(|it| Mr102::builder(it).buffered_read_mode().valid_time(PATIENCE * 60).build())
             .await;
     let reader = feig::Reader::open(gate.server.url()).await.unwrap();
-    reader.assume_mr102();
+    reader.assume_mr102().await.unwrap();
     let with_timer = Changes::new().set(TR_DATA_TIMER, true).unwrap();
     reader.configure(&with_timer, Storage::Ram).await.unwrap();
     reader.close().await;
