@@ -1,6 +1,7 @@
 //! A site of many readers.
 #![cfg(test)]
 
+mod apply;
 mod building;
 mod file;
 mod gates;
@@ -10,6 +11,8 @@ mod simulation;
 #[cfg(target_os = "linux")]
 mod sockets;
 mod world;
+
+mod tags;
 
 use std::time::Duration;
 

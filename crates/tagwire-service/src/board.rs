@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use serde::Serialize;
 use serde_json::{Value, json};
-use tagwire::{EventKind, Health, Protocol, ReaderId, ReaderState, Site, TagEvent, Uid};
+use tagwire::{EventKind, Health, ReaderId, ReaderState, Site, TagEvent, Uid};
 use utoipa::ToSchema;
 
 use crate::content::{Described, Extent};
@@ -23,7 +23,8 @@ pub(crate) struct Board {
 struct Notes {
     /// The latest warning or loss.
     trouble: Option<TagEvent>,
-    tags: BTreeMap<Uid, TagEvent>,
+    /// The site knows only what a tag held when it arrived.
+    rewritten: HashMap<Uid, TagEvent>,
 }
 
 /// A reader as of its last poll.
@@ -45,22 +46,28 @@ impl Board {
     }
 
     pub(crate) fn note(&self, event: &TagEvent) {
-        let mut notes = lock(&self.notes);
-        let notes = notes.entry(event.reader.clone()).or_default();
         match (&event.kind, event.uid()) {
-            (EventKind::Arrived(_), Some(uid)) => drop(notes.tags.insert(uid, event.clone())),
-            (EventKind::Read(_), Some(uid)) if notes.tags.contains_key(&uid) => {
-                drop(notes.tags.insert(uid, event.clone()))
+            (EventKind::Warning(_) | EventKind::Lost(_), _) => {
+                lock(&self.notes).entry(event.reader.clone()).or_default().trouble =
+                    Some(event.clone())
             }
-            (EventKind::Departed(_), Some(uid)) => drop(notes.tags.remove(&uid)),
-            (EventKind::Warning(_) | EventKind::Lost(_), _) => notes.trouble = Some(event.clone()),
+            (EventKind::Departed(_), Some(uid)) => {
+                if let Some(notes) = lock(&self.notes).get_mut(&event.reader) {
+                    notes.rewritten.retain(|it, read| *it != uid || read.time > event.time);
+                }
+            }
             _ => {}
         }
     }
 
     /// Notes what a tag holds after the service has written to it.
     pub(crate) fn note_rewritten(&self, event: &TagEvent) {
-        self.note(event);
+        let mut notes = lock(&self.notes);
+        notes
+            .entry(event.reader.clone())
+            .or_default()
+            .rewritten
+            .extend(event.uid().map(|it| (it, event.clone())));
     }
 
     pub(crate) fn forget<'a>(&self, readers: impl Iterator<Item = &'a ReaderId>) {
@@ -70,12 +77,16 @@ impl Board {
 
     /// Whether the reader keeps records, and is not polled for tags.
     pub(crate) fn is_gate(&self, name: &ReaderId) -> bool {
-        self.site.reader(name.as_str()).is_some_and(|it| it.protocol() == Protocol::Feig)
+        self.site.reader(name.as_str()).is_some() && self.site.tags(name.as_str()).is_none()
     }
 
     /// The latest event that has the data of each tag on a reader.
     pub(crate) fn tags(&self, name: &ReaderId) -> Vec<TagEvent> {
-        lock(&self.notes).get(name).into_iter().flat_map(|it| it.tags.values().cloned()).collect()
+        let (tags, notes) = (self.site.tags(name.as_str()).unwrap_or_default(), lock(&self.notes));
+        let rewritten = |seen: &TagEvent| {
+            notes.get(name)?.rewritten.get(&seen.uid()?).filter(|it| it.time >= seen.time).cloned()
+        };
+        tags.into_iter().map(|seen| rewritten(&seen).unwrap_or(seen)).collect()
     }
 
     pub(crate) fn readers(&self) -> BTreeMap<ReaderId, ReaderNow> {

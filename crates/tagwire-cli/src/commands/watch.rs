@@ -46,6 +46,9 @@ pub(crate) struct Watch {
     /// ISO 14443 cards instead of tags
     #[arg(long, conflicts_with_all = ["afi", "read"])]
     cards: bool,
+    /// ISO 14443 cards as well as tags
+    #[arg(long, conflicts_with = "cards")]
+    and_cards: bool,
 }
 
 impl Watch {
@@ -73,6 +76,9 @@ impl Watch {
         }
         if let Some(blocks) = self.read {
             watch = watch.read(blocks);
+        }
+        if self.and_cards {
+            watch = watch.and_cards();
         }
         if self.cards { watch.cards() } else { watch }
     }

@@ -58,6 +58,11 @@ pub(crate) struct Event {
     antenna: Option<u32>,
     /// A gate's timer when it read the tag.
     timer: Option<String>,
+    /// When a gate read the tag, where its timer tells that.
+    #[schema(format = DateTime)]
+    read_time: Option<String>,
+    /// Why a reader is offline.
+    cause: Option<String>,
     /// The state to which an alarm was switched.
     alarm: Option<bool>,
     /// The kind of a warning or a loss.

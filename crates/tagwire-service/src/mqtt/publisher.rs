@@ -4,6 +4,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use bytes::Bytes;
+use futures::future::BoxFuture;
 use tagwire::ReaderId;
 use tokio::time::{Instant, sleep_until};
 
@@ -33,6 +34,7 @@ type Report = Box<dyn FnMut(Result<(), &io::Error>) + Send>;
 pub struct Publisher {
     broker: Broker,
     connection: Option<Connection>,
+    attempt: Option<BoxFuture<'static, io::Result<Connection>>>,
     next_try: Instant,
     report: Report,
     /// What `report` was last told.
@@ -48,6 +50,7 @@ impl Publisher {
         Self {
             broker,
             connection: None,
+            attempt: None,
             next_try: Instant::now(),
             report: Box::new(report),
             state: None,
@@ -100,10 +103,19 @@ impl Publisher {
         }
     }
 
+    /// Cancel safe: an attempt under way is taken up again by the next call.
     async fn connect(&mut self) -> Connection {
         loop {
-            sleep_until(self.next_try).await;
-            match Connection::open(&self.broker).await {
+            let (broker, next_try) = (self.broker.clone(), self.next_try);
+            let attempt = self.attempt.get_or_insert_with(|| {
+                Box::pin(async move {
+                    sleep_until(next_try).await;
+                    Connection::open(&broker).await
+                })
+            });
+            let opened = attempt.await;
+            self.attempt = None;
+            match opened {
                 Ok(connection) => return connection,
                 Err(error) => self.note(Err(error)),
             }

@@ -1,11 +1,12 @@
 //! One reader's events: the one place that says online, offline and why, and keeps the reader's health in step.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::queue::Inlet;
 use super::{Delivery, Health, Keeper, ReaderState, Receipt, Sender};
-use crate::types::{Error, ErrorKind, EventKind, Loss, ReaderId, TagEvent, Warning, lock};
+use crate::types::{Error, ErrorKind, EventKind, Loss, ReaderId, TagEvent, Uid, Warning, lock};
 
 /// Clones report for the same reader. No method but [`Self::room`] waits, so a source must wait for room before it
 /// starts on work that gives events.
@@ -26,6 +27,8 @@ struct Status {
     health: Health,
     /// What the latest attempt failed with, so that a lasting failure gives only one warning.
     failure: Option<ErrorKind>,
+    /// For a site's polled reader: the tags that are there, each with the latest event that has its data.
+    tags: Option<BTreeMap<Uid, TagEvent>>,
 }
 
 /// Lets a site read a reader's health. It does not keep the stream from ending.
@@ -35,11 +38,16 @@ impl HealthCell {
     pub(crate) fn get(&self) -> Health {
         lock(&self.0.status).health.clone()
     }
+
+    pub(crate) fn tags(&self) -> Option<Vec<TagEvent>> {
+        lock(&self.0.status).tags.as_ref().map(|tags| tags.values().cloned().collect())
+    }
 }
 
 impl Reporter {
     pub(crate) fn new(name: ReaderId, sender: Sender) -> Self {
-        let status = Mutex::new(Status { health: Health::new(name.clone()), failure: None });
+        let status =
+            Mutex::new(Status { health: Health::new(name.clone()), failure: None, tags: None });
         Self { source: Arc::new(Source { name, inlet: sender.inlet.clone(), status }), sender }
     }
 
@@ -49,6 +57,11 @@ impl Reporter {
 
     pub(crate) fn health(&self) -> HealthCell {
         HealthCell(self.source.clone())
+    }
+
+    /// Keeps a list of the tags that have arrived and not departed, for [`HealthCell::tags`].
+    pub(crate) fn keep_tags(&self) {
+        lock(&self.source.status).tags = Some(BTreeMap::new());
     }
 
     pub(crate) fn state(&self) -> ReaderState {
@@ -150,7 +163,10 @@ impl Reporter {
 impl Source {
     fn send(&self, event: TagEvent, receipt: Receipt) {
         {
-            let health = &mut lock(&self.status).health;
+            let Status { health, tags, .. } = &mut *lock(&self.status);
+            if let Some(tags) = tags {
+                update(tags, &event);
+            }
             match &event.kind {
                 EventKind::Warning(warning) => {
                     health.cause = Some(warning.to_string());
@@ -178,6 +194,17 @@ impl Source {
             self.inlet.push(event.into());
         }
         health.cause = Some(cause);
+    }
+}
+
+fn update(tags: &mut BTreeMap<Uid, TagEvent>, event: &TagEvent) {
+    match (&event.kind, event.uid()) {
+        // A watch gives `Read` for a tag that it could not read on arrival.
+        (EventKind::Arrived(_) | EventKind::Read(_), Some(uid)) => {
+            drop(tags.insert(uid, event.clone()))
+        }
+        (EventKind::Departed(_), Some(uid)) => drop(tags.remove(&uid)),
+        _ => {}
     }
 }
 

@@ -31,7 +31,7 @@ use crate::api::{Reader, Watch};
 use crate::drivers::feig::{self, BufferPolling, SharedPort, Subscriber, Subscription};
 use crate::events::{Health, QUEUE, Queue, Reporter, Tasks, channel};
 use crate::ops::TypedHandle;
-use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, lock};
+use crate::types::{Error, ErrorKind, Outcome, Protocol, ReaderId, Result, TagEvent, lock};
 pub use events::SiteEvents;
 #[cfg(feature = "site-file")]
 pub use file::{ServiceSection, SiteChanges, SiteFile};
@@ -212,11 +212,13 @@ impl Site {
         let quota = if let Source::Subscription(it) = &*source { it.quota() } else { QUEUE };
         let reporter =
             Reporter::new(name.clone(), self.0.queue.add_source(quota).ok_or_else(closed)?);
+        if !matches!(*source, Source::Subscription(_) | Source::Buffer(..)) {
+            reporter.keep_tags();
+        }
         let entry = Entry {
             reader: reader.clone(),
             health: reporter.health(),
             tasks: tasks.clone(),
-            is_polled: !matches!(*source, Source::Subscription(_) | Source::Buffer(..)),
             #[cfg(feature = "data")]
             desk: if let Source::Desk(it) = &*source { Some(it.desk.clone()) } else { None },
         };
@@ -247,9 +249,21 @@ impl Site {
         lock(&self.0.members).by_name.get(&name.into()).map(|it| it.reader.clone())
     }
 
-    /// Whether the reader of this name is polled for tags, and is no gate that sends or keeps records.
-    pub fn is_polled(&self, name: &str) -> bool {
-        lock(&self.0.members).by_name.get(&name.into()).is_some_and(|it| it.is_polled)
+    /// The tags that lie on a polled reader as of its last poll, in the order of their UIDs. Nothing is sent.
+    ///
+    /// Each tag is given as its `Arrived` event, or as the `Read` event that brought its data later. While the reader
+    /// is offline, the list stays as it was. `None` means that the site polls no reader of this name: a gate does not
+    /// tell when a tag leaves.
+    ///
+    /// ```
+    /// # fn show(site: tagwire::Site) {
+    /// for tag in site.tags("desk").unwrap_or_default() {
+    ///     println!("{:?} has been there since {:?}", tag.uid(), tag.time);
+    /// }
+    /// # }
+    /// ```
+    pub fn tags(&self, name: &str) -> Option<Vec<TagEvent>> {
+        lock(&self.0.members).by_name.get(&name.into())?.health.tags()
     }
 
     /// The health of each reader, in the order of their names.

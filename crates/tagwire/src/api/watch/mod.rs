@@ -43,6 +43,7 @@ pub struct Watch {
     debounce: Debounce,
     subject: Subject,
     blocks: Option<BlockRange>,
+    cards_too: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +58,13 @@ impl Default for Watch {
     fn default() -> Self {
         let (subject, debounce) =
             (Subject::Tags(Afi(0)), Debounce { polls: 2, time: Duration::ZERO });
-        Self { interval: Duration::from_millis(100), debounce, subject, blocks: None }
+        Self {
+            interval: Duration::from_millis(100),
+            debounce,
+            subject,
+            blocks: None,
+            cards_too: false,
+        }
     }
 }
 
@@ -91,6 +98,21 @@ impl Watch {
     /// Looks for [ISO 14443 cards](Reader::cards) instead of tags. Their memory is not read.
     pub fn cards(mut self) -> Self {
         self.subject = Subject::Cards;
+        self
+    }
+
+    /// Looks for [ISO 14443 cards](Reader::cards) as well as tags, such as borrowers' cards beside their books. Each
+    /// poll then lists first the tags and then the cards. [`Self::afi`] and [`Self::read`] apply only to the tags.
+    ///
+    /// A card's UID has 4, 7 or 10 bytes, and a tag's has 8. If the reader cannot list both, every poll fails, and a
+    /// warning says so. Cards with random UIDs, such as phones, draw a new one in each poll. So they can only be
+    /// counted: when one of two leaves, the one that came last is reported as departed.
+    ///
+    /// ```
+    /// let desk = tagwire::Watch::default().read(0..9).and_cards();
+    /// ```
+    pub fn and_cards(mut self) -> Self {
+        self.cards_too = true;
         self
     }
 

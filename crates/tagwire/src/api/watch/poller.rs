@@ -13,7 +13,7 @@ use crate::events::{ReaderState, Reporter};
 use crate::ops::{Needs, is_present};
 use crate::types::{
     Afi, Blocks, Error, ErrorKind, EventKind, Inventory, Loss, Outcome, Result, Seen, Sighting,
-    TagError, Uid, Warning,
+    TagError, TagKind, Uid, Warning,
 };
 
 /// The least time between polls while they fail.
@@ -30,6 +30,8 @@ struct Poller {
     presence: Presence,
     /// The tags whose data is still owed: when each arrived, and when to try next.
     unread: HashMap<Uid, (Instant, Instant)>,
+    /// In a watch of tags and cards: the UIDs under which the cards with random UIDs have arrived.
+    random_uids: Vec<Uid>,
     incomplete: u32,
     overflowing: bool,
     /// How long the consumer has held up this poll.
@@ -44,9 +46,18 @@ pub(super) async fn run(
     reporter: Reporter,
 ) {
     let presence = Presence::new(watch.debounce, watch.interval);
-    let (unread, incomplete, overflowing, stalled) = Default::default();
-    let mut poller =
-        Poller { reader, watch, reporter, presence, unread, incomplete, overflowing, stalled };
+    let (unread, random_uids, incomplete, overflowing, stalled) = Default::default();
+    let mut poller = Poller {
+        reader,
+        watch,
+        reporter,
+        presence,
+        unread,
+        random_uids,
+        incomplete,
+        overflowing,
+        stalled,
+    };
     loop {
         let mut interval = poller.watch.interval;
         let (started, list) = match &control {
@@ -76,6 +87,13 @@ pub(super) async fn run(
 impl Poller {
     async fn list(&self) -> Result<Inventory> {
         match self.watch.subject {
+            Subject::Tags(afi) if self.watch.cards_too => {
+                let mut all = self.reader.inventory_by_afi(afi).await?;
+                let cards = Box::pin(self.reader.cards()).await?;
+                all.doubt = all.doubt.or(cards.doubt);
+                all.tags.extend(cards);
+                Ok(all)
+            }
             Subject::Tags(afi) => self.reader.inventory_by_afi(afi).await,
             Subject::Cards => self.reader.cards().await,
         }
@@ -87,6 +105,8 @@ impl Poller {
             self.wait_for_room().await;
             self.reporter.online();
         }
+        let renamed = self.watch.cards_too.then(|| self.with_first_random_uids(inventory.clone()));
+        let inventory = renamed.as_ref().unwrap_or(inventory);
         let changes = self.presence.update(inventory, inventory.is_complete(), now);
         for (seen, tries) in changes.missing {
             self.ask_for(seen, tries, now).await;
@@ -109,11 +129,27 @@ impl Poller {
         }
     }
 
+    /// Listing the tags cuts the cards' power, so a phone draws a new UID in each poll. It keeps the one under which it
+    /// arrived, or it would depart and arrive without end.
+    fn with_first_random_uids(&mut self, mut inventory: Inventory) -> Inventory {
+        // ISO 14443-3 marks a random UID by its first byte.
+        let is_random = |seen: &&mut Seen| {
+            matches!((seen.kind, seen.uid.as_bytes()), (TagKind::Iso14443A, [0x08, _, _, _]))
+        };
+        for (index, seen) in inventory.tags.iter_mut().filter(is_random).enumerate() {
+            match self.random_uids.get(index) {
+                Some(first) => seen.uid = *first,
+                None => self.random_uids.push(seen.uid),
+            }
+        }
+        inventory
+    }
+
     /// Asks for a tag that the list lacks, and reports its departure if that is due.
     async fn ask_for(&mut self, seen: Seen, tries: u32, now: Instant) {
         let family = match self.watch.subject {
-            Subject::Tags(afi) => afi,
-            Subject::Cards => Afi(0),
+            Subject::Tags(afi) if !is_card(seen.uid) => afi,
+            _ => Afi(0),
         };
         let answer = self
             .reader
@@ -122,6 +158,7 @@ impl Poller {
         match answer.await {
             Ok(has_answered) if self.presence.asked(seen.uid, has_answered, now) => {
                 self.unread.remove(&seen.uid);
+                self.random_uids.retain(|it| *it != seen.uid);
                 self.emit(EventKind::Departed(sighting(seen.uid, None))).await;
             }
             Ok(_) => {}
@@ -150,7 +187,7 @@ impl Poller {
     /// A tag that has just come into the field is often still at its edge. So after a failure it is tried again, at
     /// first in each poll, and less often the longer it has been unreadable.
     async fn read(&mut self, uid: Uid) -> Result<Option<Blocks>> {
-        let (Subject::Tags(_), Some(blocks)) = (self.watch.subject, self.watch.blocks) else {
+        let Some(blocks) = self.watch.blocks.filter(|_| !is_card(uid)) else {
             return Ok(None);
         };
         let result = self.reader.tag(uid).read_up_to_end(blocks).await;
@@ -177,6 +214,11 @@ impl Poller {
             self.stalled += before.elapsed();
         }
     }
+}
+
+/// The UID of an ISO 14443 card has 4, 7 or 10 bytes.
+fn is_card(uid: Uid) -> bool {
+    uid.as_bytes().len() != 8
 }
 
 /// Whether reading the same tag again cannot give anything else.

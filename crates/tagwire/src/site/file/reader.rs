@@ -118,11 +118,13 @@ fn watch(table: &mut Table<'_>) -> Result<Watch> {
     watch = set(watch, table.take("interval", time)?, Watch::interval);
     watch = set(watch, table.take("debounce", polls)?, Watch::debounce);
     watch = set(watch, table.take("debounce-time", time)?, Watch::debounce_time);
-    match table.flag("cards")? {
-        Some(true) if read.is_some() || afi.is_some() => {
-            Err(table.place_of("cards").error("cards: this does not go with read or afi"))
-        }
-        Some(true) => Ok(watch.cards()),
+    match (table.flag("cards")?, table.flag("tags")?) {
+        (Some(true), Some(true)) => Ok(watch.and_cards()),
+        (Some(true), _) if read.is_some() || afi.is_some() => Err(table
+            .place_of("cards")
+            .error("cards: this does not go with read or afi, unless tags = true")),
+        (Some(true), _) => Ok(watch.cards()),
+        (_, Some(false)) => Err(table.place_of("tags").error("tags: false needs cards = true")),
         _ => Ok(watch),
     }
 }
