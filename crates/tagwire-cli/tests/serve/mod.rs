@@ -64,7 +64,7 @@ fn until(what: &str, mut holds: impl FnMut() -> bool) {
 
 /// Gates that read each tag only once, so that nothing makes up for a loss; and the folder with their site file.
 struct Gates {
-    gates: Vec<(Field, Mr102, Server)>,
+    sims: Vec<(Field, Mr102, Server)>,
     admitted: u32,
     folder: TempDir,
     _runtime: Runtime,
@@ -85,7 +85,7 @@ impl Gates {
             gates.iter().map(|it| format!("[[reader]]\nurl = '{}'\nmode = 'notify'\n", it.2.url()));
         let text: String = ["version = 1\n".to_owned()].into_iter().chain(sections).collect();
         std::fs::write(folder.path().join("site.toml"), text).unwrap();
-        Self { gates, admitted: 0, folder, _runtime: runtime }
+        Self { sims: gates, admitted: 0, folder, _runtime: runtime }
     }
 
     /// Starts the service, and waits until it has set the gates up.
@@ -100,13 +100,13 @@ impl Gates {
     /// A new tag comes to the next gate.
     fn admit(&mut self) {
         self.admitted += 1;
-        self.gates[self.admitted as usize % self.gates.len()]
+        self.sims[self.admitted as usize % self.sims.len()]
             .0
             .insert(Iso15693Tag::slix(self.admitted));
     }
 
     fn buffered(&self) -> usize {
-        self.gates.iter().map(|it| it.1.buffered()).sum()
+        self.sims.iter().map(|it| it.1.buffered()).sum()
     }
 
     /// Counts in a copy of the journal, so that the next service finds the files as the kill has left them.
@@ -180,7 +180,7 @@ fn check_exits_with_0_or_1_and_opens_nothing() {
         |args: &str| Process::start_in(gates.folder.path(), &format!("serve {args} --check")).end();
     assert_eq!(check("site.toml --json").json(), [json!({ "valid": true })]);
     assert_eq!(
-        (gates.gates[0].1.take_requests().len(), gates.folder.path().read_dir().unwrap().count()),
+        (gates.sims[0].1.take_requests().len(), gates.folder.path().read_dir().unwrap().count()),
         (0, 1)
     );
 

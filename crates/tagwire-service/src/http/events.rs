@@ -122,7 +122,7 @@ fn opening(app: &App, after: Option<u64>) -> (Vec<Event>, u64) {
         return (Vec::new(), after);
     }
     // A browser gives up for good after a status other than 200, so this client is told within the stream.
-    let lost = after.map(|after| {
+    let notice = after.map(|after| {
         let message = format!("the journal has no event {after}; it may have been replaced");
         let event = own_event(
             "lost",
@@ -134,5 +134,5 @@ fn opening(app: &App, after: Option<u64>) -> (Vec<Event>, u64) {
     });
     let snapshot = json!({ "event": "snapshot", "missed": 0, "readers": app.board.readers() });
     let snapshot = Event::default().data(snapshot.to_string()).id(last.to_string());
-    (lost.into_iter().chain([snapshot]).collect(), last)
+    (notice.into_iter().chain([snapshot]).collect(), last)
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use futures::StreamExt;
+use futures::future::OptionFuture;
 use serde_json::json;
 use tagwire::feig::{Deliveries, Delivery};
 use tagwire::{EventKind, Loss, ReaderId};
@@ -30,6 +31,8 @@ const BACKLOG: usize = 10_000;
 const TICK: Duration = Duration::from_secs(1);
 /// A commit that takes longer counts as failing until it ends.
 const SLOW: Duration = Duration::from_secs(5);
+/// For how long a service that is stopping still tries to store its last events.
+const LAST_TRIES: Duration = Duration::from_millis(1500);
 /// How often every gate is asked for its timer.
 const TIMER_REFRESH: Duration = Duration::from_secs(3600);
 
@@ -64,7 +67,7 @@ impl Recorder {
         events: Deliveries,
         mut inbox: mpsc::UnboundedReceiver<Entry>,
     ) -> Result<(), Error> {
-        let (mut events, mut has_ended) = (pin!(events.ready_chunks(BATCH / 4)), false);
+        let (mut events, mut ended_at) = (pin!(events.ready_chunks(BATCH / 4)), None);
         let [mut tick, mut refresh] = [TICK, TIMER_REFRESH].map(|period| {
             let mut interval = interval_at(Instant::now() + period, period);
             interval.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -75,9 +78,9 @@ impl Recorder {
                 self.error.is_some() || self.waiting() < BATCH && self.committing < 2 * BATCH;
             tokio::select! {
                 committed = finished(&mut self.commit) => self.end_commit(committed)?,
-                chunk = events.next(), if has_room && !has_ended => match chunk {
+                chunk = events.next(), if has_room && ended_at.is_none() => match chunk {
                     Some(chunk) => chunk.into_iter().for_each(|it| self.take_event(it)),
-                    None => has_ended = true,
+                    None => ended_at = Some(Instant::now()),
                 },
                 Some(entry) = inbox.recv() => self.take_own(entry),
                 () = self.timers.next_answer(&mut self.batch) => {}
@@ -89,17 +92,19 @@ impl Recorder {
                 },
             }
             match &self.error {
-                Some(error) if has_ended => {
+                Some(error) if ended_at.is_some_and(|it| it.elapsed() > LAST_TRIES) => {
                     return Err(Error::Journal(format!(
                         "{error}. Gates keep their records; the last events of other readers are lost"
                     )));
                 }
                 None if !self.batch.is_empty() => self.begin_commit(),
-                None if has_ended
+                None if ended_at.is_some()
                     && self.commit.is_none()
                     && self.waiting() == 0
                     && inbox.is_empty() =>
                 {
+                    let closing = self.store.take().map(|store| spawn_blocking(|| store.close()));
+                    OptionFuture::from(closing).await;
                     return Ok(());
                 }
                 _ => {}

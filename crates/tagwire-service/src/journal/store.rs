@@ -75,6 +75,14 @@ impl Store {
         Ok(())
     }
 
+    /// Moves the log into the main file, so that a plain copy of a stopped service's journal is whole.
+    pub(super) fn close(self) {
+        if let Err(cause) = self.writer.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")
+        {
+            tracing::warn!(%cause, "the journal's newest events stay in its -wal file");
+        }
+    }
+
     fn write(&mut self, batch: &[Entry]) -> Result<(Vec<Arc<Stored>>, Summary)> {
         let file =
             self.writer.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;

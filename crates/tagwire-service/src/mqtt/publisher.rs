@@ -71,7 +71,7 @@ impl Publisher {
             };
             let result = connection.publish(&self.broker, &mut unconfirmed).await;
             self.connection = result.is_ok().then_some(connection);
-            self.note(result);
+            self.note(result.as_ref().copied());
         }
     }
 
@@ -82,7 +82,7 @@ impl Publisher {
                 if let Some(connection) = &mut self.connection {
                     let error = connection.idle().await;
                     self.connection = None;
-                    self.note(Err(error));
+                    self.note(Err(&error));
                 } else {
                     self.connection = Some(self.connect().await);
                     self.note(Ok(()));
@@ -117,18 +117,18 @@ impl Publisher {
             self.attempt = None;
             match opened {
                 Ok(connection) => return connection,
-                Err(error) => self.note(Err(error)),
+                Err(error) => self.note(Err(&error)),
             }
         }
     }
 
-    fn note(&mut self, result: io::Result<()>) {
+    fn note(&mut self, result: Result<(), &io::Error>) {
         if result.is_err() {
             self.next_try = Instant::now() + RETRY;
         }
-        let state = Some(result.as_ref().copied().map_err(ToString::to_string));
+        let state = Some(result.map_err(ToString::to_string));
         if state != self.state {
-            (self.report)(result.as_ref().copied());
+            (self.report)(result);
             self.state = state;
         }
     }

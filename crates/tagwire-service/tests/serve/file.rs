@@ -82,6 +82,20 @@ async fn a_second_service_is_refused_under_any_name_of_the_journal() {
 }
 
 #[tokio::test]
+async fn after_an_orderly_stop_the_main_file_alone_has_every_event() {
+    let desk = Sim::desk().await;
+    let [folder, copy] = [(); 2].map(|()| Folder::new(&desk.section("desk", "")));
+    folder.fill(5, Duration::ZERO).await;
+    let running = folder.start().await;
+    running.stored("online", 6).await;
+    running.stop().await;
+    std::fs::copy(folder.path("events.db"), copy.path("events.db")).unwrap();
+    let last =
+        copy.database().query_row("SELECT max(id) FROM events", [], |row| row.get::<_, i64>(0));
+    assert_eq!(last.unwrap(), 6);
+}
+
+#[tokio::test]
 async fn a_journal_in_a_missing_folder_is_refused() {
     let desk = Sim::desk().await;
     let folder =

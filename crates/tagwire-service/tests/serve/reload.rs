@@ -28,9 +28,9 @@ async fn only_the_readers_whose_sections_differ_give_events() {
         kept.section("kept", "mode=\"notify\" # gate"),
     ];
     folder.rewrite(&sections.concat());
-    let changes = running.call("POST /reload", "", "").await.json(200);
+    let reply = running.call("POST /reload", "", "").await.json(200);
     assert_eq!(
-        changes,
+        reply,
         json!({ "added": ["added"], "removed": ["removed"], "changed": ["changed"] })
     );
     running.stored("arrived", 4).await;
