@@ -20,7 +20,8 @@ pub(crate) async fn library(
 ) -> (Sim, Folder, Running) {
     let sim = Sim::desk().await;
     let count = tags.into_iter().map(|tag| sim.field.insert(tag)).count();
-    let folder = Folder::new(&sim.section("desk", &format!("mode = 'desk'\nowner = 'DK-718500'\n{keys}")));
+    let folder =
+        Folder::new(&sim.section("desk", &format!("mode = 'desk'\nowner = 'DK-718500'\n{keys}")));
     let running = folder.start().await;
     settled(&running, count).await;
     (sim, folder, running)
@@ -48,10 +49,14 @@ async fn a_set_is_switched_with_the_librarys_own_afi_values_and_the_switch_is_st
     let tags = [1, 2].map(|it| part(it.into(), "A/1", it, 2).with_afi(Afi(0xD7)));
     let (sim, _folder, running) = library("eas = true\nafi-on = 'D7'\nafi-off = 'DA'", tags).await;
     let (uids, stack) = (sim.field.uids(), settled(&running, 2).await);
-    assert_eq!((&stack["sets"][0]["item"], &stack["sets"][0]["alarm"]), (&json!("A/1"), &json!(true)));
+    assert_eq!(
+        (&stack["sets"][0]["item"], &stack["sets"][0]["alarm"]),
+        (&json!("A/1"), &json!(true))
+    );
     assert_eq!(running.get("/desks").await, json!({"desks": {"desk": stack}, "gates": []}));
 
-    let reply = running.call("POST /readers/desk/items/A%2F1/alarm", JSON, r#"{"alarm":false}"#).await;
+    let reply =
+        running.call("POST /readers/desk/items/A%2F1/alarm", JSON, r#"{"alarm":false}"#).await;
     assert_eq!(reply.json(200)["state"], "done");
     assert!(uids.iter().all(|uid| alarm_of(&sim, *uid) == (0xDA, Eas::Off)));
     let stored = running.stored("switched", 1).await;
@@ -60,17 +65,27 @@ async fn a_set_is_switched_with_the_librarys_own_afi_values_and_the_switch_is_st
     // The route for one tag goes through the desk too.
     let route = format!("/readers/desk/tags/{}/alarm", uids[0]);
     running.call(&format!("POST {route}"), JSON, r#"{"alarm":true}"#).await.json(200);
-    assert_eq!((alarm_of(&sim, uids[0]), running.get(&route).await), ((0xD7, Eas::On), json!({"alarm": true})));
+    assert_eq!(
+        (alarm_of(&sim, uids[0]), running.get(&route).await),
+        ((0xD7, Eas::On), json!({"alarm": true}))
+    );
     assert_eq!(settled(&running, 2).await["sets"][0]["alarm_state"], "mixed");
 }
 
 #[tokio::test]
 async fn a_switch_that_is_not_done_is_an_error_with_each_tags_state() {
-    let tags = [part(1, "set", 1, 2), part(2, "set", 2, 2), part(3, "twin", 1, 1), part(4, "twin", 1, 1)];
+    let tags =
+        [part(1, "set", 1, 2), part(2, "set", 2, 2), part(3, "twin", 1, 1), part(4, "twin", 1, 1)];
     let (sim, _folder, running) = library("", tags).await;
     sim.field.remove(sim.field.uids()[1]);
     let switch = async |reader: &str, barcode: &str| {
-        running.call(&format!("POST /readers/{reader}/items/{barcode}/alarm"), JSON, r#"{"alarm":false}"#).await
+        running
+            .call(
+                &format!("POST /readers/{reader}/items/{barcode}/alarm"),
+                JSON,
+                r#"{"alarm":false}"#,
+            )
+            .await
     };
     let error = switch("desk", "set").await.json(409)["error"].take();
     assert_eq!((&error["kind"], &error["switch"]["state"]), (&json!("no-tag"), &json!("pending")));
@@ -84,7 +99,8 @@ async fn a_switch_that_is_not_done_is_an_error_with_each_tags_state() {
 async fn a_blank_tag_is_written_in_the_files_model_and_every_route_shows_it() {
     let (sim, _folder, running) = library("model = 'iso28560-2'", [Iso15693Tag::slix(1)]).await;
     let uid = sim.field.uids()[0];
-    let reply = running.call("POST /readers/desk/items", JSON, r#"{"item":"4711"}"#).await.json(200);
+    let reply =
+        running.call("POST /readers/desk/items", JSON, r#"{"item":"4711"}"#).await.json(200);
     assert_eq!(reply["written"], json!([{"uid": uid, "barcode": "4711", "part": 1, "parts": 1}]));
     assert_eq!((sim.field.get(uid).unwrap().dsfid().0, alarm_of(&sim, uid).0), (0x06, 0x07));
     assert_eq!(running.stored("written", 1).await[0]["barcode"], "4711");
@@ -94,7 +110,10 @@ async fn a_blank_tag_is_written_in_the_files_model_and_every_route_shows_it() {
     .await;
     running.call("POST /readers/desk/items", JSON, r#"{"item":"4712"}"#).await.json(404);
 
-    running.call(&format!("PUT /readers/desk/tags/{uid}/item"), JSON, r#"{"item":"4713"}"#).await.json(200);
+    running
+        .call(&format!("PUT /readers/desk/tags/{uid}/item"), JSON, r#"{"item":"4713"}"#)
+        .await
+        .json(200);
     assert_eq!(settled(&running, 1).await["sets"][0]["item"], "4713");
 }
 
@@ -124,7 +143,8 @@ fn a_mistake_in_a_desks_keys_is_refused_with_its_line_and_advice() {
         ("hold-back = 'foreign'", "give the owner"),
         ("read = '0-8'", "read"),
     ] {
-        let text = format!("version = 1\n[[reader]]\nurl = 'feig+tcp://127.0.0.1'\nmode = 'desk'\n{key}");
+        let text =
+            format!("version = 1\n[[reader]]\nurl = 'feig+tcp://127.0.0.1'\nmode = 'desk'\n{key}");
         let error = SiteFile::parse(text).unwrap_err().to_string();
         assert!(error.contains(wanted), "{key}: {error}");
     }

@@ -16,7 +16,11 @@ const SUCCESS: &str = "<success>true</success>";
 async fn call(running: &Running, request: &str, headers: &str, body: &str) -> String {
     let request = request.replacen(' ', " /mkStaffStationAPI/", 1);
     let reply = running.call(&request, headers, body).await;
-    assert_eq!((reply.status, reply.header("content-type")), (200, Some("application/xml; charset=utf-8")), "{reply:?}");
+    assert_eq!(
+        (reply.status, reply.header("content-type")),
+        (200, Some("application/xml; charset=utf-8")),
+        "{reply:?}"
+    );
     let origin = headers.lines().find_map(|line| line.strip_prefix("Origin: "));
     assert_eq!(reply.header("access-control-allow-origin"), origin);
     let inside = reply.body.strip_prefix(r#"<?xml version="1.0" encoding="UTF-8"?><rfid>"#);
@@ -24,7 +28,9 @@ async fn call(running: &Running, request: &str, headers: &str, body: &str) -> St
 }
 
 async fn preflight(running: &Running, origin: &str, method: &str, route: &str) {
-    let headers = format!("{origin}\nAccess-Control-Request-Method: {method}\nAccess-Control-Request-Headers: content-type,x-requested-with");
+    let headers = format!(
+        "{origin}\nAccess-Control-Request-Method: {method}\nAccess-Control-Request-Headers: content-type,x-requested-with"
+    );
     let reply = running.call(&format!("OPTIONS /mkStaffStationAPI/{route}"), &headers, "").await;
     assert_eq!((reply.status, &*reply.body), (200, ""));
     assert!(reply.header("access-control-allow-methods").unwrap().contains(method));
@@ -39,7 +45,11 @@ fn security(barcode: &str, is_secure: bool) -> String {
 async fn barcodes(running: &Running, query: &str) -> Vec<String> {
     let items = call(running, &format!("GET getItems{query}"), "", "").await;
     assert!(items.starts_with("<items"), "{items}");
-    let mut barcodes: Vec<_> = items.split("<barcode>").skip(1).map(|it| it.split_once('<').unwrap().0.to_owned()).collect();
+    let mut barcodes: Vec<_> = items
+        .split("<barcode>")
+        .skip(1)
+        .map(|it| it.split_once('<').unwrap().0.to_owned())
+        .collect();
     barcodes.sort();
     barcodes
 }
@@ -69,7 +79,10 @@ async fn kohas_sequence_checks_a_book_out_and_in() {
         }
         preflight(&running, KOHA, "PUT", "setSecurity").await;
         let headers = format!("{KOHA}\nContent-Type: text/xml");
-        assert_eq!(call(&running, "PUT setSecurity", &headers, &security("003001", is_secure)).await, SUCCESS);
+        assert_eq!(
+            call(&running, "PUT setSecurity", &headers, &security("003001", is_secure)).await,
+            SUCCESS
+        );
         assert_eq!(alarm_of(&sim, uid), alarm);
     }
 }
@@ -80,8 +93,14 @@ async fn a_book_that_koha_lends_after_it_has_left_is_signalled_and_switched_on_i
     let book = sim.field.remove(sim.field.uids()[0]).unwrap();
     settled(&running, 0).await;
     sim.reader.take_requests();
-    assert_error(&call(&running, "PUT setSecurity", "", &security("003001", false)).await, "not yet off");
-    assert!(sim.reader.take_requests().iter().any(|it| it.command == 0x72), "no Set Output was sent");
+    assert_error(
+        &call(&running, "PUT setSecurity", "", &security("003001", false)).await,
+        "not yet off",
+    );
+    assert!(
+        sim.reader.take_requests().iter().any(|it| it.command == 0x72),
+        "no Set Output was sent"
+    );
     let uid = sim.field.insert(book);
     let stored = running.stored("switched", 2).await;
     assert_eq!([&stored[0]["state"], &stored[1]["state"]], ["pending", "done"]);
@@ -91,7 +110,8 @@ async fn a_book_that_koha_lends_after_it_has_left_is_signalled_and_switched_on_i
 #[tokio::test]
 async fn almas_sequence_tags_the_parts_of_a_set_and_lends_it() {
     let (sim, _folder, running) = library(ORIGINS, [Iso15693Tag::slix(1)]).await;
-    let alma = "Origin: https://alma.example\nX-Requested-With: XMLHttpRequest\nContent-Type: text/plain";
+    let alma =
+        "Origin: https://alma.example\nX-Requested-With: XMLHttpRequest\nContent-Type: text/plain";
     for (method, route) in [("GET", "getItems"), ("POST", "itemUpdate"), ("POST", "setSecurity")] {
         preflight(&running, "Origin: https://alma.example", method, route).await;
     }
@@ -116,8 +136,14 @@ async fn almas_sequence_tags_the_parts_of_a_set_and_lends_it() {
 
     settled(&running, 2).await;
     let items = call(&running, "GET getItems?reader_ip=127.0.0.1", alma, "").await;
-    assert!(items.contains("<is_secure>true</is_secure><is_complete>true</is_complete><total_num_of_parts>2<"), "{items}");
-    let body = security("0042", false).replace("</rfid>", "<reader_ip>127.0.0.1</reader_ip></rfid>");
+    assert!(
+        items.contains(
+            "<is_secure>true</is_secure><is_complete>true</is_complete><total_num_of_parts>2<"
+        ),
+        "{items}"
+    );
+    let body =
+        security("0042", false).replace("</rfid>", "<reader_ip>127.0.0.1</reader_ip></rfid>");
     assert_eq!(call(&running, "POST setSecurity", alma, &body).await, SUCCESS);
     assert!(sim.field.uids().into_iter().all(|uid| alarm_of(&sim, uid).0 == 0xC2));
 }
@@ -135,7 +161,10 @@ async fn get_items_lists_only_plain_barcodes_of_sets_that_are_not_held_back() {
         part(8, "twin", 1, 1),
         part(9, "twin", 1, 1),
     ];
-    for (keys, wanted) in [("", &["Plain-1.Å", "foreign", "half"][..]), ("hold-back = ['incomplete', 'foreign']", &["Plain-1.Å"])] {
+    for (keys, wanted) in [
+        ("", &["Plain-1.Å", "foreign", "half"][..]),
+        ("hold-back = ['incomplete', 'foreign']", &["Plain-1.Å"]),
+    ] {
         let (_sim, _folder, running) = library(keys, tags.clone()).await;
         assert_eq!(barcodes(&running, "").await, wanted);
     }
@@ -174,7 +203,9 @@ async fn a_bad_body_gets_an_error_and_changes_nothing() {
         &entity,
         &deep,
     ];
-    for (body, route) in bodies.into_iter().flat_map(|it| [(it, "POST setSecurity"), (it, "POST itemUpdate")]) {
+    for (body, route) in
+        bodies.into_iter().flat_map(|it| [(it, "POST setSecurity"), (it, "POST itemUpdate")])
+    {
         let reply = call(&running, route, "", body).await;
         assert_error(&reply, "");
         assert!(!reply.contains(char::is_control) && !reply.contains("&lt;"), "{reply}");
@@ -186,10 +217,15 @@ async fn a_bad_body_gets_an_error_and_changes_nothing() {
 async fn among_several_desks_none_is_guessed() {
     let sims = [Sim::desk().await, Sim::desk().await];
     sims[1].field.insert(part(1, "east-book", 1, 1));
-    let folder = Folder::new(&(sims[0].section("west", "mode = 'desk'") + &sims[1].section("east", "mode = 'desk'")));
+    let folder = Folder::new(
+        &(sims[0].section("west", "mode = 'desk'") + &sims[1].section("east", "mode = 'desk'")),
+    );
     let running = folder.start().await;
     for query in ["", "?reader_ip=127.0.0.1"] {
-        assert_error(&call(&running, &format!("GET getItems{query}"), "", "").await, "several desks");
+        assert_error(
+            &call(&running, &format!("GET getItems{query}"), "", "").await,
+            "several desks",
+        );
     }
     assert_error(&call(&running, "GET getItems?reader_ip=north", "", "").await, "no desk has");
     let east = running.service.site().desk("east").unwrap();

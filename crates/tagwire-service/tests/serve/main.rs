@@ -4,9 +4,11 @@
 mod access;
 mod commands;
 mod description;
+mod desk;
 mod events;
 mod file;
 mod gates;
+mod library_system;
 mod limits;
 mod mqtt;
 mod reload;

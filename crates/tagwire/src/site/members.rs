@@ -16,7 +16,6 @@ pub(super) struct Members {
 }
 
 pub(super) struct Entry {
-    pub(super) is_polled: bool,
     #[cfg(feature = "data")]
     pub(super) desk: Option<crate::data::library::Desk>,
     pub(super) reader: Reader,

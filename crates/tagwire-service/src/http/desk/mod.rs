@@ -47,7 +47,7 @@ pub(super) struct Overview {
 pub(super) async fn overview(State(app): State<Arc<App>>) -> Json<Overview> {
     let desks = app.desks().into_iter().map(|(name, desk)| (name, desk.stack())).collect();
     let names = app.site.health().into_iter().map(|it| it.reader);
-    Json(Overview { desks, gates: names.filter(|it| !app.site.is_polled(it.as_str())).collect() })
+    Json(Overview { desks, gates: names.filter(|it| app.board.is_gate(it)).collect() })
 }
 
 /// What lies on a desk
