@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 use tagwire::feig::settings::Changes;
 use tagwire::feig::{Reader, Storage};
 use tagwire::mifare::{AccessBits, Key, Sector, Trailer};
-use tagwire::{Endpoint, Permanently, Protocol, Timing};
+use tagwire::{Endpoint, Permanently, Protocol, Timing, Watch};
 use tagwire_sim::dl990::Dl990;
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::sl500::Sl500;
-use tagwire_sim::{Card, Field};
+use tagwire_sim::{Card, Field, Gateway, GatewayMode, Line};
 
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
@@ -136,4 +136,19 @@ async fn a_call_that_waits_long_behind_a_card_session_says_so() {
     assert!(log.text().contains("reader=desk"));
     drop(session);
     assert!(waiting.await.unwrap().is_complete());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_gateway_that_keeps_hanging_up_is_warned_of_once() {
+    let (log, _default) = Log::start(tracing::Level::WARN);
+    for (before, protocol) in Protocol::all().enumerate() {
+        let gateway = Gateway::new(Line::of(protocol, [(1, &Field::new())]).unwrap());
+        gateway.set_mode(GatewayMode::HangUp("Port already in use".into()));
+        let endpoint =
+            Endpoint::connector(protocol, move || std::future::ready(Ok(gateway.connect())));
+        let _watch = tagwire::Reader::attach(endpoint).await.unwrap().watch(Watch::default());
+        tokio::time::sleep(std::time::Duration::from_secs(60)).await;
+        assert_eq!(log.text().lines().count(), before + 1, "{}", log.text());
+    }
+    assert!(log.text().lines().all(|line| line.contains("Port already in use")), "{}", log.text());
 }

@@ -36,6 +36,7 @@ const SECTIONS: &[Section] = &[
     ("desk", jobs::desk::run),
     ("wire", wire::single::paused),
     ("bus", wire::bus::paused),
+    ("trouble", wire::trouble::paused),
 ];
 
 fn main() -> Result<()> {

@@ -1,9 +1,28 @@
 //! Many readers on a line, and watches, on each protocol.
 #![cfg(test)]
 
+/// Makes a module of four tests, one for each protocol, from each of these functions.
+macro_rules! on_each_protocol {
+    ($($test:ident),*) => {$(
+        mod $test {
+            on_each_protocol!(@ $test, feig: Feig, rr9036: Rr9036, sl500: Sl500, dl990: Dl990);
+        }
+    )*};
+    (@ $test:ident, $($name:ident: $protocol:ident),*) => {$(
+        #[tokio::test(start_paused = true)]
+        async fn $name() {
+            super::$test(tagwire::Protocol::$protocol).await;
+        }
+    )*};
+}
+
+mod gateways;
 #[cfg(unix)]
 mod names;
+mod rig;
+mod scheduler;
 mod sharing;
+mod simulation;
 mod watch;
 
 use std::sync::Arc;
@@ -13,7 +32,7 @@ use std::time::Duration;
 use tagwire::{Bus, Endpoint, Protocol, Timing};
 
 use tagwire_sim::{Field, Iso15693Tag, Line};
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, split};
 
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -79,4 +98,25 @@ async fn plugged(
         }
     });
     (Bus::open(Endpoint::stream(protocol, near).timing(Timing::Serial)).await.unwrap(), plug)
+}
+
+/// Each request takes so long to reach the reader.
+fn delayed(reader: DuplexStream, delay: Duration) -> DuplexStream {
+    let (near, far) = tokio::io::duplex(4096);
+    let ((mut from_host, mut to_host), (mut from_reader, mut to_reader)) =
+        (split(far), split(reader));
+    tokio::spawn(async move { tokio::io::copy(&mut from_reader, &mut to_host).await });
+    tokio::spawn(async move {
+        let mut chunk = [0; 512];
+        while let Ok(len @ 1..) = from_host.read(&mut chunk).await {
+            tokio::time::sleep(delay).await;
+            to_reader.write_all(&chunk[..len]).await.unwrap();
+        }
+    });
+    near
+}
+
+/// A number from the environment, by which a seeded test runs longer.
+fn setting(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|it| it.parse().unwrap())
 }

@@ -1,12 +1,13 @@
 //! Turns, dead readers, scans, and URLs that name one port.
 
 use futures::future::try_join_all;
+use tagwire::feig::Storage;
+use tagwire::feig::settings::{COM_ADR, Changes};
 use tagwire::{Bus, Endpoint, ErrorKind, Outcome, Protocol, Reader, Timing, Typed, Watch};
 use tagwire_sim::Field;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, split};
 use tokio::time::{Instant, sleep};
 
-use crate::{bus, line, ms, plugged, tag};
+use crate::{bus, delayed, line, ms, plugged, tag};
 
 /// 100 tasks on 32 readers. All fields hold a tag with the same UID, so only the address tells the
 /// replies apart. Each task has a block of its own, and drops some of its calls half way.
@@ -113,7 +114,7 @@ async fn a_dead_reader_takes_little_of_the_line_and_is_picked_up_again() {
 #[tokio::test(start_paused = true)]
 async fn a_reader_that_is_slower_than_the_short_probe_comes_back_too() {
     for protocol in Protocol::all() {
-        let slow = delayed(line(protocol, &[(1, &Field::from_iter([tag(1)]))]).connect());
+        let slow = delayed(line(protocol, &[(1, &Field::from_iter([tag(1)]))]).connect(), ms(160));
         let (bus, plug) =
             plugged(protocol, slow, line(protocol, &[(2, &Field::new())]).connect()).await;
         let (slow, other) = (bus.reader(1).unwrap().tag(tag(1).uid()), bus.reader(2).unwrap());
@@ -220,18 +221,29 @@ async fn a_symbolic_link_is_the_same_port() {
     assert!(any.unwrap_err().to_string().contains("any reader"));
 }
 
-/// Each request takes 160 ms to reach the reader.
-fn delayed(reader: DuplexStream) -> DuplexStream {
-    let (near, far) = tokio::io::duplex(4096);
-    let ((mut from_host, mut to_host), (mut from_reader, mut to_reader)) =
-        (split(far), split(reader));
-    tokio::spawn(async move { tokio::io::copy(&mut from_reader, &mut to_host).await });
-    tokio::spawn(async move {
-        let mut chunk = [0; 512];
-        while let Ok(len @ 1..) = from_host.read(&mut chunk).await {
-            sleep(ms(160)).await;
-            to_reader.write_all(&chunk[..len]).await.unwrap();
-        }
-    });
-    near
+#[tokio::test(start_paused = true)]
+async fn a_reader_is_not_given_an_address_at_which_another_answers() {
+    for protocol in Protocol::all() {
+        let fields = [1, 2].map(|serial| Field::from_iter([tag(serial)]));
+        let (bus, _) = bus(protocol, &[(1, &fields[0]), (2, &fields[1])]).await;
+        let reader = bus.reader(1).unwrap();
+        let move_to = async |address: u8| match reader.typed().await.unwrap() {
+            Typed::Feig(it) => {
+                let changes = Changes::new().set(COM_ADR, address).unwrap();
+                it.configure(&changes, Storage::Eeprom).await.map(drop)
+            }
+            Typed::Rr9036(it) => it.set_address(address).await,
+            Typed::Sl500(it) => it.set_address(address.into()).await,
+            Typed::Dl990(it) => it.set_address(address).await,
+            other => panic!("{other:?}"),
+        };
+        let error = move_to(2).await.unwrap_err();
+        assert_eq!((error.kind(), error.outcome()), (ErrorKind::InvalidInput, Outcome::NotSent));
+        assert!(error.to_string().contains("another reader answers at address 2"), "{error}");
+        assert_eq!(bus.scan(1..=4).await.unwrap(), [1, 2]);
+
+        move_to(3).await.unwrap();
+        assert_eq!(bus.scan(1..=4).await.unwrap(), [2, 3]);
+        assert_eq!(reader.inventory().await.unwrap()[0].uid, tag(1).uid());
+    }
 }

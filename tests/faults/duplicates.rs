@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tagwire::mifare::{Key, Sector};
-use tagwire::{BlockSize, Endpoint, Outcome, Protocol, Reader, Typed, Uid, Wake};
+use tagwire::{BlockSize, Endpoint, Outcome, Protocol, Reader, Timing, Typed, Uid, Wake};
 use tagwire_sim::{Cable, Fault, Field, Iso15693Tag};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
@@ -11,7 +11,7 @@ use tokio::time::sleep;
 use crate::{caller, endpoint, line};
 
 /// A reader behind a gateway that sends every reply again, between the next request and its reply.
-async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
+async fn stuttering(protocol: Protocol, field: &Field, timing: Timing) -> Reader {
     let (near, mut host) = tokio::io::duplex(4096);
     let mut reader = line(protocol, std::slice::from_ref(field)).connect();
     tokio::spawn(async move {
@@ -25,15 +25,18 @@ async fn stuttering(protocol: Protocol, field: &Field) -> Reader {
             host.write_all(&last).await.unwrap();
         }
     });
-    Reader::open(Endpoint::stream(protocol, near).address(1)).await.unwrap()
+    Reader::open(Endpoint::stream(protocol, near).address(1).timing(timing)).await.unwrap()
 }
 
 #[tokio::test(start_paused = true)]
 async fn it_is_not_taken_for_the_next_read() {
-    for protocol in Protocol::all() {
+    for (protocol, timing) in
+        Protocol::all().flat_map(|it| [(it, Timing::Network), (it, Timing::Serial)])
+    {
         let field = caller::field(1, 1);
         let uid = field.uids()[0];
-        let tag = stuttering(protocol, &field).await.tag(uid).with_block_size(BlockSize::FOUR);
+        let tag =
+            stuttering(protocol, &field, timing).await.tag(uid).with_block_size(BlockSize::FOUR);
         for block in [0, 1, 2, 2, 3] {
             let wanted = field.get(uid).unwrap().memory()[block * 4..][..4].to_vec();
             assert_eq!(tag.read(block..=block).await.unwrap().as_bytes(), wanted, "{protocol}");
@@ -43,15 +46,21 @@ async fn it_is_not_taken_for_the_next_read() {
 
 #[tokio::test(start_paused = true)]
 async fn it_is_not_taken_for_the_next_increment_which_is_not_sent_again() {
-    let field = caller::field(1, 1);
-    let uid = Uid::try_from(&caller::CARD[..]).unwrap();
-    let reader = stuttering(Protocol::Dl990, &field).await;
-    let Ok(Typed::Dl990(reader)) = reader.typed().await else { panic!() };
-    let (card, sector) = (reader.classic(Wake::All, Key::FACTORY), Sector::new(1).unwrap());
-    card.set_value(sector, 0).await.unwrap();
-    assert_eq!(card.increment(sector, 1).await.unwrap().value, 1);
-    assert_eq!(card.increment(sector, 1).await.unwrap_err().outcome(), Outcome::Unknown);
-    assert_eq!(field.get_card(uid).unwrap().memory()[5 * 16..][..4], 2_i32.to_le_bytes());
+    // On a network every reply is checked, as the probe's has come twice. The check's probe takes the copy away.
+    for (timing, second) in [(Timing::Serial, Err(Outcome::Unknown)), (Timing::Network, Ok(2))] {
+        let field = caller::field(1, 1);
+        let uid = Uid::try_from(&caller::CARD[..]).unwrap();
+        let reader = stuttering(Protocol::Dl990, &field, timing).await;
+        let Ok(Typed::Dl990(reader)) = reader.typed().await else { panic!() };
+        let (card, sector) = (reader.classic(Wake::All, Key::FACTORY), Sector::new(1).unwrap());
+        card.set_value(sector, 0).await.unwrap();
+        assert_eq!(card.increment(sector, 1).await.unwrap().value, 1);
+        assert_eq!(
+            card.increment(sector, 1).await.map(|it| it.value).map_err(|it| it.outcome()),
+            second
+        );
+        assert_eq!(field.get_card(uid).unwrap().memory()[5 * 16..][..4], 2_i32.to_le_bytes());
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -130,6 +130,10 @@ async fn the_handle_stays_with_a_reader_that_keeps_its_address_until_a_reset() {
     let call =
         tokio::spawn(async move { reader.configure(&changes("com-adr=9"), Storage::Ram).await });
     wire.answer(0x80, &frame(0x80, 0, CFG1)).await;
+    // Nobody else is at the new address.
+    for _ in 0..2 {
+        assert_eq!(wire.expect(0x66).await.address, 9);
+    }
     let written = wire.answer(0x81, &frame(0x81, 0, "")).await.data;
     for _ in 0..2 {
         assert_eq!(wire.expect(0x66).await.address, 9);

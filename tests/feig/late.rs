@@ -72,6 +72,9 @@ async fn replies_of_another_address_command_or_shape_are_passed_over() {
     wire.send(&frame(0x80, 0, "01 04 00 04040404")).await;
     wire.send(&frame(0xB0, 0, "02 04 00 05050505 00 05050505")).await;
     wire.send(&block(1)).await;
+    // Those may have been a second host's replies, so this one is checked.
+    wire.answer_probe().await;
+    wire.answer(0xB0, &block(1)).await;
     assert_eq!(call.await.unwrap().unwrap(), 1);
 }
 

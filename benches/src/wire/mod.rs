@@ -6,6 +6,7 @@ pub(crate) mod limit;
 pub(crate) mod overhead;
 pub(crate) mod rig;
 pub(crate) mod single;
+pub(crate) mod trouble;
 
 use std::time::Duration;
 

@@ -5,7 +5,7 @@ use clap::Command;
 /// The subcommands by task. One that is not named here is listed last, under "Other".
 const GROUPS: &[(&str, &[&str])] = &[
     ("Try it without a reader", &["demo", "sim"]),
-    ("Find and test a reader", &["ports", "detect", "scan", "info", "check", "decode"]),
+    ("Find and test a reader", &["ports", "detect", "scan", "address", "info", "check", "decode"]),
     ("Follow events", &["watch", "subscribe", "listen", "buffer", "run", "serve", "scan-mode"]),
     (
         "Tags and cards",
@@ -48,6 +48,8 @@ ports
 detect /dev/ttyUSB0
 detect COM3 --address 2
 scan rr9036:///dev/ttyUSB0 --last 16
+address rr9036:///dev/ttyUSB0 3
+address 'feig:///dev/ttyUSB0?address=3' 12
 info feig+tcp://gate-1.example
 check sl500:///dev/ttyUSB0
 check feig+tcp://gate-1.example mr102.txt --tags 9

@@ -72,6 +72,11 @@ pub trait Resync: Decoder<Item = Decoded<Self::Frame>, Error = io::Error> {
     /// Whether `bytes` begins with a whole, valid frame.
     fn starts_frame(&self, bytes: &[u8]) -> bool;
 
+    /// Whether `bytes` begins with a header such as the protocol's devices send.
+    fn starts_likely_frame(&self, _bytes: &[u8]) -> bool {
+        true
+    }
+
     /// Forgets what it knew about the buffer. Call this after removing bytes from it.
     fn reset(&mut self);
 }
@@ -100,6 +105,10 @@ pub(crate) trait Format {
 
     fn header(&self, bytes: &[u8]) -> Header;
     fn checksum_holds(&self, frame: &[u8]) -> bool;
+
+    fn starts_likely_frame(&self, bytes: &[u8]) -> bool {
+        matches!(self.header(bytes), Header::Likely(_))
+    }
 
     fn starts_frame(&self, bytes: &[u8]) -> bool {
         match self.header(bytes) {
@@ -300,6 +309,10 @@ macro_rules! decoder {
 
             fn starts_frame(&self, bytes: &[u8]) -> bool {
                 $crate::framing::Format::starts_frame(&$format, bytes)
+            }
+
+            fn starts_likely_frame(&self, bytes: &[u8]) -> bool {
+                $crate::framing::Format::starts_likely_frame(&$format, bytes)
             }
 
             fn reset(&mut self) {

@@ -31,6 +31,7 @@ mod card;
 pub mod dl990;
 pub mod feig;
 mod field;
+mod gateway;
 mod iso15693;
 mod line;
 mod load;
@@ -44,8 +45,9 @@ pub use air::{Dropout, Loss, Position};
 pub use cable::{Cable, Fault};
 pub use card::Card;
 pub use field::Field;
+pub use gateway::{Gateway, GatewayMode};
 pub use iso15693::{Iso15693Tag, OptionFlag, TagState};
-pub use line::Line;
+pub use line::{Ailment, Line};
 pub use server::Server;
 pub use tagwire_proto::tag::{Afi, BlockSize, Dsfid, Eas, PasswordKind, Uid};
 

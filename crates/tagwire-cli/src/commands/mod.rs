@@ -1,5 +1,6 @@
 //! The subcommands.
 
+mod address;
 mod check;
 mod completions;
 mod consent;
@@ -62,6 +63,10 @@ pub(crate) enum Command {
     Detect(Detect),
     /// Find the addresses in use on an RS485 line
     Scan(Scan),
+    /// Give a reader a new bus address, unless another reader answers there
+    ///
+    /// A FEIG that does not answer at its new address at once is restarted, which empties its buffer.
+    Address(address::Address),
     /// Identify a reader
     Info(ReaderUrl),
     /// Test a reader without changing it or any tag, and write a transcript of the frames
@@ -146,6 +151,7 @@ pub(crate) async fn run(
         Command::Serve(args) => serve::run(&args, out).await,
         Command::Ports => ports::run(out),
         Command::Detect(args) => detect::run(&args, out).await,
+        Command::Address(args) => address::run(&args, out).await,
         Command::Scan(args) => scan::run(&args, out).await,
         Command::Buffer(args) => feig::buffer::run(&args, out).await,
         Command::Config(args) => feig::config::run(&args, out).await,

@@ -13,6 +13,7 @@ info RR9036: protocol model firmware scan_time
 info SL500: protocol model firmware
 info DL990: protocol firmware serial
 scan RR9036 --last 0: address url
+address RR9036 0: address
 check DL990 --listen 0: step result time_ms facts facts.lists facts.missed message
 inventory FEIG: uid kind dsfid
 inventory SL500 --cards: uid kind dsfid

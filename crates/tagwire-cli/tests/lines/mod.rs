@@ -1,5 +1,6 @@
 //! `watch`, `scan`, `detect` and `ports`, on ptys whose other end the test holds.
 
+mod address;
 mod detect;
 mod ports;
 

@@ -139,6 +139,10 @@ macro_rules! decoder {
                 self.frames.starts_frame(bytes)
             }
 
+            fn starts_likely_frame(&self, bytes: &[u8]) -> bool {
+                self.frames.starts_likely_frame(bytes)
+            }
+
             fn reset(&mut self) {
                 self.scanner = Scanner::default();
             }

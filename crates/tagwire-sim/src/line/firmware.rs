@@ -8,7 +8,7 @@ use bytes::{Bytes, BytesMut};
 use tagwire_proto::{Decoded, Resync};
 use tokio_util::codec::{Decoder, Encoder};
 
-use super::LENIENT_GAP;
+use super::{Ailment, LENIENT_GAP};
 use crate::log::{self, Entry, Loggable};
 use crate::{Field, lock};
 
@@ -99,7 +99,7 @@ impl<F: Firmware> Member for Mutex<F> {
 /// A reader on one connection, with the bytes that it has received so far.
 pub(crate) trait Uart: Send {
     /// `baud` is the host's rate, where that can be seen.
-    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output;
+    fn receive(&mut self, bytes: &[u8], baud: Option<u32>, ailment: Option<Ailment>) -> Output;
     fn discard(&mut self);
 }
 
@@ -112,7 +112,7 @@ struct Receiver<F: Firmware> {
 }
 
 impl<F: Firmware> Uart for Receiver<F> {
-    fn receive(&mut self, bytes: &[u8], baud: Option<u32>) -> Output {
+    fn receive(&mut self, bytes: &[u8], baud: Option<u32>, ailment: Option<Ailment>) -> Output {
         let (mut firmware, mut all) = (lock(&self.firmware), Output::default());
         if firmware.is_off() {
             self.buffer.clear();
@@ -131,7 +131,11 @@ impl<F: Firmware> Uart for Receiver<F> {
             };
             let (entry, start) = (Entry::of(&request), self.field.air_time());
             entry.iter().filter(|_| self.logs_requests).for_each(Entry::request);
-            let output = firmware.answer(request);
+            if ailment.is_some_and(|it| it.ignores(request.name())) {
+                continue;
+            }
+            let mut output = firmware.answer(request);
+            ailment.inspect(|it| it.distort(&mut output.bytes));
             if !output.bytes.is_empty() {
                 entry.inspect(|entry| entry.reply(&output.bytes));
                 all.delay += output.delay + self.field.air_time().saturating_sub(start);

@@ -1,5 +1,6 @@
 //! A serial line with one or more simulated readers on it.
 
+mod ailment;
 mod clock;
 mod firmware;
 
@@ -18,7 +19,8 @@ use crate::dl990::Dl990;
 use crate::feig::Mr102;
 use crate::rr9036::Rr9036;
 use crate::sl500::Sl500;
-use crate::{Field, Server, log};
+use crate::{Field, Server, lock, log};
+pub use ailment::Ailment;
 use clock::Clock;
 pub(crate) use clock::WorkTimer;
 use firmware::Member;
@@ -49,6 +51,8 @@ pub struct Line {
     /// The time of one byte. Zero if it is not paced.
     byte: Duration,
     pub(crate) readers: Arc<[Arc<dyn Member>]>,
+    /// One for each reader.
+    ailments: Arc<Mutex<Vec<Option<Ailment>>>>,
     pub(crate) disguise: fn(&[u8]) -> Option<BytesMut>,
 }
 
@@ -66,6 +70,7 @@ impl Line {
             bits: F::BITS,
             is_deaf_while_busy: F::IS_DEAF_WHILE_BUSY,
             byte: Duration::ZERO,
+            ailments: Arc::new(Mutex::new(vec![None; readers.len()])),
             readers: readers.into_iter().map(|reader| -> Arc<dyn Member> { reader }).collect(),
             disguise: F::disguise,
         }
@@ -104,6 +109,41 @@ impl Line {
     pub fn paced(mut self, baud: u32) -> Self {
         self.byte = Duration::from_secs(self.bits.into()).checked_div(baud).unwrap_or_default();
         self
+    }
+
+    /// Gives one reader an ailment, in place of any other, on all connections to this line and its clones. `reader` counts
+    /// from 0, in the order in which the readers were collected.
+    ///
+    /// ```
+    /// use tagwire_sim::{Ailment, Field, Line};
+    ///
+    /// let line = Line::of("rr9036", [(1, &Field::new()), (2, &Field::new())])?;
+    /// line.afflict(1, Ailment::Garbled); // the reader at address 2
+    /// line.cure(1);
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    ///
+    /// # Panics
+    /// If the line has no such reader.
+    pub fn afflict(&self, reader: usize, ailment: Ailment) {
+        self.set_ailment(reader, Some(ailment));
+    }
+
+    /// Ends a reader's [ailment](Self::afflict).
+    ///
+    /// # Panics
+    /// If the line has no such reader.
+    pub fn cure(&self, reader: usize) {
+        self.set_ailment(reader, None);
+    }
+
+    fn set_ailment(&self, reader: usize, ailment: Option<Ailment>) {
+        assert!(reader < self.readers.len(), "the line has only {} readers", self.readers.len());
+        let before =
+            lock(&self.ailments).get_mut(reader).and_then(|it| std::mem::replace(it, ailment));
+        if before == Some(Ailment::PowerOff) && ailment != before {
+            self.readers.get(reader).inspect(|it| it.restart());
+        }
     }
 
     /// A connection in memory, on which the readers keep the manual's timing. This works with Tokio's
@@ -179,7 +219,8 @@ impl Line {
                     log::ignored("come while it is busy");
                     continue;
                 }
-                let own = reader.receive(input, baud);
+                let own =
+                    reader.receive(input, baud, lock(&self.ailments).get(n).copied().flatten());
                 busy.extend((self.is_deaf_while_busy && !own.delay.is_zero()).then_some(n));
                 output = overlay(output, own);
             }

@@ -53,6 +53,11 @@ pub struct Reader {
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Reader {
+    /// A clone whose calls give way to others on a shared line.
+    pub(crate) fn polling(&self) -> Self {
+        Self { handle: self.handle.polling(), close_scope: self.close_scope }
+    }
+
     /// Opens the reader at a URL or an [`Endpoint`], and checks that it answers.
     ///
     /// URLs that name one port or gateway share one [`Bus`](crate::Bus), and must differ in nothing but `address` and

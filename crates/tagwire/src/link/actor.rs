@@ -1,35 +1,36 @@
 //! The task that owns a connection. It does the I/O that the [core](super::core) asks for, and reopens.
 
 use std::io;
-use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 use tracing::{Span, debug, debug_span, warn};
 
-use super::core::{Action, Core, Event, Request};
+use super::core::{Action, Core, Event, Next, Path, Request, Sharing, Turns};
 use super::counters::Tally;
 use super::fault::{Failed, Fault};
 use super::inbox::{Inbox, Job};
 use super::io::{Io, Precision};
 use super::port::Connected;
 use super::pushes::PushSender;
-use super::reopen::reopen;
+use super::reopen::Reopener;
+use super::settings::Timing;
 use super::tap::{Shown, Tap, Traffic};
 use super::transport::{Connection, Transport};
 use super::unframed::{Unframed, UnframedSender};
-use super::wire::{Role, Wire};
-use crate::types::{Backoff, lock};
+use super::wire::{Query, Role, Wire};
+use crate::types::lock;
 
-/// A connection that lasts this long was a success, even if nothing was sent on it.
-const STABLE: Duration = Duration::from_secs(10);
+const TELNET: &str = "the gateway is in telnet or RFC 2217 mode, which changes the bytes that it passes on; set it to raw mode";
 
 /// Why a connection is given up.
 enum End {
     Stopped,
     Released,
+    /// No reader answers on it, although it has not ended.
+    Mute,
     Lost(Arc<io::Error>),
 }
 
@@ -51,42 +52,50 @@ impl<W: Wire> Drop for Outputs<W> {
 
 pub(super) struct Actor<W: Wire> {
     core: Core<W>,
-    backoff: Backoff,
+    turns: Turns,
+    reopener: Reopener,
     inbox: Inbox<W>,
     outputs: Outputs<W>,
 }
 
 impl<W: Wire> Actor<W> {
-    pub(super) fn new(wire: W, inbox: Inbox<W>, outputs: Outputs<W>) -> Self {
-        let core = Core::new(wire, inbox.control.borrow().settings, Instant::now());
-        Self { core, backoff: Backoff::default(), inbox, outputs }
+    pub(super) fn new(
+        wire: W,
+        transport: &Transport,
+        inbox: Inbox<W>,
+        outputs: Outputs<W>,
+    ) -> Self {
+        let settings = inbox.control.borrow().settings;
+        let is_network = transport.can_go_mute() || settings.timing == Timing::Network;
+        let path = if is_network { Path::Network } else { Path::Direct };
+        let core = Core::new(wire, settings, path, Instant::now());
+        Self { core, turns: Turns::default(), reopener: Reopener::default(), inbox, outputs }
     }
 
     pub(super) async fn run(mut self, mut transport: Transport) {
-        let Some((mut connection, mut first_job)) = self.open(&mut transport).await else { return };
+        let Some(mut connection) = self.open(&mut transport).await else { return };
         loop {
             let (opened, mut io) = (Instant::now(), Io::new(connection, W::PACING));
             self.core.connected(opened);
             let (reopens, can_die) = (transport.can_reopen(), transport.can_go_mute());
-            let end = self.serve(&mut io, first_job, reopens, can_die).await;
+            let end = self.serve(&mut io, reopens, can_die).await;
             if self.core.is_mid_frame() {
                 lock(&self.outputs.pushes).iter().for_each(PushSender::miss);
             }
             transport.close(io.connection).await;
+            self.reopener.ended_after(opened.elapsed());
             match end {
                 End::Stopped => break,
                 End::Released => debug!("released"),
+                End::Mute => self.report_loss(&io::Error::other("it has gone mute")),
                 End::Lost(cause) => {
-                    warn!(%cause, "connection lost");
-                    self.tap(Traffic::Lost);
-                    self.pass_on(Unframed::Lost);
+                    self.report_loss(&cause);
+                    transport.lost(&cause);
+                    self.reopener.hung_up(cause);
                 }
             }
-            if opened.elapsed() >= STABLE {
-                self.backoff.reset();
-            }
-            match reopen(&mut transport, &mut self.backoff, &mut self.inbox).await {
-                Some(next) => (connection, first_job) = next,
+            match self.reopener.reopen(&mut transport, &mut self.inbox).await {
+                Some(next) => connection = next,
                 None => break,
             }
             self.outputs.tally.count(|it| it.reconnects += 1);
@@ -99,11 +108,11 @@ impl<W: Wire> Actor<W> {
 
     /// Gets the first connection. If the port must be there now, a failure is reported. The actor keeps trying
     /// all the same, for any handle that has attached to the port meanwhile.
-    async fn open(&mut self, transport: &mut Transport) -> Option<(Connection, Option<Job<W>>)> {
+    async fn open(&mut self, transport: &mut Transport) -> Option<Connection> {
         let mut first = None;
         if self.outputs.opened.borrow().is_none() {
             let settings = self.core.settings();
-            let attempt = pin!(transport.open(&settings));
+            let attempt = Box::pin(transport.open(&settings));
             tokio::select! {
                 biased;
                 () = self.inbox.stop.cancelled() => {}
@@ -115,13 +124,13 @@ impl<W: Wire> Actor<W> {
                 return None;
             }
         }
-        let (connection, job) = match first {
-            Some(Ok(connection)) => (connection, None),
+        let connection = match first {
+            Some(Ok(connection)) => connection,
             Some(Err(cause)) => {
                 self.outputs.opened.send_replace(Some(Err(Fault::Down(Arc::new(cause)))));
-                reopen(transport, &mut self.backoff, &mut self.inbox).await?
+                self.reopener.reopen(transport, &mut self.inbox).await?
             }
-            None => reopen(transport, &mut self.backoff, &mut self.inbox).await?,
+            None => self.reopener.reopen(transport, &mut self.inbox).await?,
         };
         // Handles that wait for a reopening must not take this for one.
         self.outputs.connected.send_if_modified(|connected| {
@@ -129,51 +138,79 @@ impl<W: Wire> Actor<W> {
             false
         });
         self.outputs.opened.send_if_modified(|it| it.get_or_insert(Ok(())).is_ok());
-        Some((connection, job))
+        Some(connection)
     }
 
-    async fn serve(
-        &mut self,
-        io: &mut Io,
-        mut job: Option<Job<W>>,
-        reopens: bool,
-        can_die: bool,
-    ) -> End {
+    async fn serve(&mut self, io: &mut Io, reopens: bool, can_die: bool) -> End {
         let mut idle_since = Instant::now();
-        loop {
-            if let Some(job) = job.take() {
-                let result = self.transact(io, &job).await;
-                let lost = result.as_ref().err().map(|failed| failed.fault.clone());
-                if result.is_ok() {
-                    self.backoff.reset();
-                }
-                job.finish(result);
-                if let Some(Fault::Lost(cause)) = lost {
-                    return End::Lost(cause);
-                }
-                if can_die && self.core.is_connection_dead() {
-                    return End::Lost(Arc::new(io::Error::other("it has gone mute")));
-                }
-                idle_since = Instant::now();
-            }
+        while !self.inbox.stop.is_cancelled() {
             let release_after = self.follow_control().filter(|_| reopens);
-            let release = release_after.map(|idle| idle_since + idle);
             let gap = self.core.poll_idle(Instant::now());
             self.report_events();
-            let until = [release, gap].into_iter().flatten().min();
-            tokio::select! {
-                biased;
-                event = self.inbox.next() => match event {
-                    Some(next) => job = next,
-                    None => return End::Stopped,
-                },
-                read = io.read(until, Precision::Coarse) => match read {
-                    Ok(None) if release.is_some_and(|it| it <= Instant::now()) => return End::Released,
-                    Ok(bytes) => self.take_in(bytes),
-                    Err(cause) => return End::Lost(Arc::new(cause)),
-                },
+            self.inbox.collect();
+            let (jobs, new_polls) =
+                (self.inbox.jobs.iter().map(|job| job.priority()), self.inbox.new_polls.len());
+            match self.turns.next(jobs, new_polls, Instant::now()) {
+                Next::BeginPoll => self.inbox.new_polls.begin_oldest(),
+                Next::Serve(index) => {
+                    if let Some(job) = self.inbox.jobs.remove(index)
+                        && let Err(end) = self.serve_job(io, job, can_die).await
+                    {
+                        return end;
+                    }
+                    idle_since = Instant::now();
+                }
+                Next::Wait(handover) => {
+                    let release =
+                        release_after.filter(|_| handover.is_none()).map(|idle| idle_since + idle);
+                    let until = [handover, release, gap].into_iter().flatten().min();
+                    let read = tokio::select! {
+                        biased;
+                        changed = self.inbox.changed() => if changed.is_some() { continue } else { break },
+                        read = io.read(until, Precision::Coarse) => read,
+                    };
+                    if matches!(read, Ok(None)) && release.is_some_and(|it| it <= Instant::now()) {
+                        return End::Released;
+                    }
+                    if let Err(cause) = read.and_then(|bytes| self.take_in(bytes)) {
+                        return End::Lost(Arc::new(self.explain_loss(io, cause).await));
+                    }
+                }
             }
         }
+        End::Stopped
+    }
+
+    /// Runs a job, and then judges the connection if it `can_die` without saying so.
+    async fn serve_job(&mut self, io: &mut Io, job: Box<Job<W>>, can_die: bool) -> Result<(), End> {
+        let began = Instant::now();
+        let result = self.transact(io, &job).await;
+        if result.is_ok() {
+            let now = Instant::now();
+            self.turns.served(now - began, now);
+            self.reopener.reset();
+        }
+        let lost = unless_lost(&result);
+        job.finish(result);
+        lost?;
+        if !(can_die && self.core.is_connection_in_doubt()) {
+            return Ok(());
+        }
+        for probe in self.core.probes_of_well_readers() {
+            unless_lost(&Box::pin(self.ask(io, probe)).await)?;
+            if !self.core.is_connection_in_doubt() || self.inbox.stop.is_cancelled() {
+                return Ok(());
+            }
+        }
+        Err(End::Mute)
+    }
+
+    /// Sends a request of the link's own.
+    async fn ask(&mut self, io: &mut Io, query: Query<W>) -> Result<W::Reply, Failed> {
+        let ((answer, _wanted), span) = (oneshot::channel(), Span::none());
+        let job =
+            Job { query, sharing: Sharing::Shared, only_on: None, caller: None, answer, span };
+        self.transact(io, &job).await
     }
 
     /// Runs one command to its end.
@@ -183,7 +220,7 @@ impl<W: Wire> Actor<W> {
         }
         self.follow_control();
         self.retune(io).map_err(|cause| Fault::lost(cause).unsent())?;
-        self.core.begin(job.query.clone(), job.sharing)?;
+        self.core.begin(job.query.clone(), job.sharing, Instant::now())?;
         let mut span = Span::none();
         loop {
             let is_wanted = job.is_wanted() && !self.inbox.stop.is_cancelled();
@@ -204,10 +241,11 @@ impl<W: Wire> Actor<W> {
                     let precision =
                         if self.core.is_asking() { Precision::Coarse } else { Precision::Fine };
                     let read = io.read(Some(until), precision).await;
-                    read.map(|bytes| span.in_scope(|| self.take_in(bytes)))
+                    read.and_then(|bytes| span.in_scope(|| self.take_in(bytes)))
                 }
             };
             if let Err(cause) = done {
+                let cause = self.explain_loss(io, cause).await;
                 self.core.handle_loss(Fault::lost(cause));
             }
         }
@@ -231,10 +269,37 @@ impl<W: Wire> Actor<W> {
         io.connection.retune(&wanted)
     }
 
-    fn take_in(&mut self, read: Option<&[u8]>) {
-        let Some(bytes) = read else { return self.core.handle_silence(Instant::now()) };
+    /// Fails if the bytes show that the connection is of no use.
+    fn take_in(&mut self, read: Option<&[u8]>) -> io::Result<()> {
+        let Some(bytes) = read else {
+            self.core.handle_silence(Instant::now());
+            return Ok(());
+        };
         self.tap(Traffic::Received(Shown::new(bytes, self.core.is_secret()).bytes));
         self.core.handle_bytes(bytes, Instant::now());
+        if self.core.is_telnet() {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, TELNET));
+        }
+        Ok(())
+    }
+
+    /// Adds the text with which a gateway has hung up. If it was a write that failed, that text is still unread.
+    async fn explain_loss(&mut self, io: &mut Io, cause: io::Error) -> io::Error {
+        if let Ok(read @ Some(_)) = io.read(Some(Instant::now()), Precision::Coarse).await
+            && let Err(telnet) = self.take_in(read)
+        {
+            return telnet;
+        }
+        match self.core.last_text() {
+            Some(text) => io::Error::new(cause.kind(), format!("{cause}, after sending {text:?}")),
+            None => cause,
+        }
+    }
+
+    fn report_loss(&mut self, cause: &io::Error) {
+        self.reopener.log_loss(cause);
+        self.tap(Traffic::Lost);
+        self.pass_on(Unframed::Lost);
     }
 
     fn report_events(&mut self) {
@@ -261,6 +326,10 @@ impl<W: Wire> Actor<W> {
                     self.pass_on(Unframed::Bytes(bytes, time));
                 }
                 Event::Unframed(bytes, time) => self.pass_on(Unframed::Bytes(bytes, time)),
+                Event::SecondHost => warn!(
+                    "replies come that this host has not asked for, so each reply is now checked; make sure that \
+                     no second host uses the gateway"
+                ),
                 Event::Timeout => self.outputs.tally.count(|it| it.timeouts += 1),
             }
         }
@@ -274,5 +343,12 @@ impl<W: Wire> Actor<W> {
         if let Some(collector) = &self.inbox.control.borrow().unframed {
             collector.send(item);
         }
+    }
+}
+
+fn unless_lost<R>(result: &Result<R, Failed>) -> Result<(), End> {
+    match result {
+        Err(Failed { fault: Fault::Lost(cause), .. }) => Err(End::Lost(cause.clone())),
+        _ => Ok(()),
     }
 }

@@ -6,6 +6,7 @@ use std::task::Waker;
 
 use futures::task::AtomicWaker;
 
+use super::core::Priority;
 use crate::types::ReaderId;
 
 /// What a caller's future and its procedure share.
@@ -13,6 +14,7 @@ use crate::types::ReaderId;
 pub(crate) struct Caller {
     has_gone: AtomicBool,
     has_sent: AtomicBool,
+    is_poll: AtomicBool,
     waker: AtomicWaker,
 }
 
@@ -29,6 +31,15 @@ impl Caller {
     /// Whether a request may have gone out for it.
     pub(crate) fn has_sent(&self) -> bool {
         self.has_sent.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn priority(&self) -> Priority {
+        if self.is_poll.load(Ordering::Relaxed) { Priority::Poll } else { Priority::Call }
+    }
+
+    /// Takes effect also for a command that is already waiting for the line.
+    pub(crate) fn set_priority(&self, priority: Priority) {
+        self.is_poll.store(priority == Priority::Poll, Ordering::Relaxed);
     }
 
     pub(crate) fn register(&self, waker: &Waker) {

@@ -12,10 +12,13 @@ use crate::types::{Error, ErrorKind, Outcome};
 pub(crate) enum Fault {
     #[error("no reply within {}; check the reader's power, cable, address and line settings", rounded(*.0))]
     Silence(Duration),
+    /// The reader has used up its share of the line. This is what its last try failed with.
+    #[error("{0}; the reader is offline, and will soon be tried again")]
+    Offline(Box<Self>),
     #[error(
-        "the reader is offline, and will soon be tried again; check its power, cable and address"
+        "{0}; replies also come that this host has not asked for, so check that no second host uses the gateway"
     )]
-    Offline,
+    SecondHost(Box<Self>),
     #[error(
         "received {0} and no reply; check baud rate, parity, wiring and termination, and that only one \
          reader answers to this address"
@@ -72,7 +75,32 @@ impl Fault {
     /// Whether a second try may well succeed.
     pub(super) fn is_transient(&self) -> bool {
         use Fault::{Ambiguous, Busy, Damaged, Lost, Malformed, NoEcho, Silence};
-        matches!(self, Silence(_) | Damaged(_) | Malformed(_) | Ambiguous | Busy | NoEcho | Lost(_))
+        match self {
+            Self::SecondHost(fault) => fault.is_transient(),
+            _ => matches!(
+                self,
+                Silence(_) | Damaged(_) | Malformed(_) | Ambiguous | Busy | NoEcho | Lost(_)
+            ),
+        }
+    }
+
+    pub(super) fn is_silence(&self) -> bool {
+        self.kind() == ErrorKind::Timeout
+    }
+
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Offline(fault) | Self::SecondHost(fault) => fault.kind(),
+            Self::Silence(_) => ErrorKind::Timeout,
+            Self::Damaged(_) | Self::Malformed(_) | Self::Ambiguous | Self::Busy => {
+                ErrorKind::BadReply
+            }
+            Self::Echo | Self::NoEcho => ErrorKind::Echo,
+            Self::Lost(_) | Self::Superseded | Self::Down(_) | Self::RuntimeIdle => {
+                ErrorKind::Disconnected
+            }
+            Self::Closed | Self::RuntimeEnded => ErrorKind::Closed,
+        }
     }
 }
 
@@ -84,19 +112,18 @@ pub(crate) struct Failed {
 }
 
 impl Failed {
+    /// Names a second host as a possible cause, if it could be one.
+    pub(super) fn beside_second_host(self) -> Self {
+        match self.fault.kind() {
+            ErrorKind::Timeout | ErrorKind::BadReply => {
+                Self { fault: Fault::SecondHost(self.fault.into()), ..self }
+            }
+            _ => self,
+        }
+    }
+
     pub(crate) fn into_error(self) -> Error {
-        let kind = match self.fault {
-            Fault::Silence(_) | Fault::Offline => ErrorKind::Timeout,
-            Fault::Damaged(_) | Fault::Malformed(_) | Fault::Ambiguous | Fault::Busy => {
-                ErrorKind::BadReply
-            }
-            Fault::Echo | Fault::NoEcho => ErrorKind::Echo,
-            Fault::Lost(_) | Fault::Superseded | Fault::Down(_) | Fault::RuntimeIdle => {
-                ErrorKind::Disconnected
-            }
-            Fault::Closed | Fault::RuntimeEnded => ErrorKind::Closed,
-        };
-        let error = Error::new(kind, self.outcome, &self.fault);
+        let error = Error::new(self.fault.kind(), self.outcome, &self.fault);
         match self.fault {
             Fault::Lost(cause) | Fault::Down(cause) => error.with_io(cause),
             _ => error,

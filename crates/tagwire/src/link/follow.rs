@@ -8,20 +8,49 @@ use super::wire::Wire;
 use crate::types::{Address, Error, ErrorKind, Outcome, Result};
 
 impl<W: Wire> Station<W> {
-    /// Sends a command that gives the reader a new address, and follows it there. A handle for "any
-    /// reader" stays that.
+    /// Like [`Self::follow_to_address`], but first refuses an address at which another reader answers.
     pub(crate) async fn change_address<C: Command<W::Frames>>(
+        &mut self,
+        new: Address,
+        command: C,
+    ) -> Result<()> {
+        // A reader that answers as "any reader" is alone on its line, or its replies would be garbled.
+        if ![new, W::ANY_READER].contains(&self.address()) {
+            let _reservation = self.check(C::NAME, self.address.reserve(new))?;
+            self.check(C::NAME, self.require_unused(new).await)?;
+        }
+        self.follow_to_address(new, command).await
+    }
+
+    /// Sends a command that moves the reader to an address, and follows it there. A handle for "any reader" stays that.
+    pub(crate) async fn follow_to_address<C: Command<W::Frames>>(
         &mut self,
         new: Address,
         command: C,
     ) -> Result<()> {
         self.finish_once_sent();
         let (old, address) = (self.address(), self.address.clone());
-        if old == new || old == self.link.port.any_reader {
+        if old == new || old == W::ANY_READER {
             return self.send(command).await.map(drop);
         }
         let _reservation = self.check(C::NAME, address.reserve(new))?;
         self.follow(command, || address.set(new), || address.set(old)).await
+    }
+
+    /// Fails if a reader answers at `address`. It is asked twice, as one request may be lost.
+    async fn require_unused(&self, address: Address) -> Result<()> {
+        // This reader itself answers to "any reader".
+        for _ in (0..2).filter(|_| address != W::ANY_READER) {
+            let answer = self.link.probe_address(address).await.map_err(|error| {
+                error.with_note(format_args!(
+                    "that was when asking whether address {address} is in use"
+                ))
+            });
+            if answer? {
+                return Err(Error::invalid(format!("another reader answers at address {address}")));
+            }
+        }
+        Ok(())
     }
 
     /// Takes the reader to be at another address from now on. Nothing is sent.

@@ -1,5 +1,6 @@
 //! Starting a link, and giving it commands.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
 use super::actor::{Actor, Outputs};
-use super::call::Caller;
+use super::call::{Caller, OnDrop};
 use super::core::Sharing;
 use super::fault::{Failed, Fault};
 use super::inbox::{Control, Inbox, Job};
@@ -21,7 +22,7 @@ use super::transport::Transport;
 use super::wire::{Query, Wire};
 use crate::types::{Address, Result, lock};
 
-/// Jobs that may wait for the line. A reader has one at a time, so only a larger bus fills it.
+/// Jobs on their way to the actor. A reader has one job at a time.
 const QUEUE: usize = 64;
 /// A reader's time for a probe that is unlikely to be answered.
 const SHORT_PROBE: Duration = Duration::from_millis(40);
@@ -49,7 +50,7 @@ pub(crate) struct Config {
 pub(crate) struct Link<W: Wire> {
     pub(crate) wire: W,
     pub(crate) port: Arc<Port>,
-    jobs: mpsc::Sender<Job<W>>,
+    jobs: mpsc::Sender<Box<Job<W>>>,
     pushes: Arc<Mutex<Option<PushSender<W::Reply>>>>,
 }
 
@@ -57,7 +58,7 @@ impl<W: Wire> Link<W> {
     /// Starts the actor, which opens the port: see [`Port::opening`]. Nothing is sent yet.
     pub(crate) fn start(wire: W, config: Config) -> Self {
         let Config { location, transport, settings, any_reader, start, tap } = config;
-        let (jobs, queue) = mpsc::channel(QUEUE);
+        let (jobs, channel) = mpsc::channel(QUEUE);
         let (control, controlled) =
             watch::channel(Control { settings, unframed: None, release_after: None });
         let (connect, connected) = watch::channel(Connected::default());
@@ -70,6 +71,7 @@ impl<W: Wire> Link<W> {
             stop: CancellationToken::new(),
             ended: CancellationToken::new(),
             control,
+            new_polls: Arc::default(),
             connected,
             opened,
             is_serial: transport.is_serial_port(),
@@ -78,10 +80,17 @@ impl<W: Wire> Link<W> {
             any_reader,
         });
         let link = Self { wire, port: port.clone(), jobs, pushes: Arc::default() };
-        let inbox = Inbox { jobs: queue, control: controlled, stop: port.stop.clone() };
+        let inbox = Inbox {
+            channel,
+            jobs: VecDeque::new(),
+            new_polls: port.new_polls.clone(),
+            control: controlled,
+            stop: port.stop.clone(),
+        };
         let (tally, pushes) = (port.tally.clone(), link.pushes.clone());
         let outputs = Outputs { opened: open, connected: connect, tally, pushes, tap };
-        let (actor, ended) = (Actor::new(wire, inbox, outputs), port.ended.clone().drop_guard());
+        let (actor, ended) =
+            (Actor::new(wire, &transport, inbox, outputs), port.ended.clone().drop_guard());
         // The guard is dropped last, also if the runtime drops the task, so the port is free by then.
         let task = async move {
             let _ended = ended;
@@ -101,12 +110,12 @@ impl<W: Wire> Link<W> {
             answer.await.and_then(|answer| answer.map_err(|failed| failed.fault))
         };
         let mut result = ask().await;
-        if result.as_ref().is_err_and(|fault| !matches!(fault, Fault::Silence(_))) {
+        if result.as_ref().is_err_and(|fault| !fault.is_silence()) {
             result = ask().await;
         }
         match result {
             Ok(_) => Ok(true),
-            Err(Fault::Silence(_)) => Ok(false),
+            Err(fault) if fault.is_silence() => Ok(false),
             Err(fault) => Err(fault.unsent().into_error()),
         }
     }
@@ -124,11 +133,11 @@ impl<W: Wire> Link<W> {
         query: Query<W>,
         sharing: Sharing,
         only_on: Option<ConnectionId>,
-        caller: Option<Arc<Caller>>,
+        caller: Option<(Arc<Caller>, OnDrop)>,
     ) -> Result<W::Reply, Failed> {
         let (answer, answered) = oneshot::channel();
         let job = Job { query, sharing, only_on, caller, answer, span: tracing::Span::current() };
-        let is_queued = self.jobs.send(job).await.is_ok();
+        let is_queued = self.jobs.send(Box::new(job)).await.is_ok();
         let answer = tokio::select! {
             biased;
             answer = answered => answer.ok(),

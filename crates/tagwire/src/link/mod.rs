@@ -18,6 +18,7 @@ mod follow;
 mod handle;
 mod inbox;
 mod io;
+mod new_polls;
 mod port;
 mod precise_timer;
 mod pushes;
@@ -30,6 +31,7 @@ mod transport;
 mod unframed;
 mod wire;
 
+pub(crate) use self::core::Priority;
 pub(crate) use address::{Neighbours, SharedAddress};
 pub(crate) use call::{Call, Caller, OnDrop};
 pub use counters::Counters;

@@ -1,5 +1,6 @@
 //! The part of a link's handle that is the same for every protocol.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
@@ -8,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use super::counters::Tally;
 use super::fault::Fault;
 use super::inbox::Control;
+use super::new_polls::NewPolls;
 use super::runtime::Runtime;
 use super::settings::{Parity, Settings};
 use super::transport::Sockets;
@@ -42,6 +44,7 @@ pub(crate) struct Port {
     /// Cancelled when the actor has ended and the port is free.
     pub(super) ended: CancellationToken,
     pub(super) control: watch::Sender<Control>,
+    pub(super) new_polls: Arc<NewPolls>,
     pub(super) connected: watch::Receiver<Connected>,
     /// How the first attempt to open it has ended, once it has.
     pub(super) opened: watch::Receiver<Option<Result<(), Fault>>>,
@@ -76,6 +79,13 @@ impl Port {
         self.stop.cancel();
         // A runtime that is idle closes the port when it next runs.
         drop(self.runtime.wait(self.ended.cancelled()).await);
+    }
+
+    /// Waits until the scheduler lets a poll begin, or the link has ended.
+    pub(crate) async fn turn_to_poll(&self) {
+        let turn = self.new_polls.wait_for_turn();
+        // If the link cannot run, the poll's own call will say why.
+        drop(self.runtime.wait(self.ended.run_until_cancelled(turn)).await);
     }
 
     pub(crate) fn is_closed(&self) -> bool {

@@ -15,7 +15,7 @@ use crate::types::{Address, Error, Outcome, ReaderId, Result};
 
 /// A reader's place on a link.
 ///
-/// It has at most one job in the link's queue, so that queue, first in first out, serves readers in turn.
+/// It has at most one job in the link's queue, so readers whose calls have the same priority are served in turn.
 pub(crate) struct Station<W: Wire> {
     pub(crate) link: Link<W>,
     pub(crate) call: Call,
@@ -150,11 +150,10 @@ impl<W: Wire> Station<W> {
     ) -> Result<W::Reply, Failed> {
         let Call { caller, on_drop, .. } = &mut self.call;
         caller.before_request().await;
-        let caller = (*on_drop != OnDrop::Finish).then(|| caller.clone());
-        if caller.as_ref().is_some_and(|it| !it.is_waiting()) {
+        if *on_drop != OnDrop::Finish && !caller.is_waiting() {
             return Err(Fault::Closed.unsent());
         }
-        let result = self.link.run(query, sharing, only_on, caller).await;
+        let result = self.link.run(query, sharing, only_on, Some((caller.clone(), *on_drop))).await;
         if *on_drop == OnDrop::FinishOnceSent
             && !result.as_ref().is_err_and(|failed| failed.outcome == Outcome::NotSent)
         {

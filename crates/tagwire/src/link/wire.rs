@@ -8,6 +8,7 @@ use bytes::{Bytes, BytesMut};
 use tagwire_proto::{Command, Frames, Profile, ReplyError, Resync};
 use tokio_util::codec::Encoder;
 
+use super::settings::Settings;
 use crate::types::{Address, Error};
 
 /// A protocol's timing on a serial line.
@@ -38,9 +39,14 @@ pub(crate) trait Wire: Copy + PartialEq + Send + Sync + 'static {
     type Decoder: Resync<Frame = Self::Reply> + Default + Send;
 
     const PACING: Pacing;
+    /// The address that every reader answers to.
+    const ANY_READER: Address;
 
     /// The bytes of a request to the reader at `address`.
     fn encode(self, address: Address, request: &Self::Request) -> io::Result<Bytes>;
+
+    /// The address that a reply comes from.
+    fn sender(reply: &Self::Reply) -> Address;
 
     /// Whether, by its address and command, `reply` may be the answer to `query`.
     fn answers(query: &Query<Self>, reply: &Self::Reply) -> bool;
@@ -92,6 +98,11 @@ impl<W: Wire> Query<W> {
         let shape = Arc::new(move |reply: &W::Reply| command.parse(reply).map(drop));
         let has_output = size_of::<C::Output>() > 0;
         Ok(Self { address, request, name: C::NAME, bytes, profile, has_output, shape })
+    }
+
+    /// How long the reply may take, counted from the start of the request.
+    pub(super) fn deadline(&self, settings: &Settings) -> Duration {
+        settings.deadline(self.profile.reader_time, self.bytes.len() + self.profile.reply_len)
     }
 
     /// Whether, by its address, command and shape, `reply` may be the answer.

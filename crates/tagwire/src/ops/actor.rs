@@ -17,7 +17,7 @@ use super::line::AnyLink;
 use super::mailbox::{Mailbox, Message, Needs, Next, Ticket};
 use super::streams::Streams;
 use crate::endpoint::ReaderOptions;
-use crate::link::{Call, Caller, Fault, OnDrop, Port, SharedAddress};
+use crate::link::{Call, Caller, Fault, OnDrop, Port, Priority, SharedAddress};
 use crate::types::{Error, Feature, ReaderId, Result, lock};
 
 pub(super) struct Actor {
@@ -84,6 +84,11 @@ impl Actor {
         if state.has_ended {
             drop(state);
             return None;
+        }
+        if message.call.caller.priority() == Priority::Call {
+            // The polls that this call waits behind inherit its priority.
+            let ahead = state.serving.iter().chain(state.mailbox.trailing_polls());
+            ahead.for_each(|caller| caller.set_priority(Priority::Call));
         }
         let (ticket, idle) = (state.mailbox.push(message), state.worker.take());
         drop(state);

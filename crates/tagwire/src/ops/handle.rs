@@ -18,7 +18,7 @@ use super::mailbox::{Message, Needs, Procedure, Ticket};
 use super::streams::Streams;
 use crate::endpoint::{Endpoint, ReaderOptions};
 use crate::events::Tasks;
-use crate::link::{Call, Caller, Port};
+use crate::link::{Call, Caller, Port, Priority};
 use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result, lock};
 
 /// A reader of any vendor, under one name.
@@ -26,6 +26,8 @@ use crate::types::{Address, Error, Feature, Protocol, ReaderId, Result, lock};
 pub(crate) struct Handle {
     pub(super) id: ReaderId,
     pub(super) lease: Arc<Lease>,
+    /// That of the calls that are made through this handle.
+    pub(super) priority: Priority,
 }
 
 impl Handle {
@@ -60,6 +62,11 @@ impl Handle {
     /// Whether another reader uses its line too.
     pub(crate) fn has_neighbours(&self) -> bool {
         self.lease.actor.address.has_neighbours()
+    }
+
+    /// A handle whose calls are polls: on a shared line they wait for their turn, and give way to other calls.
+    pub(crate) fn polling(&self) -> Self {
+        Self { priority: Priority::Poll, ..self.clone() }
     }
 
     pub(crate) fn streams(&self) -> &Arc<Streams> {
@@ -103,6 +110,11 @@ impl Handle {
     ) -> Result<T> {
         let (actor, call) = (&self.lease.actor, Call::new(self.id.clone()));
         let ((answer, mut answered), caller) = (oneshot::channel(), call.caller.clone());
+        if self.priority == Priority::Poll && self.has_neighbours() {
+            caller.set_priority(Priority::Poll);
+            // The wait comes before the message is sent, so that no other call to this reader waits behind it.
+            Box::pin(actor.port.turn_to_poll()).await;
+        }
         let procedure: Procedure = Box::new(move |driver| {
             Box::pin(async move {
                 let result = match driver {
@@ -211,6 +223,11 @@ impl<V: Vendor> TypedHandle<V> {
     /// Like [`Self::connect`], and checks that the reader answers.
     pub(crate) async fn open(endpoint: Endpoint) -> Result<Self> {
         Self::connect(endpoint).await?.0.answering().await.map(Self::new)
+    }
+
+    /// See [`Handle::polling`].
+    pub(crate) fn polling(&self) -> Self {
+        Self::new(self.0.polling())
     }
 
     pub(crate) fn into_inner(self) -> Handle {

@@ -55,7 +55,7 @@ impl Line {
         };
         let lease =
             self.readers.lease(address, new_actor, |actor| Lease::new(actor, self.clone()))?;
-        Ok(Handle { id, lease })
+        Ok(Handle { id, lease, priority: crate::link::Priority::Call })
     }
 }
 

@@ -1,6 +1,7 @@
 //! The calls that wait for one reader, and whose turn it is.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
@@ -8,7 +9,7 @@ use futures::future::{BoxFuture, ready};
 use tokio::time::Instant;
 
 use super::driver::Driver;
-use crate::link::Call;
+use crate::link::{Call, Caller, Priority};
 use crate::types::{ReaderId, Result};
 
 /// A call that has waited so long behind a card session is reported.
@@ -83,6 +84,12 @@ impl Mailbox {
 
     pub(super) fn take_back(&mut self, ticket: Ticket) -> Option<Message> {
         self.remove(self.queue.binary_search_by_key(&ticket, |it| it.0).ok()?)
+    }
+
+    /// The callers of the last messages: the polls that have come since the last call.
+    pub(super) fn trailing_polls(&self) -> impl Iterator<Item = &Arc<Caller>> {
+        let callers = self.queue.iter().rev().map(|(_, message)| &message.call.caller);
+        callers.take_while(|caller| caller.priority() == Priority::Poll)
     }
 
     /// The oldest message, whatever it needs.

@@ -34,7 +34,9 @@ pub(in crate::api) async fn join(mut endpoint: Endpoint) -> Result<Arc<Line>> {
             (entry, Some((names.clone(), name)))
         }
         Transport::Tcp { host, port } => (socket_entry(host, *port), None),
-        Transport::Stream(_) | Transport::Connector(_) => (Entry::default(), None),
+        Transport::Stream(_) | Transport::EndedStream(_) | Transport::Connector(_) => {
+            (Entry::default(), None)
+        }
     };
     let (line, is_opening) = find_or_start(&entry, endpoint, device.as_ref())?;
     if let Some((names, name)) = device.filter(|(names, name)| !names.contain(name)) {

@@ -88,14 +88,14 @@ impl Poller {
     async fn list(&self) -> Result<Inventory> {
         match self.watch.subject {
             Subject::Tags(afi) if self.watch.cards_too => {
-                let mut all = self.reader.inventory_by_afi(afi).await?;
+                let mut all = self.reader.polling().inventory_by_afi(afi).await?;
                 let cards = Box::pin(self.reader.cards()).await?;
                 all.doubt = all.doubt.or(cards.doubt);
                 all.tags.extend(cards);
                 Ok(all)
             }
-            Subject::Tags(afi) => self.reader.inventory_by_afi(afi).await,
-            Subject::Cards => self.reader.cards().await,
+            Subject::Tags(afi) => self.reader.polling().inventory_by_afi(afi).await,
+            Subject::Cards => self.reader.polling().cards().await,
         }
     }
 

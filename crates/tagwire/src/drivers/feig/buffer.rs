@@ -191,7 +191,7 @@ impl Poller {
                     sleep(pause).await;
                 }
                 self.reporter.room().await;
-                self.reader.fetch(self.options.batch).await
+                Reader(self.reader.0.polling()).fetch(self.options.batch).await
             };
             fetched = self.stop.run_until_cancelled(next).await?;
         }

@@ -90,7 +90,7 @@ impl Feig {
     ) -> Result<()> {
         let (address, before) = (self.station.address(), self.station.link.port.settings());
         let stored_address = stored.get(COM_ADR).map_or(address, Into::into);
-        let sent = match self.station.change_address(stored_address, reset).await {
+        let sent = match self.station.follow_to_address(stored_address, reset).await {
             // A reader in that state may say so even as it obeys, so its model is asked for afterwards.
             Err(error) if has_status(&error, Status::EepromFailure) => {
                 self.info = ReaderInfo::UNKNOWN;

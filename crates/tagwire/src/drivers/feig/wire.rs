@@ -29,6 +29,12 @@ impl link::Wire for Wire {
         resync_pause: Duration::ZERO,
     };
 
+    const ANY_READER: Address = ANY_READER as Address;
+
+    fn sender(reply: &Reply) -> Address {
+        reply.address.into()
+    }
+
     fn encode(self, address: Address, request: &Request) -> io::Result<Bytes> {
         let address = u8::try_from(address).map_err(io::Error::other)?;
         encoded(RequestEncoder, &Request { framing: self.framing, address, ..request.clone() })

@@ -21,6 +21,12 @@ impl link::Wire for Wire {
 
     const PACING: Pacing = Pacing::UNSPECIFIED;
 
+    const ANY_READER: Address = ANY_READER;
+
+    fn sender(reply: &Reply) -> Address {
+        reply.address
+    }
+
     fn encode(self, address: Address, request: &Request) -> io::Result<Bytes> {
         encoded(RequestEncoder, &Request { address, ..request.clone() })
     }

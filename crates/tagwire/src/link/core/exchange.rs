@@ -32,7 +32,11 @@ const FIRST_REPLY_GAP: Duration = Duration::from_millis(100);
 pub(super) struct Exchange<W: Wire> {
     pub(super) query: Query<W>,
     /// How long the reply may take.
-    limit: Duration,
+    pub(super) limit: Duration,
+    /// When the request went out. Until then, when the exchange began.
+    pub(super) sent_at: Instant,
+    /// The time from the request to the first byte after it.
+    pub(super) latency: Option<Duration>,
     /// A frame that is not the reply, as it may be left over from the probes.
     pub(super) leftover: Option<W::Reply>,
     /// Whether the reader has never answered yet.
@@ -76,7 +80,16 @@ impl<W: Wire> Exchange<W> {
         let give_up = now + W::PACING.starting_delay.max(W::PACING.resync_pause) + limit;
         let (state, received_before) =
             (new_round(&mut line.framer, give_up), line.framer.received());
-        Self { query, limit, leftover: None, is_first_contact: false, received_before, state }
+        Self {
+            query,
+            limit,
+            sent_at: now,
+            latency: None,
+            leftover: None,
+            is_first_contact: false,
+            received_before,
+            state,
+        }
     }
 
     pub(super) fn abort(&mut self, fault: Fault) {
@@ -123,6 +136,7 @@ impl<W: Wire> Exchange<W> {
 
     fn send(&mut self, framer: &mut Framer<W>, now: Instant) -> Action<W::Reply> {
         let deadline = now + self.limit;
+        self.sent_at = now;
         self.is_first_contact &= framer.is_undisturbed();
         framer.request_sent(&self.query);
         self.state = State::AwaitReply(Wait {
@@ -141,7 +155,12 @@ impl<W: Wire> Exchange<W> {
         let (State::AwaitReply(wait), framer) = (&mut self.state, &mut line.framer) else {
             return None;
         };
-        let heard = framer.decode(&mut line.events);
+        if framer.received() > wait.received {
+            self.latency.get_or_insert(now - self.sent_at);
+        }
+        let heard = framer
+            .decode(&mut line.events)
+            .or_else(|| framer.skip_noise_before(&self.query, &mut line.events));
         if let (None, Some(until)) = (&heard, framer.read_until(wait.uncover_at)) {
             return Some(Progress::Act(Action::Read(until)));
         }

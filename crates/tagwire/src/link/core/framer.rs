@@ -34,6 +34,9 @@ use crate::link::wire::{Query, Wire};
 /// every 16 ms, and this outlasts one batch that a busy host misses.
 const ADAPTER_ALLOWANCE: Duration = Duration::from_millis(40);
 
+/// No protocol has data that a tag could choose within the first so many bytes of a frame.
+const HEADER: usize = 4;
+
 fn allowance(settings: &Settings) -> Duration {
     ADAPTER_ALLOWANCE + settings.delivery_delay()
 }
@@ -125,7 +128,7 @@ impl<W: Wire> Framer<W> {
         self.disturbed.is_none()
     }
 
-    /// Notes bytes that nobody asked for, or a request that got no reply.
+    /// Notes bytes that nobody asked for, or a request that got no reply. Nothing is sent before `now`.
     pub(super) fn disturb(&mut self, now: Instant) {
         (self.disturbed, self.is_asking) = (Some(now), false);
     }
@@ -219,6 +222,35 @@ impl<W: Wire> Framer<W> {
     /// for the deadline on a network, where no gap ends an unfinished frame.
     pub(super) fn uncover(&mut self, events: &mut Events<W>) -> bool {
         self.hidden_frame().map(|start| self.skip(start, events)).is_some()
+    }
+
+    /// Drops noise that looks like an unfinished frame, if a whole reply to `query` is behind it. A stray byte or a
+    /// gateway's heartbeat would otherwise hide that reply until the deadline.
+    ///
+    /// Tag data can contain a valid frame. So the search ends at the first header that a reader may have sent. That is
+    /// a likely header that is not all text: in a true header, the status of a reply with data is no character.
+    pub(super) fn skip_noise_before(
+        &mut self,
+        query: &Query<W>,
+        events: &mut Events<W>,
+    ) -> Option<Heard<W::Reply>> {
+        let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+        let rest = |start: usize| self.buffer.get(start..).unwrap_or_default();
+        let is_header = |start: &usize| {
+            self.decoder.starts_likely_frame(rest(*start))
+                && !rest(*start).iter().take(HEADER).all(is_text)
+        };
+        let is_reply = |start: &usize| {
+            self.decoder.starts_frame(rest(*start))
+                && matches!(
+                    W::Decoder::default().decode(&mut rest(*start).into()),
+                    Ok(Some(Decoded::Frame(reply))) if query.fits(&reply)
+                )
+        };
+        let len = self.buffer.len();
+        let end = (0..len).find(is_header).map_or(len, |header| len.min(header + HEADER));
+        let noise = (1..end).find(is_reply)?;
+        Some(self.skip(noise, events))
     }
 
     fn is_marked(&self) -> bool {

@@ -3,6 +3,7 @@
 //!
 //! | Part | Its job |
 //! |---|---|
+//! | [`scheduler`] | Whose command is next, and how much of the line a failing reader may use |
 //! | [`transaction`] | One command, with the probes before it and the check after it |
 //! | [`exchange`] | One request and its reply, within a deadline |
 //! | [`framer`] | Bytes to frames, with the echo removed and the gaps timed |
@@ -16,8 +17,11 @@ mod duplicates;
 mod echo;
 mod exchange;
 mod framer;
-mod offline;
+mod gateway;
+mod peer;
 mod resync;
+mod scheduler;
+mod second_host;
 #[cfg(test)]
 mod tests;
 mod transaction;
@@ -30,7 +34,13 @@ use tokio::time::Instant;
 
 use self::dead_connection::DeadConnection;
 use self::framer::{Framer, Heard};
-use self::transaction::{Peer, Transaction};
+use self::gateway::GatewayMessages;
+use self::peer::Peer;
+pub(crate) use self::scheduler::Priority;
+use self::scheduler::{Admission, Readers};
+pub(super) use self::scheduler::{Next, Turns};
+use self::second_host::SecondHost;
+use self::transaction::Transaction;
 use super::fault::{Failed, Fault};
 use super::settings::Settings;
 use super::wire::{Query, Role, Wire};
@@ -70,9 +80,20 @@ pub(super) enum Event<R> {
     Unframed(Bytes, Instant),
     /// A request was met with silence.
     Timeout,
+    /// Replies have begun to come that this host has not asked for.
+    SecondHost,
 }
 
-/// Whether other readers need the line, so that a silent one must not use it up.
+/// What lies between the host and the readers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Path {
+    /// Only a serial line or a USB cable.
+    Direct,
+    /// A network, and so perhaps a gateway.
+    Network,
+}
+
+/// Whether other readers need the line, so that a failing one must not use it up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Sharing {
     Alone,
@@ -88,18 +109,30 @@ pub(super) struct Core<W: Wire> {
 /// What outlasts a command.
 struct Line<W: Wire> {
     settings: Settings,
+    path: Path,
     framer: Framer<W>,
     /// Kept across connections: a gateway may deliver a late reply on the next one.
     peers: BTreeMap<Address, Peer<W>>,
+    readers: Readers,
     dead_connection: DeadConnection,
+    gateway: GatewayMessages,
+    second_host: SecondHost<W>,
     events: VecDeque<Event<W::Reply>>,
 }
 
 impl<W: Wire> Core<W> {
-    pub(super) fn new(wire: W, settings: Settings, now: Instant) -> Self {
-        let (peers, dead_connection, events) = Default::default();
-        let framer = Framer::new(&settings, now);
-        let line = Line { settings, framer, peers, dead_connection, events };
+    pub(super) fn new(wire: W, settings: Settings, path: Path, now: Instant) -> Self {
+        let line = Line {
+            settings,
+            path,
+            framer: Framer::new(&settings, now),
+            peers: BTreeMap::new(),
+            readers: Readers::default(),
+            dead_connection: DeadConnection::default(),
+            gateway: GatewayMessages::default(),
+            second_host: SecondHost::default(),
+            events: VecDeque::new(),
+        };
         Self { wire, line, transaction: None }
     }
 
@@ -107,7 +140,9 @@ impl<W: Wire> Core<W> {
     pub(super) fn connected(&mut self, now: Instant) {
         self.line.framer = Framer::new(&self.line.settings, now);
         self.line.peers.values_mut().for_each(Peer::reconnected);
+        self.line.readers.reconnected();
         self.line.dead_connection.heard_bytes();
+        self.line.gateway = GatewayMessages::default();
     }
 
     pub(super) fn settings(&self) -> Settings {
@@ -119,6 +154,7 @@ impl<W: Wire> Core<W> {
         self.line.settings = settings;
         self.line.framer.retuned(&settings);
         self.line.peers.values_mut().for_each(Peer::reconnected);
+        self.line.readers.reconnected();
     }
 
     /// Whether bytes that come between exchanges are passed on as they are, and not searched for frames.
@@ -127,13 +163,27 @@ impl<W: Wire> Core<W> {
     }
 
     /// Takes on a command. The one before it must have finished.
-    pub(super) fn begin(&mut self, query: Query<W>, sharing: Sharing) -> Result<(), Failed> {
+    pub(super) fn begin(
+        &mut self,
+        query: Query<W>,
+        sharing: Sharing,
+        now: Instant,
+    ) -> Result<(), Failed> {
+        let admission = match sharing {
+            Sharing::Alone => Admission::Send,
+            Sharing::Shared => self.line.readers.admit(query.address, &self.line.settings, now),
+        };
+        let short_probe = match admission {
+            Admission::Send => None,
+            Admission::ProbeFirst(limit) => Some(limit),
+            Admission::Refuse(fault) => return Err(fault.unsent()),
+        };
         let peer = match self.line.peers.remove(&query.address) {
             Some(known) => known,
             // This cannot fail, as the command itself has been encoded for the same address.
             None => Peer::new(self.wire.probe(query.address).map_err(|_| Fault::Closed.unsent())?),
         };
-        self.transaction = Some(Transaction::new(query, sharing, peer));
+        self.transaction = Some(Transaction::new(query, sharing, short_probe, peer, now));
         Ok(())
     }
 
@@ -153,13 +203,16 @@ impl<W: Wire> Core<W> {
     pub(super) fn poll_idle(&mut self, now: Instant) -> Option<Instant> {
         while let Some(heard) = self.line.framer.decode(&mut self.line.events) {
             self.line.framer.disturb(now);
-            self.line.dispose(heard);
+            self.line.dispose(heard, None, now);
         }
         self.line.framer.gap_deadline()
     }
 
     /// A read has brought bytes.
     pub(super) fn handle_bytes(&mut self, bytes: &[u8], now: Instant) {
+        if self.line.path == Path::Network {
+            self.line.gateway.handle_bytes(bytes);
+        }
         self.line.framer.handle_bytes(bytes, now);
     }
 
@@ -194,21 +247,45 @@ impl<W: Wire> Core<W> {
         self.line.framer.is_mid_frame()
     }
 
-    /// Whether the connection seems to be dead, although it does not say so.
-    pub(super) fn is_connection_dead(&self) -> bool {
-        self.line.dead_connection.is_dead()
+    /// Whether the connection may be dead, although it does not say so.
+    pub(super) fn is_connection_in_doubt(&self) -> bool {
+        self.line.dead_connection.is_in_doubt()
+    }
+
+    /// A probe for each reader that answered when it was last asked. If none is answered, the connection is dead.
+    pub(super) fn probes_of_well_readers(&self) -> Vec<Query<W>> {
+        self.line.readers.well().filter_map(|address| self.wire.probe(address).ok()).collect()
+    }
+
+    /// Whether the other end is a gateway in telnet mode.
+    pub(super) fn is_telnet(&self) -> bool {
+        self.line.gateway.is_telnet()
+    }
+
+    /// The line of text that the other end has sent last, as a gateway does before it hangs up.
+    pub(super) fn last_text(&self) -> Option<&str> {
+        self.line.gateway.last_line().filter(|_| !self.is_secret())
     }
 }
 
 impl<W: Wire> Line<W> {
-    /// Disposes of something that no caller is waiting for.
-    fn dispose(&mut self, heard: Heard<W::Reply>) {
+    /// Disposes of something that no caller is waiting for. During a command, its reader is `current`.
+    fn dispose(&mut self, heard: Heard<W::Reply>, current: Option<&mut Peer<W>>, now: Instant) {
         let Heard::Frame { reply, .. } = heard else { return };
-        self.peers.values_mut().for_each(|peer| peer.overhear(&reply));
-        self.events.push_back(if W::is_push(&reply, Role::Unasked) {
-            Event::Push(reply, Role::Unasked)
-        } else {
-            Event::Stray
-        });
+        if W::is_push(&reply, Role::Unasked) {
+            return self.events.push_back(Event::Push(reply, Role::Unasked));
+        }
+        self.events.push_back(Event::Stray);
+        let sender = W::sender(&reply);
+        let mut peers = current.into_iter().chain(self.peers.values_mut());
+        let (is_late, is_probe_reply) = peers
+            .find(|peer| [sender, W::ANY_READER].contains(&peer.address()))
+            .map(|peer| (peer.overhear(&reply, &mut self.readers, now), peer.fits_probe(&reply)))
+            .unwrap_or_default();
+        if is_late || self.path == Path::Direct {
+            self.second_host.expected(&reply, is_probe_reply);
+        } else if self.second_host.unasked(&reply, is_probe_reply, now) {
+            self.events.push_back(Event::SecondHost);
+        }
     }
 }

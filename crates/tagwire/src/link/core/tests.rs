@@ -31,6 +31,12 @@ impl Wire for Test {
         resync_pause: Duration::from_millis(15),
     };
 
+    const ANY_READER: Address = 0xFF;
+
+    fn sender(reply: &Reply) -> Address {
+        reply.address.into()
+    }
+
     fn encode(self, _: Address, request: &Request) -> io::Result<Bytes> {
         encoded(RequestEncoder, request)
     }
@@ -91,7 +97,8 @@ impl Rig {
         let (port, delivery) = Default::default();
         let settings =
             Settings { baud: 19_200, parity: Parity::None, echo, timing, timeout, port, delivery };
-        let (core, input) = (Core::new(Test, settings, now), input.into_iter().collect());
+        let (core, input) =
+            (Core::new(Test, settings, Path::Direct, now), input.into_iter().collect());
         Self { core, start: now, now, input, sharing: Sharing::Alone, gone_at: u64::MAX }
     }
 
@@ -109,9 +116,10 @@ impl Rig {
     /// What was sent and when, and how the command ended.
     fn run(&mut self, query: Query<Test>) -> String {
         let mut log = Vec::new();
-        self.core.begin(query, self.sharing).unwrap();
+        let mut refusal = self.core.begin(query, self.sharing, self.now).err();
         let end = loop {
-            match self.core.poll(self.time() < self.gone_at, self.now) {
+            let refused = refusal.take().map(|failed| Action::Finish(Err(failed)));
+            match refused.unwrap_or_else(|| self.core.poll(self.time() < self.gone_at, self.now)) {
                 Action::Send(request) => {
                     let name = request.command.replace("get reader info", "probe");
                     log.push(format!("{} {}", self.time(), name.replace(" blocks", "")));
@@ -173,7 +181,8 @@ fn gaps_where_the_system_keeps_bytes_back() {
     ] {
         let input = [(10, reply(INFO)), (20, head.clone()), (second.0, second.1.clone())];
         let mut rig = Rig::new(timing, Echo::Absent, input);
-        rig.core = Core::new(Test, Settings { delivery, ..rig.core.settings() }, rig.now);
+        rig.core =
+            Core::new(Test, Settings { delivery, ..rig.core.settings() }, Path::Direct, rig.now);
         rig.run(query(GetReaderInfo {}));
         assert_eq!(rig.run(read(0)), format!("15 read, {wanted}"), "{delivery:?}, {timing:?}");
     }
@@ -274,14 +283,14 @@ fn replies_that_may_be_duplicates() {
 #[test]
 fn a_silent_reader_is_spared_only_a_line_that_others_need() {
     for (sharing, third) in [
-        (Sharing::Shared, "220 Offline NotSent"),
+        (Sharing::Shared, "220 Offline(Silence) NotSent"),
         (Sharing::Alone, "235 probe, 335 Silence NotSent"),
     ] {
         let mut rig = Rig { sharing, ..Rig::new(Timing::Serial, Echo::Absent, []) };
         assert_eq!(rig.run(read(0)), "5 probe, 105 Silence NotSent");
-        assert!(!rig.core.is_connection_dead());
+        assert!(!rig.core.is_connection_in_doubt());
         assert_eq!(rig.run(read(0)), "120 probe, 220 Silence NotSent");
-        assert!(rig.core.is_connection_dead());
+        assert!(rig.core.is_connection_in_doubt());
         assert_eq!(rig.run(read(0)), third);
     }
 }

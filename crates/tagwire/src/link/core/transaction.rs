@@ -10,8 +10,14 @@
 //!                     Done                Done, or Ambiguous if a rival reply came           Done
 //! ```
 //!
+//! While a [second host](super::second_host) uses the reader, every reply is doubtful. A command that is safe to
+//! repeat must then get the same reply twice, with no foreign reply in between. `Repeat` leads back to `Confirm` for
+//! one more attempt at that.
+//!
 //! An exchange that fails ends the command in any state. A command that is itself the probe stays in
 //! `Resync`, and its result is the last probe's.
+
+use std::time::Duration;
 
 use tagwire_proto::Repeat;
 use tokio::time::Instant;
@@ -20,41 +26,24 @@ use tracing::debug;
 use super::duplicates::{Last, Origin};
 use super::exchange::{Exchange, Progress};
 use super::framer::Heard;
-use super::offline::Offline;
-use super::resync::Resync;
-use super::{Action, Event, Line, Sharing};
+use super::peer::Peer;
+use super::scheduler::{Failure, Step};
+use super::{Action, Event, Line, Path, Sharing, second_host};
 use crate::link::fault::{Failed, Fault};
 use crate::link::wire::{Query, Role, Wire};
 use crate::types::{Address, Outcome};
 
-/// What the link knows of one reader.
-pub(super) struct Peer<W: Wire> {
-    probe: Query<W>,
-    resync: Resync<W::Reply>,
-    offline: Option<Offline>,
-    last: Option<Last<W>>,
-}
-
-impl<W: Wire> Peer<W> {
-    pub(super) fn new(probe: Query<W>) -> Self {
-        Self { probe, resync: Resync::default(), offline: None, last: None }
-    }
-
-    /// Takes the late reply to a probe as a sign of life.
-    pub(super) fn overhear(&mut self, frame: &W::Reply) {
-        self.offline.take_if(|_| self.probe.fits(frame));
-    }
-
-    pub(super) fn reconnected(&mut self) {
-        self.resync.require_probe();
-        // Its silence may have been the old connection's.
-        self.offline.iter_mut().for_each(Offline::end_pause);
-    }
-}
+/// With a second host, a command is given up when so many replies to it have not agreed.
+const MAX_REPLIES: u32 = 3;
 
 pub(super) struct Transaction<W: Wire> {
     query: Query<W>,
     sharing: Sharing,
+    /// The most time that a probe is given, if the scheduler has doubts about the reader.
+    short_probe: Option<Duration>,
+    began: Instant,
+    /// How often the command has been answered.
+    replies: u32,
     peer: Peer<W>,
     state: State<W::Reply>,
     exchange: Option<Exchange<W>>,
@@ -65,10 +54,12 @@ enum State<R> {
     Resync,
     Command,
     Confirm(Doubt<R>),
-    Repeat,
+    Repeat(Doubt<R>),
 }
 
-/// A reply that may be a copy of the one before. Probes get past the true reply, in case it is still to come.
+/// A reply that may be a copy of the one before, or another host's. Probes get past the true reply, in case that is
+/// still to come.
+#[derive(Clone)]
 struct Doubt<R> {
     reply: R,
     /// What the probe was answered with before.
@@ -77,13 +68,32 @@ struct Doubt<R> {
     has_rival: bool,
     /// Whether it is yet to be decided if the command's reply may have passed for the probe's.
     is_first_round: bool,
+    /// The number of replies that had come for a second host when this one came.
+    foreign_replies: u64,
+}
+
+impl<R> Doubt<R> {
+    /// Whether nothing has come since that speaks against the reply.
+    fn is_undisputed<W: Wire>(&self, line: &Line<W>) -> bool {
+        !self.has_rival && self.foreign_replies == line.second_host.foreign_replies()
+    }
 }
 
 type Ending<W> = Result<<W as Wire>::Reply, Failed>;
 
 impl<W: Wire> Transaction<W> {
-    pub(super) fn new(query: Query<W>, sharing: Sharing, peer: Peer<W>) -> Self {
-        Self { query, sharing, peer, state: State::New, exchange: None }
+    pub(super) fn new(
+        query: Query<W>,
+        sharing: Sharing,
+        short_probe: Option<Duration>,
+        mut peer: Peer<W>,
+        now: Instant,
+    ) -> Self {
+        if short_probe.is_some() {
+            peer.resync.require_probe();
+        }
+        let (state, exchange) = (State::New, None);
+        Self { query, sharing, short_probe, began: now, replies: 0, peer, state, exchange }
     }
 
     pub(super) fn into_peer(self) -> (Address, Peer<W>) {
@@ -107,14 +117,18 @@ impl<W: Wire> Transaction<W> {
                 None => self.next_exchange(line, is_wanted, now),
                 Some(Progress::Stray(heard)) => {
                     self.overhear(&heard);
-                    line.dispose(heard);
+                    line.dispose(heard, Some(&mut self.peer), now);
                     None
                 }
                 Some(Progress::Act(Action::Finish(result))) => self.exchanged(result, line, now),
                 Some(Progress::Act(action)) => return action,
             };
             if let Some(ending) = ending {
-                return Action::Finish(ending);
+                let has_second_host = line.second_host.uses(self.query.address, now);
+                return Action::Finish(match ending {
+                    Err(failed) if has_second_host => Err(failed.beside_second_host()),
+                    ending => ending,
+                });
             }
         }
     }
@@ -131,11 +145,7 @@ impl<W: Wire> Transaction<W> {
         now: Instant,
     ) -> Option<Ending<W>> {
         let (is_probe, resync) = (self.is_probe(), &mut self.peer.resync);
-        let offline = self.peer.offline.as_ref().filter(|_| self.sharing == Sharing::Shared);
         match &mut self.state {
-            State::New if offline.is_some_and(|it| !it.may_probe(now)) => {
-                return Some(Err(Fault::Offline.unsent()));
-            }
             State::New | State::Resync if is_probe || !resync.is_in_step() => {
                 self.state = State::Resync;
             }
@@ -149,23 +159,22 @@ impl<W: Wire> Transaction<W> {
                     resync.command_unanswered(true);
                 } else if self.query.profile.repeat == Repeat::Safe {
                     // The true reply may also have been lost, so ask again.
-                    self.state = State::Repeat;
-                } else if doubt.has_rival {
+                    self.state = State::Repeat(doubt.clone());
+                } else if !doubt.is_undisputed(line) {
                     return Some(Err(Fault::Ambiguous.sent()));
                 } else {
                     return Some(Ok(doubt.reply.clone()));
                 }
             }
-            State::Confirm(_) | State::Command | State::Repeat => {}
+            State::Confirm(_) | State::Command | State::Repeat(_) => {}
         }
         if !is_wanted {
             return Some(Err(self.fail(Fault::Closed.unsent())));
         }
-        let is_command = matches!(self.state, State::Command | State::Repeat);
+        let is_command = matches!(self.state, State::Command | State::Repeat(_));
         let query = if is_command || is_probe { &self.query } else { &self.peer.probe };
-        let settings = offline.map_or(line.settings, |it| it.shorten(line.settings));
-        let bytes = query.bytes.len() + query.profile.reply_len;
-        let limit = settings.deadline(query.profile.reader_time, bytes);
+        let full = query.deadline(&line.settings);
+        let limit = self.short_probe.filter(|_| !is_command).map_or(full, |short| short.min(full));
         let exchange = self.exchange.insert(Exchange::new(query.clone(), limit, line, now));
         if is_command {
             exchange.leftover = resync.leftover().cloned();
@@ -177,10 +186,7 @@ impl<W: Wire> Transaction<W> {
 
     fn overhear(&mut self, heard: &Heard<W::Reply>) {
         match (heard, &mut self.state) {
-            (Heard::Frame { reply, .. }, _) => {
-                self.peer.overhear(reply);
-                self.note_rival(reply);
-            }
+            (Heard::Frame { reply, .. }, _) => self.note_rival(reply),
             (Heard::Damage(_), State::Confirm(doubt)) => doubt.has_rival = true,
             (Heard::Damage(_), _) => {}
         }
@@ -201,33 +207,52 @@ impl<W: Wire> Transaction<W> {
         line: &mut Line<W>,
         now: Instant,
     ) -> Option<Ending<W>> {
-        if self.exchange.take().is_some_and(|it| it.received_before != line.framer.received()) {
+        let (exchange, address) = (self.exchange.take()?, self.query.address);
+        if exchange.received_before != line.framer.received() {
             line.dead_connection.heard_bytes();
         } else if !matches!(result, Err(Failed { fault: Fault::Closed, .. })) {
-            line.dead_connection.heard_nothing(self.query.address);
+            line.dead_connection
+                .heard_nothing(address, line.readers.well().any(|it| it == address));
         }
+        let step = match self.state {
+            State::Command | State::Repeat(_) => Step::Command(self.query.name),
+            State::New | State::Resync | State::Confirm(_) => Step::Probe,
+        };
         match result {
             Ok(reply) => {
-                self.peer.offline = None;
+                match step {
+                    Step::Command(name) => line.readers.command_answered(address, name, now),
+                    Step::Probe => {
+                        line.readers.probe_answered(address, exchange.latency.unwrap_or_default())
+                    }
+                }
+                if line.path == Path::Network {
+                    line.gateway.request_answered();
+                    line.second_host.expected(&reply, step == Step::Probe);
+                }
                 if W::is_push(&reply, Role::Answer) {
                     line.events.push_back(Event::Push(reply.clone(), Role::Answer));
                 }
-                self.answered(reply).map(Ok)
+                self.answered(reply, line, now)
             }
             Err(failed) => {
                 debug!("{}", failed.fault);
-                let is_silence = matches!(failed.fault, Fault::Silence(_));
-                line.events.extend(is_silence.then_some(Event::Timeout));
-                match self.state {
+                line.events
+                    .extend(matches!(failed.fault, Fault::Silence(_)).then_some(Event::Timeout));
+                match step {
                     _ if failed.outcome == Outcome::NotSent => {}
-                    State::Command | State::Repeat => {
-                        self.peer.resync.command_unanswered(W::mimics_probe(&self.query.request));
+                    Step::Command(_) => self.peer.command_unanswered(&self.query),
+                    Step::Probe => {
+                        let was_short = exchange.limit < exchange.query.deadline(&line.settings);
+                        self.peer.probe_unanswered(exchange.sent_at, was_short);
                     }
-                    _ => {
-                        self.peer.resync.probe_unanswered();
-                        if is_silence && self.sharing == Sharing::Shared {
-                            self.peer.offline.get_or_insert_default().stayed_silent(now);
-                        }
+                }
+                match (&failed.fault, self.sharing) {
+                    (Fault::Closed | Fault::Lost(_), _) => {}
+                    (_, Sharing::Alone) => line.readers.missed(address),
+                    (fault, Sharing::Shared) => {
+                        let (fault, cost) = (fault.clone(), now - self.began);
+                        line.readers.failed(address, Failure { step, fault, cost, at: now });
                     }
                 }
                 Some(Err(self.fail(failed)))
@@ -235,28 +260,47 @@ impl<W: Wire> Transaction<W> {
         }
     }
 
-    /// Returns the command's reply, if this settles it.
-    fn answered(&mut self, reply: W::Reply) -> Option<W::Reply> {
+    /// Returns the command's result, if this reply settles it.
+    fn answered(&mut self, reply: W::Reply, line: &mut Line<W>, now: Instant) -> Option<Ending<W>> {
+        let has_second_host = line.second_host.uses(self.query.address, now);
         let origin = match (&self.state, self.peer.last.take()) {
+            (State::Command, _) if has_second_host => Origin::Doubtful,
+            (State::Repeat(first), _)
+                if has_second_host && !(first.reply == reply && first.is_undisputed(line)) =>
+            {
+                Origin::Doubtful
+            }
             (State::Command, Some(last)) => last.judge(&self.query, &reply),
-            (State::Command | State::Repeat, _) => Origin::Sure,
+            (State::Command | State::Repeat(_), _) => Origin::Sure,
             (State::New | State::Resync | State::Confirm(_), _) => {
                 self.note_rival(&reply);
                 self.peer.resync.probe_answered(reply.clone());
-                return (self.is_probe() && self.peer.resync.is_in_step()).then_some(reply);
+                return (self.is_probe() && self.peer.resync.is_in_step()).then_some(Ok(reply));
             }
         };
         if origin == Origin::Doubtful {
-            debug!("this reply may be left over from the last request");
+            debug!("this reply may be another request's");
+            self.replies += 1;
+            if self.replies == MAX_REPLIES {
+                self.peer.resync.command_unanswered(W::mimics_probe(&self.query.request));
+                return Some(Err(Fault::Ambiguous.sent()));
+            }
+            if has_second_host {
+                line.framer.disturb(now + second_host::pause());
+            }
             let usual_probe_reply = self.peer.resync.probe_reply().cloned();
             self.peer.resync.command_unanswered(false);
-            let doubt = Doubt { reply, usual_probe_reply, has_rival: false, is_first_round: true };
-            self.state = State::Confirm(doubt);
+            self.state = State::Confirm(Doubt {
+                reply,
+                usual_probe_reply,
+                has_rival: false,
+                is_first_round: true,
+                foreign_replies: line.second_host.foreign_replies(),
+            });
             return None;
         }
-        self.peer.resync.command_answered();
-        self.peer.last = Some(Last::new(self.query.clone(), reply.clone(), origin));
-        Some(reply)
+        self.peer.command_answered(Last::new(self.query.clone(), reply.clone(), origin));
+        Some(Ok(reply))
     }
 
     /// Turns the failure of one exchange into that of the command.
@@ -270,7 +314,7 @@ impl<W: Wire> Transaction<W> {
                 }
                 failed.fault.sent()
             }
-            State::Repeat => failed.fault.sent(),
+            State::Repeat(_) => failed.fault.sent(),
         }
     }
 }

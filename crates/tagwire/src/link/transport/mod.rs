@@ -8,21 +8,30 @@ mod serial;
 mod usb;
 
 use std::any::{Any, TypeId};
+use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::mem::MaybeUninit;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures::TryFutureExt;
 use futures::future::BoxFuture;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::timeout;
 use tokio_serial::SerialStream;
 
 use super::settings::{Delivery, Settings};
 pub(crate) use names::{Name, Names};
 
+/// For a device, and for each address of a host.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// A resolver waits 5 s for each name server that is down, and may have three.
+const LOOK_UP_TIMEOUT: Duration = Duration::from_secs(20);
+/// A connector may look a name up too. This allows for one name server that is down.
+const CONNECTOR_TIMEOUT: Duration = Duration::from_secs(10);
 const TCP_KEEPALIVE: Duration = Duration::from_secs(10);
 
 pub(crate) trait Io: Any + AsyncRead + AsyncWrite + Send + Unpin {}
@@ -107,6 +116,8 @@ pub(crate) enum Transport {
     },
     /// The user's stream, until it is taken. It cannot be opened again.
     Stream(Option<Connection>),
+    /// The user's stream has ended, for this reason.
+    EndedStream(Arc<io::Error>),
     Connector(Connector),
 }
 
@@ -131,7 +142,14 @@ impl Transport {
     }
 
     pub(super) fn can_reopen(&self) -> bool {
-        !matches!(self, Self::Stream(_))
+        !matches!(self, Self::Stream(_) | Self::EndedStream(_))
+    }
+
+    /// Keeps the reason why a stream has ended, as no later attempt can find it out again.
+    pub(super) fn lost(&mut self, cause: &Arc<io::Error>) {
+        if let Self::Stream(_) = self {
+            *self = Self::EndedStream(cause.clone());
+        }
     }
 
     /// Whether a connection can be dead without ever saying so, and a new one would help.
@@ -140,36 +158,24 @@ impl Transport {
     }
 
     pub(super) async fn open(&mut self, settings: &Settings) -> io::Result<Connection> {
-        let settings = *settings;
-        let attempt = async move {
-            match self {
-                Self::Device(names) => {
-                    let names = names.clone();
-                    tokio::task::spawn_blocking(move || open_device(&names, &settings)).await?
-                }
-                Self::Tcp { host, port } => {
-                    match TcpStream::connect((host.as_str(), *port)).await {
-                        Ok(stream) => Ok(Connection::tcp(stream)),
-                        Err(cause) => {
-                            Err(advise(&cause, "check the reader's address, port and power"))
-                        }
-                    }
-                }
-                Self::Stream(stream) => stream.take().ok_or_else(|| {
-                    io::Error::new(
-                        ErrorKind::NotConnected,
-                        "the stream has ended, and cannot be reopened",
-                    )
-                }),
-                Self::Connector(connect) => connect().await,
-            }
+        let ended = |cause: &dyn Display| {
+            let reason = format!("the stream has ended, and cannot be reopened: {cause}");
+            io::Error::new(ErrorKind::NotConnected, reason)
         };
-        tokio::time::timeout(CONNECT_TIMEOUT, attempt).await.unwrap_or_else(|_| {
-            Err(advise(
-                &ErrorKind::TimedOut.into(),
-                "check the reader's address, power and network",
-            ))
-        })
+        match self {
+            Self::Device(names) => {
+                let (names, settings) = (names.clone(), *settings);
+                let opening = tokio::task::spawn_blocking(move || open_device(&names, &settings));
+                within(CONNECT_TIMEOUT, async { opening.await? }).await
+            }
+            Self::Tcp { host, port } => {
+                let addresses = async { Ok(lookup_host((host.as_str(), *port)).await?.collect()) };
+                connect_tcp(addresses).await
+            }
+            Self::Stream(stream) => stream.take().ok_or_else(|| ended(&"it was closed")),
+            Self::EndedStream(cause) => Err(ended(cause)),
+            Self::Connector(connect) => within(CONNECTOR_TIMEOUT, connect()).await,
+        }
     }
 
     /// Closes a connection, and returns when its device can be opened again.
@@ -194,6 +200,37 @@ impl Transport {
     }
 }
 
+/// Tries each address that the look-up gives. A slow look-up does not shorten the time for connecting.
+async fn connect_tcp(
+    look_up: impl Future<Output = io::Result<Vec<SocketAddr>>>,
+) -> io::Result<Connection> {
+    let addresses = timeout(LOOK_UP_TIMEOUT, look_up)
+        .await
+        .unwrap_or_else(|_| Err(io::Error::new(ErrorKind::TimedOut, "the name look-up timed out")))
+        .map_err(|cause| advise(&cause, "check the reader's address, and the name servers"))?;
+    let mut result = Err(io::Error::new(ErrorKind::NotFound, "the host's name has no address"));
+    for address in addresses {
+        let connecting = TcpStream::connect(address)
+            .map_ok(Connection::tcp)
+            .map_err(|cause| advise(&cause, "check the reader's address, port and power"));
+        result = within(CONNECT_TIMEOUT, connecting).await;
+        if result.is_ok() {
+            break;
+        }
+    }
+    result
+}
+
+async fn within(
+    time: Duration,
+    attempt: impl Future<Output = io::Result<Connection>>,
+) -> io::Result<Connection> {
+    let advice = "check the reader's address, power and network";
+    timeout(time, attempt)
+        .await
+        .unwrap_or_else(|_| Err(advise(&ErrorKind::TimedOut.into(), advice)))
+}
+
 /// Blocks.
 fn open_device(names: &Names, settings: &Settings) -> io::Result<Connection> {
     match names.current()? {
@@ -205,4 +242,26 @@ fn open_device(names: &Names, settings: &Settings) -> io::Result<Connection> {
 
 fn advise(cause: &io::Error, advice: &str) -> io::Error {
     io::Error::new(cause.kind(), format!("{cause}; {advice}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_name_look_up_may_take_5_s_but_not_for_ever() {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let slow = async {
+            tokio::time::sleep(Duration::from_millis(5050)).await;
+            // Sockets need the real clock.
+            tokio::time::resume();
+            Ok(vec![listener.local_addr()?])
+        };
+        let connection = connect_tcp(slow).await.unwrap();
+        assert_eq!(connection.sockets.unwrap().peer, listener.local_addr().unwrap());
+
+        tokio::time::pause();
+        let error = connect_tcp(std::future::pending()).await.err().unwrap();
+        assert!(error.to_string().contains("name servers"), "{error}");
+    }
 }

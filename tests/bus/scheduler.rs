@@ -1,0 +1,128 @@
+//! What failing readers cost the others on their line, and callers among polls: on each protocol, on a serial line and
+//! behind a gateway.
+
+use std::time::Duration;
+
+use futures::StreamExt;
+use tagwire::{EventKind, Protocol};
+use tagwire_sim::{Ailment, Iso15693Tag};
+use tokio::time::{Instant, sleep};
+
+use crate::ms;
+use crate::rig::{self, Rig, Via};
+
+const BOTH: [Via; 2] = [Via::Serial, Via::Gateway];
+
+async fn readers_that_lose_power_together_hold_up_the_others_only_briefly(protocol: Protocol) {
+    for (via, dead) in
+        BOTH.into_iter().zip([Vec::from_iter((1..=32).step_by(2)), Vec::from_iter(9..=24)])
+    {
+        let (gap, allowed) = rig::power_loss(protocol, via, &dead).await;
+        assert!(gap <= allowed, "{via:?}: {gap:?}, not {allowed:?}");
+    }
+}
+
+async fn a_cut_cable_puts_all_readers_offline_within_15_s(protocol: Protocol) {
+    for via in BOTH {
+        let time = rig::cut_cable(protocol, via).await;
+        assert!(time <= ms(15_000), "{via:?}: {time:?}");
+    }
+}
+
+async fn a_half_open_connection_is_replaced_within_10_s(protocol: Protocol) {
+    let time = rig::half_open(protocol).await;
+    assert!(time <= ms(10_000), "{time:?}");
+}
+
+async fn an_ill_reader_slows_the_others_by_a_quarter_at_most(protocol: Protocol, ailment: Ailment) {
+    for via in BOTH {
+        let rig = Rig::new(protocol, via, 8).await.watched().await;
+        let slowdown = rig::slowdown(&rig, ailment, ms(90_000)).await;
+        assert!((1.0..=1.25).contains(&slowdown), "{via:?}: {slowdown}");
+    }
+}
+
+async fn a_garbled_reader_slows_the_others_by_a_quarter_at_most(protocol: Protocol) {
+    an_ill_reader_slows_the_others_by_a_quarter_at_most(protocol, Ailment::Garbled).await;
+}
+
+async fn a_reader_that_answers_only_probes_slows_the_others_by_a_quarter_at_most(
+    protocol: Protocol,
+) {
+    an_ill_reader_slows_the_others_by_a_quarter_at_most(protocol, Ailment::OnlyProbes).await;
+}
+
+async fn a_reader_that_ignores_inventories_slows_the_others_by_a_quarter_at_most(
+    protocol: Protocol,
+) {
+    an_ill_reader_slows_the_others_by_a_quarter_at_most(protocol, Ailment::NoInventory).await;
+}
+
+async fn a_write_among_polls_takes_at_most_half_as_long_again(protocol: Protocol) {
+    for via in BOTH {
+        let [mean, longest, alone] = rig::write_among_polls(protocol, via).await;
+        assert!(
+            longest <= alone.mul_f64(1.5),
+            "{via:?}: {mean:?}, at worst {longest:?}, beside {alone:?}"
+        );
+    }
+}
+
+async fn polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause(protocol: Protocol) {
+    for via in BOTH {
+        let rig = Rig::new(protocol, via, 16).await.watched().await;
+        let polled = Vec::from_iter(1..=16);
+        let undisturbed = rig.poll_rate(&polled, ms(10_000)).await;
+        let write = async |address| {
+            for byte in (0..=255).cycle() {
+                rig.write(address, byte).await;
+            }
+        };
+        let share = tokio::select! {
+            rate = rig.poll_rate(&polled, ms(40_000)) => rate / undisturbed,
+            _ = futures::future::join_all([3, 9].map(write)) => unreachable!(),
+        };
+        // The head start and the poll that is under way at either end blur it.
+        assert!((0.23..0.4).contains(&share), "{via:?}: {share}");
+    }
+}
+
+async fn a_tag_is_updated_within_one_round_and_that_write_of_its_arrival(protocol: Protocol) {
+    for via in BOTH {
+        let mut rig = Rig::new(protocol, via, 16).await;
+        rig.write(5, 0).await;
+        let write = rig.write(5, 1).await;
+        rig = rig.watched().await;
+        let round = rig.longest_gap(&[4, 5, 6], ms(8000)).await;
+        let mut times = Vec::new();
+        for moment in 0..8 {
+            drop(rig.fields[4].remove(rig.fields[4].uids()[0]));
+            while !matches!(rig.events.next().await.unwrap().kind, EventKind::Departed(_)) {}
+            sleep(round * moment / 8).await;
+            let (uid, start) =
+                (rig.fields[4].insert(Iso15693Tag::slix(100 + moment)), Instant::now());
+            assert_eq!(rig.events.next().await.unwrap().uid(), Some(uid));
+            rig.write(5, 2).await;
+            times.push(start.elapsed());
+        }
+        let (mean, longest) = (times.iter().sum::<Duration>() / 8, *times.iter().max().unwrap());
+        // A tag that just misses a poll also waits for the rest of the next one, which shares the line with another.
+        assert!(
+            longest <= round + write + round / 8,
+            "{via:?}: {times:?} beside {round:?} and {write:?}"
+        );
+        assert!(mean <= round + write, "{via:?}: {times:?} beside {round:?} and {write:?}");
+    }
+}
+
+on_each_protocol!(
+    readers_that_lose_power_together_hold_up_the_others_only_briefly,
+    a_cut_cable_puts_all_readers_offline_within_15_s,
+    a_half_open_connection_is_replaced_within_10_s,
+    a_garbled_reader_slows_the_others_by_a_quarter_at_most,
+    a_reader_that_answers_only_probes_slows_the_others_by_a_quarter_at_most,
+    a_reader_that_ignores_inventories_slows_the_others_by_a_quarter_at_most,
+    a_write_among_polls_takes_at_most_half_as_long_again,
+    polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause,
+    a_tag_is_updated_within_one_round_and_that_write_of_its_arrival
+);
