@@ -52,7 +52,9 @@ impl Service {
         let (site, events, running) = match config.source {
             Source::Site(site, events) => (site, *events, None),
             Source::File(path, file) => {
-                let (site, events) = SiteFile::clone(&file).start().await?;
+                let resumed =
+                    SiteFile::clone(&file).last_heard(|name| opened.last_read.get(name).copied());
+                let (site, events) = resumed.start().await?;
                 (site, events, Some(Running::new(path, *file, config.overrides, &settings)))
             }
         };

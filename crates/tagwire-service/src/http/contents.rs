@@ -6,11 +6,11 @@ use axum::Json;
 use axum::extract::{Path, Query, State};
 use serde::{Deserialize, Deserializer};
 use serde_json::json;
+use tagwire::ErrorKind;
 use tagwire::content::Problem;
 use tagwire::library::{self, Item, Model};
 use tagwire::ndef::{self, Message, Record};
 use tagwire::proto::hex;
-use tagwire::{ErrorKind, Outcome};
 use utoipa::{IntoParams, ToSchema};
 
 use super::ApiError;
@@ -126,12 +126,7 @@ pub(super) async fn write_item(
         let old = match reader.tag(uid).read_item().await {
             Ok(old) => Some(old),
             Err(error) if error.kind() == ErrorKind::Content => None,
-            // The outcome is that of the write, which has not been sent.
-            Err(error) => {
-                let cause = error.to_string();
-                let cause = cause.trim_end_matches(" (the command may have run)");
-                return Err(tagwire::Error::new(error.kind(), Outcome::NotSent, cause).into());
-            }
+            Err(error) => return Err(error.into()),
         };
         let item = new.over(old)?;
         let result = reader.tag(uid).write_item(&item, encoding).await;

@@ -63,6 +63,8 @@ pub(crate) struct Event {
     read_time: Option<String>,
     /// Why a reader is offline.
     cause: Option<String>,
+    /// The other host that a gate has been set to notify.
+    host: Option<String>,
     /// The state to which an alarm was switched.
     alarm: Option<bool>,
     /// The kind of a warning or a loss.

@@ -1,7 +1,8 @@
 //! Opening the journal's file: its lock, its version and its migrations.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 use tempfile::TempDir;
@@ -38,6 +39,9 @@ pub(crate) struct Opened {
     pub(super) writer: Writer,
     pub(super) reader: Connection,
     pub(super) summary: Summary,
+    /// When each gate read its newest stored record, where that is known. The records that wait in it are no older.
+    /// The time of storing would not do: a gate may have been halfway through a backlog of days.
+    pub(crate) last_read: HashMap<String, SystemTime>,
 }
 
 /// The one connection that may write. The fields are dropped in this order.
@@ -103,11 +107,13 @@ fn open_at(
         ))?;
         transaction.commit()?;
     }
-    let (summary, reader) = (summary(&connection)?, read_only(path)?);
+    let (summary, last_read, reader) =
+        (summary(&connection)?, last_read(&connection)?, read_only(path)?);
     Ok(Opened {
         writer: Writer { connection, _lock: lock, _temporary: temporary },
         reader,
         summary,
+        last_read,
     })
 }
 
@@ -151,6 +157,16 @@ pub(super) fn summary(file: &Connection) -> rusqlite::Result<Summary> {
     let pages = number("PRAGMA page_count")? - number("PRAGMA freelist_count")?;
     let bytes = (pages * number("PRAGMA page_size")?).cast_unsigned();
     Ok(Summary { pruned, last: newest.max(pruned), bytes, ..Summary::default() })
+}
+
+fn last_read(file: &Connection) -> rusqlite::Result<HashMap<String, SystemTime>> {
+    let mut query =
+        file.prepare("SELECT gates.reader, json FROM gates JOIN events ON id = last_record")?;
+    let rows = query.query_map([], |row| {
+        let event = serde_json::from_str::<tagwire::TagEvent>(&row.get::<_, String>(1)?).ok();
+        Ok(Some(row.get(0)?).zip(event.and_then(|it| it.read_time)))
+    })?;
+    rows.filter_map(Result::transpose).collect()
 }
 
 pub(super) fn position(file: &Connection, name: &str) -> rusqlite::Result<Option<u64>> {

@@ -85,12 +85,6 @@ impl Gate {
         true
     }
 
-    /// A restart empties the gate's buffer and sets its timer to zero, so that old keys come again for new readings.
-    pub(super) fn note_restart(&mut self, time: i64) {
-        (self.last_record, self.restart_reported) = (None, Some(time));
-        self.recent.clear();
-    }
-
     /// Whether this reading of the timer shows a restart that the journal has no `lost` event for.
     pub(super) fn has_unreported_restart(&self, now: TimerReading) -> bool {
         let started = now.asked - now.timer - TOLERANCE;
@@ -98,8 +92,26 @@ impl Gate {
             && self.restart_reported.is_none_or(|reported| reported < started)
     }
 
-    pub(super) fn note_timer(&mut self, now: TimerReading) {
-        (self.reading, self.restart_reported) = (Some(now), None);
+    /// Notes the gate's answer when it was asked for its timer, or that it gave none.
+    ///
+    /// A restart empties the gate's buffer and sets its timer to zero, so that old keys come again for new readings.
+    /// A reported restart is believed only if the timer cannot tell: the SDK also reports one for a gate that merely had
+    /// other settings, and such a gate still repeats its records.
+    pub(super) fn note_timer(&mut self, now: Option<TimerReading>) {
+        let since_start = match (self.reading, now) {
+            (Some(earlier), Some(now)) if now.continues(earlier) => None,
+            (_, Some(now)) if self.reading.is_some() || self.restart_reported.is_some() => {
+                Some(now.asked - now.timer..=now.answered)
+            }
+            _ => self.restart_reported.map(|reported| reported..=i64::MAX),
+        };
+        if let Some(since_start) = since_start {
+            self.recent.retain(|(_, came)| since_start.contains(came));
+            self.last_record = self.last_record.filter(|_| !self.recent.is_empty());
+        }
+        if now.is_some() {
+            (self.reading, self.restart_reported) = (now, None);
+        }
     }
 }
 
@@ -132,11 +144,23 @@ mod tests {
     }
 
     #[test]
-    fn a_passage_at_the_same_timer_after_a_restart_is_new() {
-        let mut gate = Gate::default();
-        gate.admit(RecordKey(1), 0);
-        gate.note_restart(1000);
-        assert!(gate.admit(RecordKey(1), 2000));
+    fn a_passage_at_the_same_timer_is_new_only_after_a_real_restart() {
+        for (is_reported, timer, is_new) in [
+            (true, Some(1000), true),
+            (false, Some(1000), true),
+            (true, None, true),
+            (false, None, false),
+            // The gate only had other settings.
+            (true, Some(HOUR + 60_000), false),
+            // The host's clock has jumped, and the gate has been on since before the record.
+            (false, Some(HOUR + 5000), false),
+        ] {
+            let mut gate = Gate { reading: Some(reading(0, HOUR)), ..Gate::default() };
+            gate.admit(RecordKey(1), 100);
+            gate.restart_reported = is_reported.then_some(59_990);
+            gate.note_timer(timer.map(|it| reading(60_000, it)));
+            assert_eq!(gate.admit(RecordKey(1), 60_010), is_new, "{is_reported}, {timer:?}");
+        }
     }
 
     #[test]

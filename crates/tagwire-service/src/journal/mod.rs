@@ -61,7 +61,8 @@ enum Entry {
         time: SystemTime,
         json: Value,
     },
-    Timer(ReaderId, TimerReading),
+    /// `None` if the gate did not tell its timer.
+    Timer(ReaderId, Option<TimerReading>),
     Position(String, u64),
 }
 
@@ -106,7 +107,7 @@ impl Journal {
         retention: Retention,
         ended: CancellationToken,
     ) -> (Self, JoinHandle<Result<(), Error>>) {
-        let Opened { writer, reader, summary } = opened;
+        let Opened { writer, reader, summary, .. } = opened;
         let (head, head_receiver) = watch::channel(Head { summary, ..Head::default() });
         let (entries, inbox) = mpsc::unbounded_channel();
         let (retention, reader) = (watch::Sender::new(retention), Arc::new(reader.into()));

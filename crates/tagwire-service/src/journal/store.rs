@@ -109,7 +109,8 @@ impl Commit<'_> {
             Entry::Event(delivery) => self.add_event(delivery.event()),
             Entry::Own { reader, time, json } => self.insert(reader.as_ref(), *time, None, json),
             Entry::Timer(name, reading) => {
-                if self.gate(name)?.has_unreported_restart(*reading) {
+                let gate = self.gate(name)?;
+                if reading.is_some_and(|it| gate.has_unreported_restart(it)) {
                     self.add_event(&TagEvent::new(name.clone(), EventKind::Lost(Loss::Restarted)))?;
                 }
                 self.gate(name).map(|gate| gate.note_timer(*reading))
@@ -127,7 +128,7 @@ impl Commit<'_> {
             }
             previous = gate.last_record.replace(id.cast_signed());
         } else if matches!(event.kind, EventKind::Lost(Loss::Restarted)) {
-            self.gate(&event.reader)?.note_restart(time);
+            self.gate(&event.reader)?.restart_reported = Some(time);
         } else if event.sighting().is_some_and(|it| it.record.is_some())
             && !std::mem::replace(&mut self.gate(&event.reader)?.lacks_timer, true)
         {

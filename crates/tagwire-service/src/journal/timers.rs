@@ -87,7 +87,7 @@ impl Timers {
             return std::future::pending().await;
         };
         if self.waiting.get(&name).is_some_and(|it| it.0 == question) {
-            ready.extend(reading.map(|it| Entry::Timer(name.clone(), it)));
+            ready.push(Entry::Timer(name.clone(), reading));
             self.release(&name, ready);
         }
     }

@@ -1,6 +1,6 @@
 //! A gate's records: on disk before they are acknowledged, stored once, and never lost in silence.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use serde_json::{Value, json};
 use tagwire::feig::settings::{Changes, TR_DATA_TIMER};
@@ -41,7 +41,13 @@ fn restarts(events: &[Value]) -> usize {
 #[tokio::test]
 async fn a_record_is_neither_acknowledged_nor_shown_before_it_is_on_disk_and_its_repeat_is_not_stored()
  {
-    for (gate, keys) in [(Sim::gate().await, NOTIFY), (buffering_gate().await, "mode = 'buffer'")] {
+    // With other settings and `resume`, the SDK reports a restart although the gate still has its records.
+    let cases = [
+        (Sim::gate().await, NOTIFY, NOTIFY, 0),
+        (Sim::gate().await, NOTIFY, "mode = 'notify'\nkeepalive = 2\nresume = true", 1),
+        (buffering_gate().await, "mode = 'buffer'", "mode = 'buffer'", 0),
+    ];
+    let checks = cases.map(async |(gate, keys, later_keys, reported)| {
         let (folder, running) = start(&gate, keys).await;
         let blocker = folder.database();
         blocker.execute_batch("BEGIN IMMEDIATE").unwrap();
@@ -58,12 +64,33 @@ async fn a_record_is_neither_acknowledged_nor_shown_before_it_is_on_disk_and_its
             folder.database().query_row("SELECT count(*) FROM events", [], |it| it.get(0)).unwrap();
         assert!(stored > 1 && gate.reader.buffered() == 5);
 
+        folder.rewrite(&gate.section("gate", later_keys));
         let (running, all) = (folder.start().await, gate.admit(1));
         running.stored("read", 6).await;
         until("the gate is acknowledged", async || gate.reader.buffered() == 0).await;
-        assert_eq!(uids(&running.stored("read", 0).await), all, "{keys}");
-        assert_eq!(restarts(&running.journal().await), 0);
-    }
+        assert_eq!(uids(&running.stored("read", 0).await), all, "{later_keys}");
+        assert_eq!(restarts(&running.journal().await), reported);
+    });
+    futures::future::join_all(checks).await;
+}
+
+#[tokio::test]
+async fn a_record_that_waited_through_a_restart_of_the_service_has_its_time_of_reading() {
+    let gate = Sim::gate().await;
+    let (folder, running) = start(&gate, NOTIFY).await;
+    sleep(UPTIME).await;
+    gate.admit(1);
+    running.stored("read", 1).await;
+    running.stop().await;
+    let before = SystemTime::now() - UPTIME;
+    gate.admit(1);
+    until("the gate has read the tag", async || gate.reader.buffered() > 0).await;
+    sleep(2 * UPTIME).await;
+
+    let started = SystemTime::now();
+    let record = folder.start().await.stored("read", 2).await.remove(1);
+    let read = humantime::parse_rfc3339(record["read_time"].as_str().unwrap()).unwrap();
+    assert!((before..started).contains(&read), "{record}");
 }
 
 #[tokio::test]
