@@ -7,8 +7,8 @@ use bytes::Bytes;
 
 use super::{
     AfterFinding, BaudRate, BlockAccess, CardBlocks, CardValue, Counted, Crc, Dl990, Done, Filter,
-    FoundA, FoundB, MAX_DATA, Mask, OneTypeB, Pulses, Request, ResetPupi, SectorAccess,
-    SerialNumber, Tags, iso,
+    FoundA, FoundB, MAX_DATA, OneTypeB, Pulses, Request, ResetPupi, SectorAccess, SerialNumber,
+    Tags, iso,
 };
 use crate::table::{commands, explain_call};
 use crate::tag::{Atqa, Pupi, Uid, Wake};
@@ -116,7 +116,7 @@ impl Request {
         out.value("delimiters", &self.delimiters.bytes())
             .field("address", self.address)
             .value("command", &[self.command]);
-        if let Some((mask, plain)) = Mask::take(&self.data)
+        if let Some((mask, plain)) = super::masked::take_mask(&self.data)
             .filter(|_| out.name == <Inventory as crate::Command<Dl990>>::NAME)
         {
             out.field("mask", mask);

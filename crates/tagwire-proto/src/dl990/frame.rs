@@ -68,5 +68,5 @@ pub struct Reply {
 
 debug_without_data!(Reply { delimiters, address, status });
 
-// An inventory, or a read of ISO 15693 blocks.
-raw_command!(Dl990, plain(|it| matches!(it.command, 0x10 | 0x11)));
+// An inventory, or a read of ISO 15693 blocks or system information.
+raw_command!(Dl990, plain(|it| matches!(it.command, 0x10 | 0x11 | 0x1B)));

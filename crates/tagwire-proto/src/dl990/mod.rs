@@ -15,12 +15,14 @@ mod values;
 
 use std::time::Duration;
 
+#[doc(hidden)]
+#[doc(hidden)]
+pub use crate::iso15693::Mask;
 pub use codec::{ReplyDecoder, ReplyEncoder, RequestDecoder, RequestEncoder};
 pub use commands::*;
 pub use frame::{ANY_READER, Delimiters, Reply, Request};
 pub use iso::{BLOCKS_PER_SECURITY_STATUS, blocks_per_read};
-#[doc(hidden)]
-pub use masked::{Mask, MaskedInventory};
+pub use masked::{MaskedInventory, OneSlotInventory};
 pub use results::{
     CardBlocks, CardValue, Done, FoundA, FoundB, OneTypeB, ResetPupi, SerialNumber, Tags,
 };

@@ -3,10 +3,12 @@
 //! Each type here is a [`Command`](crate::Command) of all three protocols, whose `iso` modules lay out
 //! its bytes. On all three, UIDs travel low byte first and blocks in the tag's own order.
 
+mod mask;
 mod modify;
 mod names;
 mod system_info;
 
+pub use mask::Mask;
 pub use modify::{Change, Modify};
 pub(crate) use names::raw_command_name;
 pub use system_info::GetSystemInfo;

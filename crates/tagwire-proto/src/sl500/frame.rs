@@ -43,4 +43,8 @@ pub struct Reply {
 
 debug_without_data!(Reply { address, command, status });
 
-raw_command!(Sl500, plain(|it| it.command == super::iso::READ));
+// A read of ISO 15693 blocks or system information, or one of the two inventories.
+raw_command!(
+    Sl500,
+    plain(|it| matches!(it.command, super::iso::READ | super::iso::SYSTEM_INFO | 0x0010 | 0x0110))
+);

@@ -15,7 +15,7 @@ const STAY_QUIET: u16 = 0x0210;
 const SELECT: u16 = 0x0310;
 const RESET_TO_READY: u16 = 0x0410;
 pub(super) const READ: u16 = 0x0510;
-const SYSTEM_INFO: u16 = 0x0C10;
+pub(super) const SYSTEM_INFO: u16 = 0x0C10;
 const SECURITY_STATUS: u16 = 0x0D10;
 /// 3.4.12 misprints the last as 0x0B02, which reads a Mifare value.
 const CHANGES: [u16; 6] = [0x0610, 0x0710, 0x0810, 0x0910, 0x0A10, 0x0B10];

@@ -151,6 +151,11 @@ impl Handling {
         matches!(self.0.believed_up_to, 0 | 255)
     }
 
+    /// Whether it has no Lock Block, but a command that locks 32 blocks at once, which a reader might send instead.
+    pub fn locks_only_sectors(self) -> bool {
+        self.0.read_group == SECTOR
+    }
+
     /// Whether it is known to have NXP's commands for EAS.
     pub fn has_eas(self) -> bool {
         self.0.has_eas
@@ -193,6 +198,9 @@ struct Row {
 }
 
 const PROTOCOL_EXTENSION: &str = "block numbers of two bytes";
+
+/// The blocks in a sector of ST's M24LR and LRIS64K.
+const SECTOR: usize = 32;
 
 /// The first three bytes.
 const BYTE: u32 = 0xFFFF_FF00;
@@ -254,9 +262,13 @@ impl Row {
         Self { has_privacy_command: true, ..self }
     }
 
-    /// One of ST's large chips, with sectors of 32 blocks.
+    const fn sectored(self) -> Self {
+        self.reads(SECTOR).lacks(&[Ability::Lock])
+    }
+
+    /// One of ST's large chips.
     const fn extended(self, blocks: usize) -> Self {
-        let row = self.user(0..blocks).believed_up_to(0).reads(32);
+        let row = self.user(0..blocks).believed_up_to(0).sectored();
         Self { special_access: Some(PROTOCOL_EXTENSION), ..row }
     }
 
@@ -316,14 +328,14 @@ static TABLE: &[Row] = {
         chip("ST LRI2K", &[0xE002_2000], ST).user(0..64),
         chip("ST LRIS2K", &[0xE002_2800], ST).user(0..64).reads(1),
         chip("ST LRIS64K", &[0xE002_4400], ST).extended(2048),
-        chip("ST M24LR04E", &[0xE002_5800], ST).user(0..128).reads(32),
+        chip("ST M24LR04E", &[0xE002_5800], ST).user(0..128).sectored(),
         chip("ST M24LR16E", &[0xE002_4C00], ST).extended(512),
         chip("ST M24LR64E", &[0xE002_5C00], ST).extended(2048),
         chip("ST M24LR64-R", &[0xE002_2C00], ST).extended(2048),
         chip("ST ST25TV512C or ST25TV02KC", &[0xE002_0800], BYTE),
         chip("ST ST25TV16K or ST25TV64K", &[0xE002_4800], BYTE).believed_up_to(0),
-        chip("ST ST25DV04K or ST25DV04KC", &[0xE002_2400, 0xE002_5000], BYTE).user(0..128),
-        chip("ST ST25DV16K, 64K, 16KC or 64KC", &[0xE002_2600, 0xE002_5100], BYTE).believed_up_to(0),
+        chip("ST ST25DV04K or ST25DV04KC", &[0xE002_2400, 0xE002_2500, 0xE002_5000, 0xE002_5200], BYTE).user(0..128),
+        chip("ST ST25DV16K, 64K, 16KC or 64KC", &[0xE002_2600, 0xE002_2700, 0xE002_5100, 0xE002_5300], BYTE).believed_up_to(0),
 
         chip("EM EM4033", &[0xE016_2000], BYTE).user(0..0).lacks(&[Blocks, Lock, Afi, Dsfid, SystemInfo, SecurityStatus, StatusInRead]),
         chip("EM EM4034", &[0xE016_0400], BYTE).user(3..12).lacks(&[Afi, SystemInfo]),
@@ -354,6 +366,11 @@ mod tests {
             (0xE007_0000_11E9_804A, "TI Tag-it HF-I Plus"),
             (0xE002_59EA_B243_4320, "ST M24LR04E"),
             (0xE002_5100_0256_4AA4, "ST ST25DV16K, 64K, 16KC or 64KC"),
+            // Made up from the product codes that ST's NFC Tap app knows.
+            (0xE002_2500_0000_0001, "ST ST25DV04K or ST25DV04KC"),
+            (0xE002_5200_0000_0001, "ST ST25DV04K or ST25DV04KC"),
+            (0xE002_2700_0000_0001, "ST ST25DV16K, 64K, 16KC or 64KC"),
+            (0xE002_5300_0000_0001, "ST ST25DV16K, 64K, 16KC or 64KC"),
             (0x6005_0000_0211_2504, "Infineon my-d SRF55V10P in page mode"),
         ] {
             assert_eq!(name(uid), Some(chip));

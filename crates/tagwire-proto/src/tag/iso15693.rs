@@ -108,5 +108,6 @@ byte_enum! {
         0x12 Locked "it is locked and cannot be changed",
         0x13 NotProgrammed "the write did not take",
         0x14 NotLocked "the lock did not take",
+        0x15 ReadProtected "the block is protected from reading",
     }
 }

@@ -88,6 +88,9 @@ impl Field {
         }
         let lengths = answers.iter().map(|it| 1 + it.as_ref().map_or(1, Vec::len));
         air.spend(time::answer(lengths.max()));
+        if air.overlays_answers {
+            answers.dedup();
+        }
         only(answers)?.map_err(AirError::Refused)
     }
 }

@@ -134,7 +134,7 @@ impl Iso15693Tag {
             }
             (0x2C, &[more]) => {
                 for block in blocks(more) {
-                    self.read(block)?;
+                    self.has_block(block)?;
                     reply.push(self.is_locked(block).into());
                 }
             }

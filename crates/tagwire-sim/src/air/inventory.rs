@@ -105,11 +105,13 @@ pub(crate) struct Search {
     pub(crate) deadline: Duration,
     /// Whether it makes each tag that it finds quiet.
     pub(crate) quiets: bool,
+    /// Whether it skips a slot in which tags collide, instead of asking again with a longer mask.
+    pub(crate) is_one_pass: bool,
 }
 
 impl Search {
     pub(crate) fn new(query: Query, most: usize) -> Self {
-        Self { query, most, deadline: Duration::MAX, quiets: false }
+        Self { query, most, deadline: Duration::MAX, quiets: false, is_one_pass: false }
     }
 }
 
@@ -181,8 +183,8 @@ impl Field {
         (0..SLOTS).map(|slot| air.listen(&answers, query.mask.of_slot(slot))).collect()
     }
 
-    /// Takes the tags that are alone in their slots, and then asks again for each slot in which tags collided.
-    /// It does not ask again after silence. A field without slots gives its tags in the order in which they came.
+    /// Takes the tags that are alone in their slots. A search of several passes then asks again for each slot in which
+    /// tags collided, but not after silence. In a field without air, it finds the tags in the order in which they came.
     pub(crate) fn search(&self, search: Search) -> Vec<Found> {
         let (mut tags, mut air) = (self.tags(), self.air());
         let (mut found, mut masks) = (Vec::new(), vec![search.query.mask]);
@@ -191,11 +193,11 @@ impl Field {
         while let Some(mask) = masks.pop().filter(|_| !has_ended(&found, &air)) {
             let (known, waiting) = (found.len(), masks.len());
             let answers = air.send_inventory(&mut tags, Query { mask, ..search.query });
-            if air.is_modelled {
+            if air.is_modelled || search.is_one_pass {
                 for slot in (0..SLOTS).map(|slot| mask.of_slot(slot)) {
                     match air.listen(&answers, slot) {
                         Ok(tag) => found.push(tag),
-                        Err(AirError::Collision) if slot.len < UID_BITS => {
+                        Err(AirError::Collision) if slot.len < UID_BITS && !search.is_one_pass => {
                             masks.insert(waiting, slot)
                         }
                         Err(_) => {}

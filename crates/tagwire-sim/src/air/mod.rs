@@ -35,6 +35,8 @@ pub(crate) fn is_write(code: u8) -> bool {
 pub(crate) struct Air {
     /// Whether [`Field::with_air`] has given it slots and time.
     pub(crate) is_modelled: bool,
+    /// Whether the reader hears equal answers from several tags as one answer. If not, they collide.
+    pub(crate) overlays_answers: bool,
     rng: Rng,
     /// `None` while the air is perfect, which spares a large field a draw for each tag.
     losses: Option<Losses>,
@@ -49,6 +51,7 @@ impl Default for Air {
     fn default() -> Self {
         Self {
             is_modelled: false,
+            overlays_answers: false,
             rng: Rng::with_seed(0),
             losses: None,
             lost: HashMap::new(),

@@ -45,6 +45,11 @@ quirks! {
     FailuresAsNoTag,
     /// The flag for several type A cards is never set.
     NeverSeveralCards,
+    /// An inventory makes one pass over the 16 slots and skips those in which tags collide, so two tags whose UIDs have
+    /// the same four bits after the mask are not listed. Equal answers from several tags are heard as one.
+    OnePass,
+    /// Equal answers from several tags collide, even with one-pass firmware.
+    EqualAnswersCollide,
 }
 
 /// Something that a reader can pulse.
@@ -93,7 +98,11 @@ impl Dl990 {
 
     /// Gives it a quirk.
     pub fn with_quirk(self, quirk: Quirk) -> Self {
-        self.with(|device| device.quirks.push(quirk))
+        self.with(|device| {
+            device.quirks.push(quirk);
+            device.field.air().overlays_answers =
+                device.has(Quirk::OnePass) && !device.has(Quirk::EqualAnswersCollide);
+        })
     }
 
     /// Cuts its power for a moment, or gives it back. It keeps its address and baud rate.

@@ -21,11 +21,12 @@ impl Device {
             _ => Mask::new(flags, len, mask),
         };
         let query = Query::new(flags, Afi(afi), mask.ok_or(Status::BadParameter)?);
-        let tags = if query.has_one_slot && field.air().is_modelled {
+        let is_one_pass = self.has(Quirk::OnePass);
+        let tags = if query.has_one_slot && (is_one_pass || field.air().is_modelled) {
             vec![field.first_slot(query).map_err(|error| self.code(error))?]
         } else {
             let most = field.air().draw(&self.tags_per_inventory);
-            field.search(Search::new(query, most))
+            field.search(Search { is_one_pass, ..Search::new(query, most) })
         };
         let mut data =
             vec![u8::try_from(tags.len()).ok().filter(|&count| count > 0).ok_or(Status::NoTag)?];

@@ -52,7 +52,11 @@ impl Antenna {
         if config.reads_iso15693() {
             let afi = Some(config.afi()).filter(|&afi| afi != Afi(0));
             let (query, quiets) = (Query { afi, ..Query::default() }, config.has_anticollision());
-            let found = self.field.search(Search { query, most, deadline: self.deadline, quiets });
+            let found = self.field.search(Search {
+                deadline: self.deadline,
+                quiets,
+                ..Search::new(query, most)
+            });
             self.unreported.extend(found.into_iter().map(|tag| (ISO_15693, tag.dsfid, tag.uid)));
         }
         let awake = self.icode1.iter_mut().filter(|tag| config.reads_icode1() && !tag.quiet);

@@ -337,7 +337,9 @@ impl Antenna {
             return Status::ParameterOutOfRange.into();
         }
         let statuses = self.ask(request(target, 0x2C, 2), |tag| {
-            blocks(span).map(|block| tag.read(block).map(|_| tag.is_locked(block).into())).collect()
+            blocks(span)
+                .map(|block| tag.has_block(block).map(|()| tag.is_locked(block).into()))
+                .collect()
         });
         statuses.map(|statuses| [vec![span.count], statuses].concat()).into()
     }

@@ -195,7 +195,7 @@ impl Maker {
     }
 
     fn sectored(self, ic_reference: u8, blocks: u16) -> Iso15693Tag {
-        let chip = self.st(ic_reference, blocks);
+        let chip = self.st(ic_reference, blocks).without(&[LOCK]);
         Iso15693Tag { sector: Some(32), needs_extension: blocks > 256, ..chip }
     }
 }

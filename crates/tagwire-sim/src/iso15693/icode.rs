@@ -56,10 +56,13 @@ pub(super) struct Session {
 }
 
 impl Icode {
+    pub(super) fn is_given(&self, password: u8) -> bool {
+        password.is_power_of_two() && self.session.given & password != 0
+    }
+
     /// `None` if the code is none of these commands.
     pub(super) fn obey(&mut self, code: u8, parameters: &[u8]) -> Option<Answer> {
-        let is_given =
-            |password: u8| password.is_power_of_two() && self.session.given & password != 0;
+        let is_given = |password| self.is_given(password);
         let is_eas_open = match self.eas_guard {
             Guard::Open => true,
             Guard::Password => is_given(EAS),

@@ -56,6 +56,10 @@ pub struct Iso15693Tag {
     pub(crate) needs_extension: bool,
     /// Whether a read calls every block unlocked.
     hides_locks: bool,
+    /// The blocks that need the read password.
+    read_protected: Range<usize>,
+    /// The blocks that need the write password.
+    write_protected: Range<usize>,
     /// Each is a code with its parameters, and the answer.
     custom: Vec<(Vec<u8>, Vec<u8>)>,
     icode: Option<icode::Icode>,
@@ -102,6 +106,8 @@ impl Iso15693Tag {
             sector: None,
             needs_extension: false,
             hides_locks: false,
+            read_protected: 0..0,
+            write_protected: 0..0,
             custom: Vec::new(),
             icode: None,
             state: TagState::Ready,
@@ -126,6 +132,22 @@ impl Iso15693Tag {
     pub fn with_locked(mut self, blocks: Range<usize>) -> Self {
         self.locked[blocks].fill(true);
         self
+    }
+
+    /// Protects blocks from being read. An ICODE chip opens them once it has been given its
+    /// [read password](Self::with_password). Any other chip always refuses, with ST's code `15`.
+    pub fn with_read_protection(self, blocks: Range<usize>) -> Self {
+        Self { read_protected: blocks, ..self }
+    }
+
+    /// Protects blocks from being written, until the tag has been given its [write password](Self::with_password).
+    pub fn with_write_protection(self, blocks: Range<usize>) -> Self {
+        Self { write_protected: blocks, ..self }
+    }
+
+    /// Makes its system information report this number of blocks, whatever it really has.
+    pub fn with_reported_blocks(self, blocks: usize) -> Self {
+        Self { report: Report::Blocks(blocks), ..self }
     }
 
     /// Sets its AFI.
@@ -282,11 +304,35 @@ impl Iso15693Tag {
             .unwrap_or(Some(Err(TagError::CommandUnsupported)))
     }
 
+    pub(crate) fn has_block(&self, block: usize) -> Result<(), TagError> {
+        self.locked.get(block).map(drop).ok_or(TagError::BlockUnavailable)
+    }
+
+    /// Fails if `block` is among the `protected` ones, and their password has not been given.
+    fn check_password(
+        &self,
+        block: usize,
+        protected: &Range<usize>,
+        password: u8,
+        refusal: TagError,
+    ) -> Result<(), TagError> {
+        match &self.icode {
+            _ if !protected.contains(&block) => Ok(()),
+            Some(icode) if icode.is_given(password) => Ok(()),
+            Some(_) => Err(TagError::Unspecified),
+            None => Err(refusal),
+        }
+    }
+
     pub(crate) fn read(&self, block: usize) -> Result<&[u8], TagError> {
+        self.check_password(block, &self.read_protected, icode::READ, TagError::ReadProtected)?;
         self.memory.chunks_exact(self.block_size.get()).nth(block).ok_or(TagError::BlockUnavailable)
     }
 
     pub(crate) fn write(&mut self, cell: Cell, data: &[u8], option: bool) -> Result<(), TagError> {
+        if let Cell::Block(block) = cell {
+            self.check_password(block, &self.write_protected, icode::WRITE, TagError::Locked)?;
+        }
         let (content, locked) = self.cell(cell, option)?;
         if content.len() != data.len() {
             return Err(TagError::CommandUnrecognised);

@@ -169,6 +169,8 @@ impl Device {
         if quirk == Quirk::StartsWithAntennaOff {
             (self.rf, self.field.air().rf) = (Rf::Off, Rf::Off);
         }
+        self.field.air().overlays_answers =
+            self.has(Quirk::OnePass) && !self.has(Quirk::EqualAnswersCollide);
     }
 
     /// Whether it has a slow antenna that was switched less than `time` ago.
@@ -227,6 +229,11 @@ impl Device {
             Call::SetDeviceId(it) => self.address = it.id,
             Call::Beep(it) => self.beeped += it.time.into(),
             Call::SetLight(it) => self.light = it.light,
+            Call::SetMode(it) if self.has(Quirk::ModeDropsField) => {
+                self.mode = it.mode;
+                self.drop_field();
+                self.switch(Rf::On);
+            }
             Call::SetMode(it) if self.has(Quirk::ModeLeavesAntenna) => self.mode = it.mode,
             Call::SetMode(it) => {
                 if std::mem::replace(&mut self.mode, it.mode) != it.mode {

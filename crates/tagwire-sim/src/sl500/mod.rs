@@ -48,6 +48,17 @@ quirks! {
     SlowAntenna,
     /// Its reply to `ul_select` gives a length of `0A` where `0D` bytes follow, as the YHY632's does.
     ShortUltralightLength,
+    /// An inventory makes one pass over the 16 slots and skips those in which tags collide, so two tags whose UIDs end
+    /// in the same hex digit are not listed. Equal answers from several tags are heard as one.
+    OnePass,
+    /// Equal answers from several tags collide, even with one-pass firmware.
+    EqualAnswersCollide,
+    /// It does not have Transceive.
+    NoTransceive,
+    /// Setting the mode resets the tags, even if the mode stays the same.
+    ModeDropsField,
+    /// Reset to Ready is reported as a success, even if no tag answers.
+    ResetAlwaysSucceeds,
 }
 
 impl Sl500 {

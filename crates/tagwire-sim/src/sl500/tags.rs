@@ -37,6 +37,7 @@ impl Device {
                 });
                 page.map_err(|_| Status::ReadFailed)
             }
+            Call::Transceive(_) if self.has(Quirk::NoTransceive) => Err(Status::Unsupported),
             Call::Transceive(it) => field.transceive_15693(&it.frame).map_err(|_| Status::NoTag),
             Call::Iso15693(call) => self.ask_tag(&field, &call),
             _ => Err(Status::Unsupported),
@@ -45,7 +46,8 @@ impl Device {
 
     fn list(&self, field: &Field, query: Query) -> Answer {
         let most = field.air().draw(&self.tags_per_inventory);
-        let tags = field.search(Search::new(query, most));
+        let tags = field
+            .search(Search { is_one_pass: self.has(Quirk::OnePass), ..Search::new(query, most) });
         let data: Vec<_> = tags.into_iter().flat_map(Found::bytes).collect();
         if data.is_empty() { Err(Status::NoTag) } else { Ok(data) }
     }
@@ -62,7 +64,11 @@ impl Device {
             Modify(_) => Status::WriteFailed,
             _ => Status::Failed,
         };
-        let data = field.run_15693(call, false).map_err(|_| failure)?;
+        let answer = field.run_15693(call, false);
+        if matches!(call, iso15693::Call::ResetToReady(_)) && self.has(Quirk::ResetAlwaysSucceeds) {
+            return Ok(Vec::new());
+        }
+        let data = answer.map_err(|_| failure)?;
         match call {
             GetSystemInfo(_) if self.has(Quirk::ShortSystemInfo) => {
                 data.get(1..11).map(Vec::from).ok_or(failure)
