@@ -36,6 +36,13 @@ pub enum Problem {
         /// The number of parts.
         parts: u8,
     },
+    /// A change of the item's identifier was interrupted. Writing an item finishes it, and keeps all else.
+    #[error("a change of the item's identifier was interrupted; write the identifier again")]
+    #[non_exhaustive]
+    Unfinished {
+        /// All that the tag says besides. The item's identifier is empty.
+        label: Box<Label>,
+    },
     /// The content breaks the rules of its format.
     #[error("damaged {format} at byte {offset}: {reason}")]
     #[non_exhaustive]

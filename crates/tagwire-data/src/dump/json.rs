@@ -8,7 +8,7 @@ use super::binary::little_endian;
 use super::classic::Sectors;
 use super::flipper::ULTRALIGHT_VERSION;
 use super::text::{self, byte, hex, hex_with_gaps, quoted, sized};
-use super::{Dump, Error, Place, Register};
+use super::{Dump, Error, Kind, Place, Register, all_known};
 
 pub(super) fn parse(text: &str) -> Result<Dump, Error> {
     let root: Value = serde_json::from_str(text).map_err(|error| {
@@ -30,7 +30,11 @@ pub(super) fn parse(text: &str) -> Result<Dump, Error> {
         // The older types have the memory, and nothing about the tag.
         "15693" | "14b" => root.get("raw", |it| Dump::raw(&hex(it)?).map_err(Error::unplaced)),
         "15693 v2" | "14b v2" => Dump::raw(&root.child("blocks")?.blocks(4, hex)?),
-        "15693 v3" => Dump::raw(&root.child("blocks")?.blocks(8, hex)?).map_err(Error::unplaced),
+        "15693 v3" => {
+            let dump =
+                Dump::raw(&root.child("blocks")?.blocks(8, hex)?).map_err(Error::unplaced)?;
+            Ok(Dump::new(Kind::Raw, None, 8, &all_known(dump.memory())))
+        }
         other => {
             let message =
                 format!("Proxmark3 dumps of the type {} are not supported", quoted(other));

@@ -175,6 +175,19 @@ impl Dump {
         self
     }
 
+    /// Marks blocks as not [known](Self::block). Numbers that it does not have are passed over.
+    pub fn with_unknown(mut self, blocks: impl IntoIterator<Item = usize>) -> Self {
+        for block in blocks {
+            let bytes = self
+                .data
+                .iter_mut()
+                .zip(&mut self.known)
+                .skip(block.saturating_mul(self.block_size));
+            bytes.take(self.block_size).for_each(|(byte, known)| (*byte, *known) = (0, false));
+        }
+        self
+    }
+
     /// Gives an ISO 15693 tag's AFI.
     pub fn with_afi(mut self, afi: Afi) -> Self {
         self.afi.value = Some(afi.0);

@@ -1,7 +1,7 @@
 //! An item's identifier, also from too few bytes for the whole item.
 
 use super::{Model, is_padded_ascii, part2, part3, three_m, unpadded};
-use crate::{Content, Memory, Problem};
+use crate::{Content, Memory, Problem, ndef};
 
 /// A library item's identifier.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,10 +32,7 @@ impl Barcode {
             Content::Library(label) => {
                 Some(Self { text: label.item.id, verified: label.model == Model::Part3 })
             }
-            // These two bytes begin NDEF.
-            Content::Damaged(Problem::Truncated { .. })
-                if !matches!(memory.bytes, [0xE1 | 0xE2, ..]) =>
-            {
+            Content::Damaged(Problem::Truncated { .. }) if !ndef::has_type5_container(memory) => {
                 let mut readings = part3::visible_ids(memory.bytes)
                     .chain(part2::visible_id(memory))
                     .chain(three_m::visible_id(memory.bytes));
@@ -78,6 +75,14 @@ mod tests {
         }
         gate[5] ^= 1;
         assert_eq!(find(&gate), None, "its CRC fails");
+    }
+
+    /// An identifier in ISO 28560-2 that is padded, and stored as octets, begins with `E1` like NDEF.
+    #[test]
+    fn an_identifier_that_begins_like_ndef_gives_its_barcode_from_16_bytes() {
+        let start = tagwire_proto::hex::parse("E102074B323034383137000002012065").unwrap();
+        assert_eq!(find(&start), Some(("K204817".into(), false)));
+        assert_eq!(find(&tagwire_proto::hex::parse("E1400E01031BD101175504657861").unwrap()), None);
     }
 
     #[test]

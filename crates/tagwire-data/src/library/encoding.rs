@@ -1,8 +1,9 @@
 //! Writing an item over what a tag holds.
 
 use super::element::oid;
+use super::tearing::{is_partly_written, untearable};
 use super::{BlockOrder, Item, Label, Model, NibbleOrder, ThreeM, Usage, part2, part3, three_m};
-use crate::memory::{is_blank, put};
+use crate::memory::put;
 use crate::{Content, Memory, Plan, Problem};
 
 /// How an item is written. By default an ISO 28560 tag keeps its model, its orders and all that is not part
@@ -17,6 +18,7 @@ pub struct Encoding {
     elements: Vec<(u8, String)>,
     three_m: Option<ThreeM>,
     overwrite: bool,
+    only_if_blank: bool,
 }
 
 impl Encoding {
@@ -52,8 +54,25 @@ impl Encoding {
         Self { overwrite: true, ..self }
     }
 
+    /// Refuses any tag that is not blank, unless it already holds this item: the same identifier, owner and part. A
+    /// tagging station uses this, so that it never replaces another book's barcode. It overrules [`Self::overwrite`].
+    ///
+    /// ```
+    /// use tagwire_data::Problem;
+    /// use tagwire_data::library::{Encoding, Item};
+    ///
+    /// let (encoding, mut tag) = (Encoding::default().only_if_blank(), [0; 112]);
+    /// encoding.plan(&Item::new("1001"), &tag)?.apply(&mut tag);
+    /// assert!(encoding.plan(&Item::new("1001"), &tag).is_ok());
+    /// assert!(matches!(encoding.plan(&Item::new("1002"), &tag), Err(Problem::Occupied { .. })));
+    /// # Ok::<(), Problem>(())
+    /// ```
+    pub fn only_if_blank(self) -> Self {
+        Self { only_if_blank: true, ..self }
+    }
+
     /// The writes that put `item` in `memory`. If they stop halfway, the tag reads as the old item, as the
-    /// new one or as none, but never as a mixture.
+    /// new one or as none, but never as a mixture. A blank tag that has been given a part of this item counts as blank.
     ///
     /// # Errors
     /// [`Problem::Occupied`], [`Problem::TooLarge`], [`Problem::Invalid`] for a value that the model cannot
@@ -61,8 +80,16 @@ impl Encoding {
     pub fn plan<'a>(&self, item: &Item, memory: impl Into<Memory<'a>>) -> Result<Plan, Problem> {
         let memory = memory.into();
         item.check()?;
-        let found = Content::detect(memory);
+        let mut found = Content::detect(memory);
+        if matches!(found, Content::Unknown | Content::Damaged(_))
+            && self
+                .start_on_blank(item, memory)
+                .is_ok_and(|start| is_partly_written(memory, &start))
+        {
+            found = Content::Blank;
+        }
         let old = self.replaced(&found, memory)?;
+        self.check_blank(item, &found)?;
         let kept = old.map(|old| old.model).filter(|&model| model != Model::ThreeM);
         let model = self.model.or(kept).unwrap_or(Model::Part3);
         let same = old.filter(|old| old.model == model);
@@ -70,19 +97,13 @@ impl Encoding {
             self.may_destroy(beyond_the_item(old))?;
         }
         self.check_options(model)?;
-        let start = match model {
-            Model::Part3 => self.part3(item, same, matches!(found, Content::Library(_)), memory)?,
-            Model::Part2 => self.part2(item, same, memory)?,
-            Model::ThreeM => {
-                let fields = self.three_m.or(same.and_then(|old| old.three_m));
-                three_m::encode(item, fields.unwrap_or_default())?
-            }
-        };
+        let start = self.start(model, item, same, matches!(found, Content::Library(_)), memory)?;
         // No remnant of the old item stays behind, where it might be taken for part of the new one.
         let stale = old.filter(|old| (old.model, model) != (Model::Part3, Model::Part3));
         let stale = stale.map_or(0, |old| memory.clamp(old.len.next_multiple_of(4)));
         let before = memory.blocks_until(start.len().max(stale))?;
-        if found == Content::Blank && !is_blank(before) {
+        if found == Content::Blank && !is_partly_written(Memory { bytes: before, ..memory }, &start)
+        {
             self.may_destroy(Some(Content::Unknown.in_words()))?;
         }
         let mut after = memory.bytes.to_vec();
@@ -99,7 +120,43 @@ impl Encoding {
                 )));
             }
         };
-        Ok(untearable(memory, &after, &[old, Some(&new)]))
+        Ok(untearable(memory, &after, old, &new))
+    }
+
+    /// The new start of the memory. `old` is a label of the same model, and `is_sound` unless that is damaged.
+    fn start(
+        &self,
+        model: Model,
+        item: &Item,
+        old: Option<&Label>,
+        is_sound: bool,
+        memory: Memory<'_>,
+    ) -> Result<Vec<u8>, Problem> {
+        match model {
+            Model::Part3 => self.part3(item, old, is_sound, memory),
+            Model::Part2 => self.part2(item, old, memory),
+            Model::ThreeM => {
+                let fields = self.three_m.or(old.and_then(|old| old.three_m));
+                three_m::encode(item, fields.unwrap_or_default())
+            }
+        }
+    }
+
+    fn start_on_blank(&self, item: &Item, memory: Memory<'_>) -> Result<Vec<u8>, Problem> {
+        self.start(self.model.unwrap_or(Model::Part3), item, None, false, memory)
+    }
+
+    /// Fails if [`Self::only_if_blank`] rules the write out.
+    fn check_blank(&self, item: &Item, found: &Content) -> Result<(), Problem> {
+        let identity = |it: &Item| (it.id.clone(), it.owner.clone(), it.part);
+        let found = match found {
+            Content::Library(label) if identity(&label.item) != identity(item) => {
+                "another library item"
+            }
+            Content::Library(_) | Content::Blank => return Ok(()),
+            other => other.in_words(),
+        };
+        if self.only_if_blank { Err(Problem::Occupied { found }) } else { Ok(()) }
     }
 
     /// Fails for an option that is another model's.
@@ -125,9 +182,9 @@ impl Encoding {
     ) -> Result<Option<&'a Label>, Problem> {
         let (label, problem) = match found {
             Content::Library(label) => (Some(label), label.rest.as_ref()),
-            Content::Damaged(Problem::BadCrc { unverified, .. }) => {
-                (Some(&**unverified), unverified.rest.as_ref())
-            }
+            Content::Damaged(
+                Problem::BadCrc { unverified: label, .. } | Problem::Unfinished { label },
+            ) => (Some(&**label), label.rest.as_ref()),
             Content::Damaged(problem) => (None, Some(problem)),
             _ => (None, None),
         };
@@ -141,7 +198,9 @@ impl Encoding {
     }
 
     fn may_destroy(&self, found: Option<&'static str>) -> Result<(), Problem> {
-        found.filter(|_| !self.overwrite).map_or(Ok(()), |found| Err(Problem::Occupied { found }))
+        found
+            .filter(|_| !self.overwrite || self.only_if_blank)
+            .map_or(Ok(()), |found| Err(Problem::Occupied { found }))
     }
 
     /// The new start of the memory.
@@ -199,42 +258,4 @@ fn beyond_the_item(label: &Label) -> Option<&'static str> {
     } else {
         label.elements.iter().any(has_more).then_some("further ISO 28560-2 elements")
     }
-}
-
-/// The shortest plan for `after` on whose way the tag reads as no item but those `allowed`.
-///
-/// Where no checksum would show a mixture, one block is spoiled first and put right last. That is the first
-/// that changes anyway if it does the job, as block 0 may be locked.
-fn untearable(memory: Memory<'_>, after: &[u8], allowed: &[Option<&Label>]) -> Plan {
-    let size = memory.block_size;
-    let spoiling = |block: Option<usize>| {
-        let (mut plan, mut state) = (Plan::new(memory), memory.bytes.to_vec());
-        if let Some(block) = block {
-            for mut spoiled in [memory.bytes.to_vec(), after.to_vec()] {
-                put(&mut spoiled, block * size, &vec![0xFF; size]);
-                plan.change(&mut state, &spoiled);
-            }
-        }
-        plan.change(&mut state, after);
-        plan
-    };
-    let is_safe = |plan: &Plan| {
-        let mut state = memory.bytes.to_vec();
-        plan.steps().all(|(block, data)| {
-            put(&mut state, block * size, data);
-            match Content::detect(Memory { bytes: &state, ..memory }) {
-                // It depends on bytes that were not read.
-                Content::Damaged(Problem::Truncated { .. })
-                | Content::Library(Label { model: Model::Part2, rest: Some(_), .. }) => false,
-                Content::Library(label) => allowed
-                    .iter()
-                    .flatten()
-                    .any(|it| (&it.item, it.three_m) == (&label.item, label.three_m)),
-                _ => true,
-            }
-        })
-    };
-    let direct = spoiling(None);
-    let first = direct.steps().next().map(|(block, _)| block);
-    [direct, spoiling(first)].into_iter().find(is_safe).unwrap_or_else(|| spoiling(Some(0)))
 }

@@ -15,6 +15,7 @@ mod label;
 mod part2;
 mod part3;
 mod set;
+mod tearing;
 mod three_m;
 
 pub use barcode::Barcode;
@@ -33,6 +34,10 @@ use crate::{Memory, Problem};
 /// The first byte of an ISO 28560-3 block is also a valid start of ISO 28560-2, which has no checksum. So
 /// the readings are tried from the best evidence to the worst.
 pub(crate) fn read(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
+    read_unmarked(memory).or_else(|| tearing::unfinished(memory).map(Err))
+}
+
+fn read_unmarked(memory: Memory<'_>) -> Option<Result<Label, Problem>> {
     let checked = part3::Basic::checked(memory.bytes);
     if let Some(basic) = checked.as_ref().filter(|basic| basic.is_tidy()) {
         return Some(basic.label(memory));

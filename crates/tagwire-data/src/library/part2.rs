@@ -2,6 +2,7 @@
 
 use super::element::{FILLER, Fault, oid};
 use super::{Element, Item, Label, Model, Usage, bits};
+use crate::memory::put;
 use crate::{Memory, Problem};
 
 const END: u8 = 0;
@@ -184,6 +185,19 @@ pub(super) fn visible_id(memory: Memory<'_>) -> Option<String> {
     let known = if memory.bytes.get(list.end) == Some(&END) { memory.bytes } else { &[] };
     (is_sound && (list.is_confirmed() || is_told_apart && list.is_plausible(known)))
         .then(|| list.id())?
+}
+
+/// The bytes with another identifier that takes the same space. `None` unless an identifier's header comes first.
+pub(super) fn with_dummy_id(bytes: &[u8]) -> Option<Vec<u8>> {
+    let (precursor, len, overhead) = match *bytes {
+        [precursor @ ..0x80, len, ..] => (precursor, len, 2),
+        [precursor, padding, len, ..] => (precursor, len, 3 + usize::from(padding)),
+        _ => return None,
+    };
+    let dummy = Element::from_text(oid::ID, "0").ok()?.padded_to(overhead + usize::from(len));
+    let mut bytes = bytes.to_vec();
+    put(&mut bytes, 0, &dummy.stored);
+    (precursor & 0x0F == oid::ID && (1..=LONGEST_ID).contains(&len)).then_some(bytes)
 }
 
 /// Whether it is an identifier and nothing more.

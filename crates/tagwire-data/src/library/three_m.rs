@@ -46,6 +46,18 @@ pub(super) fn visible_id(memory: &[u8]) -> Option<String> {
     super::barcode::ended(barcode, BARCODE_LEN)
 }
 
+/// The bytes with a character in place of each zero after the barcode's first byte.
+pub(super) fn with_gaps_filled(bytes: &[u8]) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    bytes
+        .iter_mut()
+        .skip(5)
+        .take(BARCODE_LEN - 1)
+        .filter(|byte| **byte == 0)
+        .for_each(|byte| *byte = b'0');
+    bytes
+}
+
 pub(super) fn encode(item: &Item, fields: ThreeM) -> Result<Vec<u8>, Problem> {
     let ThreeM { item_type, branch, library, custom } = fields;
     let is_barcode = item.id.len() <= BARCODE_LEN && is_padded_ascii(item.id.as_bytes());

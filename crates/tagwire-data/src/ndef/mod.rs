@@ -34,6 +34,10 @@ pub(crate) fn read(tag_type: TagType, memory: Memory<'_>) -> Option<Result<Messa
     Some(container.and_then(|container| area::Area::new(&container, memory).message()))
 }
 
+pub(crate) fn has_type5_container(memory: Memory<'_>) -> bool {
+    container::Container::read(TagType::Type5, memory).is_some()
+}
+
 fn malformed(offset: usize, reason: &'static str) -> Problem {
     Problem::Malformed { format: "NDEF", offset, reason }
 }

@@ -114,9 +114,14 @@ fn the_older_json_of_a_tag_is_a_raw_image() {
     let book = hex::parse(BOOK).unwrap();
     let blocks = |size| book.chunks(size).map(hex::encode).enumerate();
     let first = format!("{{\"FileType\": \"15693\", \"raw\": \"{BOOK}\"}}");
-    for text in [first, json("15693 v2", blocks(4)), json("15693 v3", blocks(8))] {
+    for text in [first, json("15693 v2", blocks(4))] {
         assert_eq!(parse(text), parse(&book));
     }
+    let of_eight = parse(json("15693 v3", blocks(8)));
+    assert_eq!(
+        (of_eight.kind(), of_eight.memory(), of_eight.block_size().get()),
+        (Kind::Raw, &book[..], 8)
+    );
 }
 
 #[test]

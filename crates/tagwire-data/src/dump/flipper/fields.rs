@@ -53,6 +53,11 @@ impl<'a> Fields<'a> {
         self.text.lines().any(|line| line.trim().eq_ignore_ascii_case(comment))
     }
 
+    /// The rest of the first comment that begins with `start`.
+    pub(super) fn comment_after(&self, start: &str) -> Option<&'a str> {
+        self.text.lines().find_map(|line| line.trim().strip_prefix(start))
+    }
+
     pub(super) fn optional<T>(
         &self,
         key: &str,

@@ -82,3 +82,6 @@ fn spaced(bytes: impl IntoIterator<Item = Option<u8>>) -> String {
 fn unknown_mark(register: &str) -> String {
     format!("# The {register} is not known")
 }
+
+/// The comment which lists the blocks of an ISO 15693 tag whose zeros were not read. A Flipper has no `??` for them.
+const UNKNOWN_BLOCKS: &str = "# These blocks are not known:";

@@ -1,5 +1,7 @@
 //! Reading versions 2 to 4.
 
+use std::collections::BTreeSet;
+
 use tagwire_proto::tag::mifare::Sector;
 use tagwire_proto::tag::{BlockSize, Blocks};
 
@@ -70,6 +72,13 @@ fn tag(fields: &Fields<'_>, version: usize, name: &str) -> Result<Dump, Error> {
         Ok::<_, Error>(Register { value: (!is_unknown).then_some(value), locked })
     };
     let mut dump = Dump::iso15693(uid, &Blocks::new(size, memory)?)?;
+    // A block that someone has filled in since is known.
+    let listed = fields.comment_after(super::UNKNOWN_BLOCKS).unwrap_or_default().split_whitespace();
+    let is_zero = |block: &usize| {
+        *block < count && dump.block(*block).is_some_and(|it| it.iter().all(|&byte| byte == 0))
+    };
+    let unknown: BTreeSet<_> = listed.filter_map(|it| it.parse().ok()).filter(is_zero).collect();
+    dump = dump.with_unknown(unknown);
     (dump.dsfid, dump.afi) = (register("DSFID", 1)?, register("AFI", 2)?);
     if name.eq_ignore_ascii_case("SLIX")
         || fields.optional("Subtype", |it| number(it, 0..=4))? > Some(0)

@@ -90,6 +90,11 @@ impl File<'_> {
         self.put("Lock AFI", dump.afi.locked);
         self.put("Block Count", dump.block_count());
         self.hex("Block Size", &[dump.block_size().into()]);
+        let unknown = (0..dump.block_count()).filter(|&block| dump.block(block).is_none());
+        let unknown: Vec<_> = unknown.map(|block| block.to_string()).collect();
+        if !unknown.is_empty() {
+            self.lines.push(format!("{} {}\n", super::UNKNOWN_BLOCKS, unknown.join(" ")));
+        }
         self.hex("Data Content", &dump.data);
         self.put("Security Status", spaced(dump.locked.iter().map(|&it| Some(it.into()))));
         for (key, _) in SLIX {
