@@ -2,7 +2,9 @@
 #![cfg(test)]
 
 mod cards;
+mod collisions;
 mod lists;
+mod protection;
 mod silence;
 mod simulation;
 mod watch;

@@ -10,6 +10,7 @@ use tagwire_sim::sl500::{self, Sl500};
 use tagwire_sim::{Field, Iso15693Tag, Line, Loss, Position};
 use tokio::time::timeout;
 
+use crate::collisions::hides_from_a_silent_dl990;
 use crate::{Host, all_of, line, ms, sorted};
 
 #[derive(Debug, Default)]
@@ -38,10 +39,23 @@ fn field(rng: &mut Rng) -> Field {
     (0..count).map(tag).collect::<Field>().with_air(rng.u64(..))
 }
 
-/// A reader with some of its quirks, and whether its host may be killed. A DL990 without masks must make tags quiet,
-/// and cannot switch its field off, so nothing could find them afterwards.
-fn reader(protocol: Protocol, field: &Field, rng: &mut Rng) -> (Line, bool) {
-    let mut may_be_killed = true;
+/// What a reader's quirks mean for the checks.
+#[derive(Clone, Copy, Default)]
+struct Limits {
+    /// A DL990 without masks must make tags quiet, and cannot switch its field off, so nothing could find them after
+    /// its host has been killed.
+    must_not_be_killed: bool,
+    /// Its lists may be incomplete in good air too.
+    is_one_pass: bool,
+    /// It is a DL990 that makes one pass, and reports collisions like silence.
+    is_silent_dl990: bool,
+    /// It has no raw frames, which are the only way to a Tag-it Standard's locks.
+    lacks_transceive: bool,
+}
+
+/// A reader with some of its quirks.
+fn reader(protocol: Protocol, field: &Field, rng: &mut Rng) -> (Line, Limits) {
+    let mut limits = Limits::default();
     let line: Line = match protocol {
         Protocol::Rr9036 => {
             let quirks = [rr9036::Quirk::ResetAlwaysSucceeds, rr9036::Quirk::ResetMissesQuietTags];
@@ -53,30 +67,49 @@ fn reader(protocol: Protocol, field: &Field, rng: &mut Rng) -> (Line, bool) {
         }
         Protocol::Sl500 => {
             use sl500::Quirk::{
-                ModeLeavesAntenna, ShortSystemInfo, SlowAntenna, StartsWithAntennaOff,
+                ModeDropsField, ModeLeavesAntenna, NoTransceive, OnePass, ShortSystemInfo,
+                SlowAntenna, StartsWithAntennaOff,
             };
+            let all = [
+                ModeLeavesAntenna,
+                ShortSystemInfo,
+                SlowAntenna,
+                StartsWithAntennaOff,
+                OnePass,
+                ModeDropsField,
+            ];
+            let mut quirks: Vec<_> = all.into_iter().filter(|_| rng.bool()).collect();
+            limits.is_one_pass = quirks.contains(&OnePass);
+            // With neither the size nor Transceive, the host could not know how many blocks a SLIX2 reports.
+            quirks.extend(
+                (!quirks.contains(&ShortSystemInfo) && rng.u8(..3) == 0).then_some(NoTransceive),
+            );
+            limits.lacks_transceive = quirks.contains(&NoTransceive);
             let sim = Sl500::new(field).with_varying_tags_per_inventory(1..=4);
-            let quirks = [ModeLeavesAntenna, ShortSystemInfo, SlowAntenna, StartsWithAntennaOff];
-            quirks.into_iter().filter(|_| rng.bool()).fold(sim, Sl500::with_quirk).into()
+            quirks.into_iter().fold(sim, Sl500::with_quirk).into()
         }
         Protocol::Dl990 => {
-            use dl990::Quirk::{FailuresAsNoTag, IgnoresMasks, RefusesMasks};
-            let quirk = [IgnoresMasks, RefusesMasks].get(rng.usize(..6)).copied();
-            may_be_killed = quirk.is_none();
+            use dl990::Quirk::{FailuresAsNoTag, IgnoresMasks, OnePass, RefusesMasks};
+            let without_masks = [IgnoresMasks, RefusesMasks].get(rng.usize(..6)).copied();
+            let quirks: Vec<_> =
+                [FailuresAsNoTag, OnePass].into_iter().filter(|_| rng.bool()).collect();
+            limits = Limits {
+                must_not_be_killed: without_masks.is_some(),
+                is_one_pass: quirks.contains(&OnePass),
+                is_silent_dl990: quirks == [FailuresAsNoTag, OnePass],
+                ..limits
+            };
             let sim = Dl990::new(field).with_varying_tags_per_inventory(2..=6);
-            quirk
-                .into_iter()
-                .chain(rng.bool().then_some(FailuresAsNoTag))
-                .fold(sim, Dl990::with_quirk)
-                .into()
+            without_masks.into_iter().chain(quirks).fold(sim, Dl990::with_quirk).into()
         }
-        _ => return (line(protocol, field), true),
+        _ => return (line(protocol, field), limits),
     };
-    (line.paced(38_400), may_be_killed)
+    (line.paced(38_400), limits)
 }
 
 struct Episode<'a> {
     field: Field,
+    limits: Limits,
     rng: Rng,
     score: &'a mut Score,
 }
@@ -124,11 +157,25 @@ impl Episode<'_> {
             return Ok(());
         }
         self.score.complete_lists += 1;
-        for (uid, before) in wanted.into_iter().zip(losses) {
-            let is_listed = list.iter().any(|seen| seen.uid == uid);
-            assert!(is_listed || self.field.losses(uid) > before, "{uid} was steadily readable");
+        let mut missing = self.field.uids();
+        missing.retain(|&uid| list.iter().all(|seen| seen.uid != uid));
+        for (uid, before) in wanted.into_iter().zip(losses).filter(|it| missing.contains(&it.0)) {
+            let is_stated_doubt = self.limits.is_silent_dl990
+                && hides_from_a_silent_dl990(uid, &missing)
+                || self.limits.is_one_pass && list.is_empty() && self.is_whole_field_hidden();
+            assert!(
+                self.field.losses(uid) > before || is_stated_doubt,
+                "{uid} was steadily readable"
+            );
         }
         Ok(())
+    }
+
+    /// The guide's doubt about an empty list: every tag collides with another, and not all have Reset to Ready.
+    fn is_whole_field_hidden(&self) -> bool {
+        let (uids, slot) = (self.field.uids(), |uid: &Uid| uid.as_bytes()[7] & 0x0F);
+        uids.iter().all(|uid| uids.iter().filter(|other| slot(other) == slot(uid)).count() > 1)
+            && uids.iter().any(|&uid| !self.field.get(uid).unwrap().has_command(0x26))
     }
 
     async fn read(&self, reader: &Reader, uid: Uid) -> tagwire::Result<()> {
@@ -156,7 +203,8 @@ impl Episode<'_> {
             (reader.dump(uid, Backup::default()).await?, self.field.get(uid).unwrap());
         assert_eq!(dump.memory(), tag.memory());
         assert_eq!(dump.afi(), tag.has_command(0x2B).then_some(tag.afi()));
-        assert!(dump.is_locked(0) && !dump.is_locked(1));
+        let tells_locks = tag.has_command(0x2C) || !self.limits.lacks_transceive;
+        assert!(dump.is_locked(0) == tells_locks && !dump.is_locked(1));
         Ok(())
     }
 }
@@ -164,14 +212,19 @@ impl Episode<'_> {
 async fn episode(protocol: Protocol, seed: u64, score: &mut Score) {
     let mut rng = Rng::with_seed(seed);
     let field = field(&mut rng);
-    let (sim, may_be_killed) = reader(protocol, &field, &mut rng);
-    let mut episode = Episode { field: field.clone(), rng: rng.fork(), score };
+    let (sim, limits) = reader(protocol, &field, &mut rng);
+    let may_be_killed = !limits.must_not_be_killed;
+    let mut episode = Episode { field: field.clone(), limits, rng: rng.fork(), score };
     for _ in 0..4 {
         let host = Host::start(protocol, &sim).await;
         // In good air, every tag is found, whatever the last host has left.
-        let list = host.reader.inventory().await;
-        if may_be_killed || list.as_ref().unwrap().is_complete() {
-            assert_eq!(all_of(list), sorted(field.uids()), "a tag is hidden");
+        if limits.is_one_pass {
+            episode.list(&host.reader, Afi(0)).await.unwrap();
+        } else {
+            let list = host.reader.inventory().await;
+            if may_be_killed || list.as_ref().unwrap().is_complete() {
+                assert_eq!(all_of(list), sorted(field.uids()), "a tag is hidden");
+            }
         }
         episode.spoil_the_air();
         let life = if may_be_killed { rng.u64(..6000) } else { 3_600_000 };

@@ -128,3 +128,43 @@ async fn still_tags_stay_and_a_removed_one_departs_in_time() {
         an_hour_with_one_answer_in_ten_lost(protocol).await;
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_new_tag_does_not_wait_for_a_hundred_departures() {
+    for (protocol, delay) in Protocol::all().flat_map(|it| [(it, 0), (it, 1500)]) {
+        let field = books(100).with_air(1);
+        let mut watch = open(protocol, line(protocol, &field)).await.watch(Watch::default());
+        assert_eq!(during(ms(10_000), &mut watch).await.len(), 101, "{protocol}");
+        for uid in field.uids() {
+            field.remove(uid);
+        }
+        // The poll that is under way ends first.
+        let mut events = during(ms(delay), &mut watch).await;
+        let uid = field.insert(Iso15693Tag::slix(1000));
+        events.extend(during(ms(if delay == 0 { 3000 } else { 1200 }), &mut watch).await);
+        assert!(
+            events.iter().any(|it| matches!(it, EventKind::Arrived(seen) if seen.uid == Some(uid))),
+            "{protocol} {delay}"
+        );
+        events.extend(during(ms(30_000), &mut watch).await);
+        let departures = events.iter().filter(|it| matches!(it, EventKind::Departed(_))).count();
+        assert_eq!((departures, events.len()), (100, 101), "{protocol}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn tags_depart_although_a_weak_tag_disturbs_each_inventory() {
+    let field = books(3);
+    let sim = tagwire_sim::feig::Mr102::new(&field);
+    let mut watch = open(Protocol::Feig, sim.clone()).await.watch(Watch::default());
+    assert_eq!(during(ms(1000), &mut watch).await.len(), 4);
+    sim.disturb_inventories(u32::MAX, 0);
+    assert_eq!(during(ms(5000), &mut watch).await, [EventKind::Warning(Warning::Incomplete)]);
+    let uid = field.uids()[1];
+    field.remove(uid);
+    let events = during(ms(2000), &mut watch).await;
+    assert!(
+        matches!(&events[..], [EventKind::Departed(seen)] if seen.uid == Some(uid)),
+        "{events:?}"
+    );
+}

@@ -3,6 +3,7 @@
 
 mod library;
 mod ndef;
+mod torn;
 
 use std::future::poll_fn;
 use std::pin::pin;

@@ -134,7 +134,7 @@ async fn a_second_try_that_never_goes_out_does_not_hide_the_first() {
     // The write fails and the tag does not answer. The link fails as the mode is set for another try.
     field.remove(uid);
     let mut write = Box::pin(tag.write(0, b"book"));
-    assert!(within(2, &mut write).await.is_none());
+    assert!(within(3, &mut write).await.is_none());
     cable.inject(Fault::LostRequest, 1.0);
     let error = write.await.unwrap_err();
     assert_eq!(error.progress().unwrap().uncertain, 0..1, "{error}");

@@ -14,8 +14,15 @@ fn st25dv() -> Iso15693Tag {
 async fn use_across_block_256(tag: &Tag, field: &Field, chip: &Iso15693Tag) {
     let data = pattern(40 * 4);
     tag.write_verified(240, &data).await.unwrap();
-    tag.lock(300..302, Permanently).await.unwrap();
     let expected = chip.clone().with_data(240, &data).with_locked(300..302);
+    let locked = tag.lock(300..302, Permanently).await;
+    if chip.has_command(0x22) {
+        locked.unwrap();
+    } else {
+        // An M24LR locks only whole sectors.
+        assert_eq!(locked.unwrap_err().kind(), ErrorKind::Unsupported);
+        field.insert(field.get(chip.uid()).unwrap().with_locked(300..302));
+    }
     assert_eq!(field.get(chip.uid()).unwrap(), expected);
     assert_eq!(tag.read(..).await.unwrap().as_bytes(), expected.memory());
     let status = tag.security_status(250..303).await.unwrap();

@@ -21,7 +21,7 @@ use crate::{Ended, Process, run};
 const HARMLESS: &str = "\
     get reader info, get version, get model, get serial number, get buffer info, get noise level, \
     get system timer, diagnostics, read configuration, beep, set mode, set RF, RF reset, open RF, \
-    close RF, inventory, inventory by AFI, stay quiet, reset to ready, get system information, \
+    close RF, inventory, inventory of one, transfer ISO 15693, inventory by AFI, stay quiet, reset to ready, get system information, \
     get security status, read blocks, transparent command, request A, request B, anticollision, \
     anticollision A, select A, halt, halt A, transfer A, select Ultralight";
 
@@ -162,7 +162,7 @@ fn it_goes_on_after_a_failed_step_and_records_unasked_bytes() {
     let lines = ended.lines();
     assert_eq!((ended.status, steps(&lines, "failed")), (Some(1), vec!["inventory"]));
     assert_eq!(steps(&lines, "passed").last(), Some(&"lost-answers"));
-    assert!(ended.err.contains("1 of 17 steps failed"), "{}", ended.err);
+    assert!(ended.err.contains("1 of 18 steps failed"), "{}", ended.err);
     for wanted in
         [" < 68656C6C6F\n", "\nreader sl500+tcp baud=115200\n", "\n# it found 1 of 2 tags\n"]
     {
@@ -222,4 +222,29 @@ fn a_gate_gives_its_pages_as_bytes_and_is_not_asked_for_tags_while_it_buffers() 
     let step = |name| ended.out.lines().find(|line| line.contains(name)).unwrap();
     assert!(step("\"settings\"").contains("\"cfg11\""), "{}", ended.out);
     assert!(step("\"inventory\"").contains("not in host mode"), "{}", ended.out);
+}
+
+#[test]
+fn it_finds_out_whether_the_firmware_resolves_collisions() {
+    use tagwire_sim::{dl990, sl500};
+
+    let runtime = Runtime::new().unwrap();
+    let _entered = runtime.enter();
+    let field = || [0x01, 0x11, 0x02].into_iter().map(Iso15693Tag::slix).collect::<Field>();
+    let one_pass_sl500 = || Sl500::new(&field()).with_quirk(sl500::Quirk::OnePass);
+    for (protocol, reader, firmware) in [
+        ("sl500", Sl500::new(&field()).connect(), "resolves collisions"),
+        ("sl500", one_pass_sl500().connect(), "one pass"),
+        ("sl500", one_pass_sl500().with_quirk(sl500::Quirk::NoTransceive).connect(), "one pass"),
+        ("dl990", Dl990::new(&field()).connect(), "resolves collisions"),
+        ("dl990", Dl990::new(&field()).with_quirk(dl990::Quirk::OnePass).connect(), "one pass"),
+    ] {
+        let lines = check(protocol, reader, b"", "").ended.lines();
+        let step = lines.iter().find(|it| it["step"] == "collisions").unwrap();
+        assert_eq!(
+            (&step["result"], &step["facts"]["firmware"]),
+            (&"passed".into(), &firmware.into()),
+            "{protocol}"
+        );
+    }
 }

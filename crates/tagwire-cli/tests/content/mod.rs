@@ -5,8 +5,9 @@ use std::net::TcpStream;
 
 use serde_json::json;
 use tagwire_sim::sl500::Sl500;
-use tagwire_sim::{Card, Field};
+use tagwire_sim::{Card, Dropout, Field, Iso15693Tag, Line, Loss};
 
+use crate::tags::with_line;
 use crate::{GATE, PROTOCOLS, Process, run};
 
 const FIRST: &str = "E004015000000001";
@@ -138,4 +139,54 @@ fn a_real_gates_notification_has_its_item() {
         out.ends_with("; item 201123463 of DE-DE-526, part 1 of 4, usage not-circulating\n"),
         "{out}"
     );
+}
+
+#[test]
+fn a_torn_item_is_finished_by_what_its_error_advises_and_loses_no_field() {
+    const FIELDS: &str = "--owner DK-718500 --part 2 --parts 3";
+    let shelved = format!("56 {FIELDS} --model iso28560-2 --element 6=QA268");
+    for (first, torn, is_repeat_enough) in [
+        (None, format!("1000000056 {FIELDS}"), true),
+        (Some(format!("1000000056 {FIELDS}")), "2999999999".to_owned(), true),
+        (Some(shelved.replace("56 ", "1000000056 ")), "2999999999".to_owned(), true),
+        (Some(shelved), "AB-2999999999".to_owned(), false),
+    ] {
+        let field = Field::from_iter([Iso15693Tag::slix(1)]);
+        with_line(
+            || Line::of("rr9036", [(0, &field)]).unwrap(),
+            |url| {
+                let write = |rest: &str| run(&format!("item {url} write {rest} --json"));
+                first.iter().for_each(|first| drop(write(first).json()));
+                let before = field.get(field.uids()[0]).unwrap();
+                let untorn = write(&torn).json();
+                for blocks_written in 1..=2 {
+                    field.insert(before.clone());
+                    field.inject_dropout(
+                        Dropout::new(Loss::Request, u32::MAX)
+                            .of_command(0x21)
+                            .after(blocks_written),
+                    );
+                    let failed = write(&torn);
+                    failed.fails(1, "repeat the command");
+                    field.mend();
+                    let advice = failed.err.lines().next().unwrap();
+                    let repeat = write(&format!(
+                        "{torn}{}",
+                        if advice.contains("with --lenient") { " --lenient" } else { "" }
+                    ));
+                    if is_repeat_enough {
+                        assert_eq!(repeat.json(), untorn, "{advice}");
+                    } else {
+                        repeat.fails(1, "further elements that it had are lost");
+                        assert_eq!(
+                            write(advice.rsplit_once(": ").unwrap().1).json(),
+                            untorn,
+                            "{advice}"
+                        );
+                    }
+                }
+                write("3001 --only-if-blank").fails(1, "another library item");
+            },
+        );
+    }
 }

@@ -43,6 +43,7 @@ fn each_file_is_read_as_what_it_is() {
         ("flipper-uid-backwards.nfc", json!({"uid": "E007C13211223344"})),
         ("pm3-15693-v1.json", book("proxmark-json")),
         ("pm3-15693-v2.json", book("proxmark-json")),
+        ("pm3-15693-v3-blocks-of-8.json", json!({"kind": "raw", "blocks": 6, "block_size": 8})),
         ("book-hex-line.txt", book("hex")),
         ("ntag-odd-control-tlv.bin", json!({"ndef": [{"uri": "https://example.com"}]})),
         ("ntag-record-id.bin", json!({"ndef": [{"uri": "https://a.com", "id": "id7"}]})),

@@ -208,7 +208,7 @@ fn a_gate_gives_its_records_counters_and_pages() {
         assert_eq!(uids(1), ["E004015000000003"]);
 
         let control = |args| gate.run("control", args);
-        assert_eq!(control("counters --reset --json").json()[0]["counters"][1], 9);
+        assert_eq!(control("counters --reset --yes --json").json()[0]["counters"][1], 9);
         assert_eq!(control("counters").out, "aisle 1: 0 in, 0 out\naisle 2: 0 in, 0 out\n");
         assert_eq!(control("inputs").out, "active: none\n");
         assert_eq!(control("relay 1 on --seconds 2").status, Some(0));

@@ -82,6 +82,19 @@ impl<W: Wire> Station<W> {
         self.send_as(command, None, |query| query.has_output = true).await
     }
 
+    /// Sends one of many guesses at a tag's UID. Nearly all fail in the same way, so a failure is not checked for being a
+    /// duplicate of the reply before it, which would triple the time. The command must change nothing, and hold no secret.
+    pub(crate) async fn send_guess<C: Command<W::Frames>>(
+        &mut self,
+        command: C,
+    ) -> Result<C::Output> {
+        self.send_as(command, None, |query| {
+            query.may_fail_wrongly = true;
+            (query.profile.repeat, query.profile.secret) = (Repeat::Safe, false);
+        })
+        .await
+    }
+
     /// Sends a command that is about what one connection has brought, and is wrong on any later one.
     pub(crate) async fn send_on<C: Command<W::Frames>>(
         &mut self,

@@ -83,6 +83,8 @@ pub(crate) struct Query<W: Wire> {
     pub(super) profile: Profile,
     /// Whether a successful reply says more than "done".
     pub(super) has_output: bool,
+    /// Whether a failure that is really a copy of the last reply would do no harm.
+    pub(super) may_fail_wrongly: bool,
     pub(super) shape: Arc<Shape<W::Reply>>,
 }
 
@@ -97,7 +99,16 @@ impl<W: Wire> Query<W> {
         let profile = command.profile();
         let shape = Arc::new(move |reply: &W::Reply| command.parse(reply).map(drop));
         let has_output = size_of::<C::Output>() > 0;
-        Ok(Self { address, request, name: C::NAME, bytes, profile, has_output, shape })
+        Ok(Self {
+            address,
+            request,
+            name: C::NAME,
+            bytes,
+            profile,
+            has_output,
+            may_fail_wrongly: false,
+            shape,
+        })
     }
 
     /// How long the reply may take, counted from the start of the request.

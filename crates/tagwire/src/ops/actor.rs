@@ -32,6 +32,8 @@ pub(super) struct Actor {
     pub(super) ended: CancellationToken,
     /// Those of the latest endpoint that had any, until the driver has taken them.
     pub(super) new_options: Mutex<Option<ReaderOptions>>,
+    #[cfg(feature = "data")]
+    pub(super) unfinished_writes: Mutex<super::unfinished::UnfinishedWrites>,
     state: Mutex<State>,
     /// Wakes a task whose messages all wait for a session.
     changed: Notify,
@@ -72,6 +74,8 @@ impl Actor {
             closed,
             ended: CancellationToken::new(),
             new_options: Mutex::default(),
+            #[cfg(feature = "data")]
+            unfinished_writes: Mutex::default(),
             state: Mutex::new(state),
             changed: Notify::new(),
             port,

@@ -90,6 +90,13 @@ impl Handle {
         Arc::as_ptr(&self.lease.actor).addr()
     }
 
+    #[cfg(feature = "data")]
+    pub(crate) fn unfinished_writes(
+        &self,
+    ) -> std::sync::MutexGuard<'_, super::unfinished::UnfinishedWrites> {
+        crate::types::lock(&self.lease.actor.unfinished_writes)
+    }
+
     /// Names the reader and the operation in an error.
     pub(crate) fn check<T>(
         &self,

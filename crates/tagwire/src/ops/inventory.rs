@@ -52,12 +52,18 @@ pub(crate) enum Rest {
     More,
     /// The next request asks another part of the field.
     Elsewhere,
+    /// There is a sign of more, but they cannot be found. This is the reason, in words for the user.
+    OutOfReach(&'static str),
     /// It does not say, or was disturbed.
     #[default]
     Unknown,
 }
 
 impl Batch {
+    pub(crate) fn empty(rest: Rest) -> Self {
+        Self { tags: Vec::new(), rest }
+    }
+
     /// For a reader that reports an empty field, and a disturbed request, as a failure.
     pub(crate) fn of(answers: Result<Vec<Answer>>) -> Result<Self> {
         match answers {
@@ -66,11 +72,19 @@ impl Batch {
                 Ok(Self { rest: if tags.is_empty() { Rest::None } else { Rest::Unknown }, tags })
             }
             Err(error) => match error.kind() {
-                ErrorKind::NoTag => Ok(Self { tags: Vec::new(), rest: Rest::None }),
+                ErrorKind::NoTag => Ok(Self::empty(Rest::None)),
                 ErrorKind::Radio | ErrorKind::Tag => Ok(Self::default()),
                 _ => Err(error),
             },
         }
+    }
+}
+
+/// A command's output, or `None` if the reader has answered with a failure. Only a fault of the link is an error.
+pub(crate) fn answered<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.outcome() != Outcome::Answered => Err(error),
+        result => Ok(result.ok()),
     }
 }
 
@@ -98,6 +112,10 @@ pub(crate) async fn collect(search: &mut dyn Search, found: &mut Found) -> Resul
         found.add(tags);
         match rest {
             Rest::None => return Ok(true),
+            Rest::OutOfReach(cause) => {
+                found.doubt = Some(cause);
+                break;
+            }
             Rest::More => pages += 1,
             Rest::Elsewhere => fruitless = 0,
             Rest::Unknown => fruitless = if this_time.len() > before { 0 } else { fruitless + 1 },

@@ -13,6 +13,7 @@ pub(crate) mod cards;
 mod driver;
 mod ending;
 mod handle;
+pub(crate) mod hidden_tags;
 pub(crate) mod inventory;
 mod line;
 mod mailbox;
@@ -21,12 +22,14 @@ mod readers;
 mod session;
 mod streams;
 pub(crate) mod tags;
+#[cfg(feature = "data")]
+pub(crate) mod unfinished;
 
 pub(crate) use driver::{AnyStation, Driver, Vendor};
 pub(crate) use ending::Scope;
 pub(crate) use handle::{Handle, TypedHandle};
 pub(crate) use line::Line;
 pub(crate) use mailbox::Needs;
-pub(crate) use presence::is_present;
+pub(crate) use presence::{can_be_asked_for, is_present};
 pub(crate) use session::Session;
 pub(crate) use streams::Streams;

@@ -7,6 +7,11 @@ use super::inventory::includes;
 use super::tags::Access;
 use crate::types::{Afi, ErrorKind, Outcome, Result, Seen, TagKind};
 
+/// Whether [`is_present`] can ask for this kind.
+pub(crate) fn can_be_asked_for(kind: TagKind) -> bool {
+    matches!(kind, TagKind::Iso15693 | TagKind::Iso14443A)
+}
+
 /// Whether a tag or card answers in so many tries. A tag must also still be of this family.
 pub(crate) async fn is_present(
     reader: &mut dyn Driver,

@@ -64,6 +64,7 @@ pub enum TagKind {
 
 impl Inventory {
     pub(crate) const DISTURBED: &str = "the reader kept breaking off";
+    pub(crate) const UNPROVEN: &str = "the tag stopped answering before it was shown to be alone";
 
     /// A complete inventory of these tags, for your tests.
     pub fn new(reader: impl Into<ReaderId>, tags: impl IntoIterator<Item = Seen>) -> Self {

@@ -1,13 +1,14 @@
 //! `item` and `items`: library tags.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
 use tagwire::content::{Content, Problem};
 use tagwire::library::{self, BlockOrder, Encoding, NibbleOrder, Set, ThreeM, Usage};
 use tagwire::{Tag, Uid};
 
-use super::{advised, print};
+use super::item_advice::{LOST_BY_OVERWRITING, after_interruption, after_refusal};
+use super::{advised, has_begun, print};
 use crate::args::ReaderUrl;
 use crate::commands::host::{only, with_reader};
 use crate::output::{self, Advised, Output, note};
@@ -68,6 +69,9 @@ struct Write {
     /// Destroy other content, and fields that the model does not take over
     #[arg(long)]
     overwrite: bool,
+    /// Refuse a tag that is not blank, unless it already holds this item
+    #[arg(long, conflicts_with = "overwrite")]
+    only_if_blank: bool,
 }
 
 #[derive(Args, Default, PartialEq)]
@@ -164,24 +168,46 @@ impl Write {
     }
 
     async fn run(&self, tag: &Tag, lenient: bool) -> Result<()> {
-        let old = match tag.read_content().await? {
-            Content::Library(label) => Some(label),
-            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => Some(*unverified),
-            // A new CRC would vouch for whatever is wrong in the fields that are kept.
-            Content::Damaged(problem @ Problem::BadCrc { .. }) if !self.overwrite => {
-                bail!("{problem}; add --lenient to keep its fields, or --overwrite to start afresh")
+        let (old, bad_crc) = match tag.read_content().await? {
+            Content::Library(label) => (Some(label), None),
+            Content::Damaged(Problem::Unfinished { label, .. }) => {
+                (Some(*label).filter(|_| self.id.is_some()), None)
             }
-            _ => None,
+            Content::Damaged(Problem::BadCrc { unverified, .. }) if lenient => {
+                (Some(*unverified), None)
+            }
+            Content::Damaged(problem @ Problem::BadCrc { .. }) if !self.overwrite => {
+                (None, Some(problem))
+            }
+            _ => (None, None),
         };
-        let three_m = old.as_ref().and_then(|old| old.three_m);
-        let item = self.item(old.map(|old| old.item))?;
-        tag.write_item(&item, self.encoding(three_m)).await.map_err(|error| match error.problem() {
-            Some(Problem::Occupied { .. }) if three_m.is_some() => Advised(
-                error,
-                "add --model 3m to keep its layout, or --overwrite to replace it".into(),
+        let refuse_bad_crc = |problem: &Problem| {
+            anyhow!(
+                "{problem}; add --lenient to keep its fields, or --overwrite to start afresh, in which case {LOST_BY_OVERWRITING}"
             )
-            .into(),
-            _ => advised(error),
+        };
+        if let (Some(problem), None) = (&bad_crc, &self.id) {
+            return Err(refuse_bad_crc(problem));
+        }
+        let item = self.item(old.as_ref().map(|old| old.item.clone()))?;
+        let encoding = self.encoding(old.as_ref().and_then(|old| old.three_m));
+        // A new CRC would vouch for whatever is wrong in the fields that are kept. So a tag with a bad CRC is written
+        // only if it is a blank one that has a part of this very item.
+        let encoding = if self.only_if_blank || bad_crc.is_some() {
+            encoding.only_if_blank()
+        } else {
+            encoding
+        };
+        let Err(error) = tag.write_item(&item, encoding).await else { return Ok(()) };
+        let advice = match (error.problem(), &bad_crc) {
+            (Some(Problem::Occupied { .. }), _) if self.only_if_blank => return Err(error.into()),
+            (Some(Problem::Occupied { .. }), Some(problem)) => return Err(refuse_bad_crc(problem)),
+            (Some(problem), _) => after_refusal(problem, old.as_ref()),
+            (None, _) => has_begun(&error).then(|| after_interruption(&item, old.as_ref())),
+        };
+        Err(match advice {
+            Some(advice) => Advised(error, advice).into(),
+            None => advised(error),
         })
     }
 }
@@ -223,7 +249,7 @@ pub(super) async fn list(url: &ReaderUrl, out: Output) -> Result<()> {
         }
         ensure!(
             items.is_whole_field,
-            "the reader kept breaking off, so more tags may be in the field"
+            "the list is incomplete, so more tags may be in the field; `inventory` says why"
         );
         if items.sets.is_empty() && items.others.is_empty() {
             note("no tag is in the field");

@@ -2,6 +2,7 @@
 
 mod alarm;
 mod item;
+mod item_advice;
 mod ndef;
 mod view;
 
@@ -43,14 +44,17 @@ fn print(uid: Uid, content: &Content, out: Output) -> Result<()> {
     out.result(&json, format_args!("{:<10}{uid}\n{}", "uid", lines.join("\n")))
 }
 
+/// Whether a write that has failed may have changed the tag.
+fn has_begun(error: &tagwire::Error) -> bool {
+    error.progress().is_some_and(|it| !it.done.is_empty() || !it.uncertain.is_empty())
+}
+
 /// Adds what to do about a refusal.
 fn advised(error: tagwire::Error) -> anyhow::Error {
     let advice = match error.problem() {
         Some(Problem::Occupied { .. }) => "add --overwrite to go ahead",
         Some(Problem::Unformatted) => "`ndef URL format` does that, for good",
-        _ if error.progress().is_some_and(|it| !it.done.is_empty() || !it.uncertain.is_empty()) => {
-            "write it again, with --overwrite if that is refused"
-        }
+        _ if has_begun(&error) => "repeat the command to finish the write",
         _ => return error.into(),
     };
     Advised(error, advice.into()).into()

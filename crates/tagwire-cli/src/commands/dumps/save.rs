@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 use serde_json::json;
+use tagwire::ErrorKind;
 use tagwire::dump::{Backup, Dump, Format, Kind};
 use tagwire::mifare::Sector;
 
 use super::bar::bar;
 use super::subject::Subject;
 use super::{name, unknown};
-use crate::commands::host::with_reader;
+use crate::commands::host::{TagPassword, with_reader};
 use crate::file::Overwrite;
 use crate::output::{Output, Usage, in_words, note};
 
@@ -29,6 +30,8 @@ pub(crate) struct Save {
     /// The number of blocks of an ISO 15693 tag that does not tell its size
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     count: Option<u16>,
+    #[command(flatten)]
+    password: TagPassword,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -56,12 +59,32 @@ impl Save {
 
 pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
     let (format, keys, file) = (args.format()?, args.subject.keys()?, name(&args.file));
+    let password = args.password.given()?;
     let existing = args.overwrite.check(&args.file)?;
     with_reader(&args.subject.reader, async |reader| {
         let uid = args.subject.choose(reader, None).await?;
         let backup = Backup::default().keys(keys).on_progress(bar());
         let backup = args.count.map(usize::from).into_iter().fold(backup, Backup::blocks);
-        let dump = reader.dump(uid, backup).await?;
+        let with = |password: Option<_>| password.into_iter().fold(backup.clone(), Backup::read_password);
+        let mut dump = reader.dump(uid, with(password.clone())).await;
+        let is_refused = match &dump {
+            Ok(dump) => dump.kind() == Kind::Iso15693 && !unknown(dump).is_empty(),
+            Err(error) => error.kind() == ErrorKind::Tag,
+        };
+        if let Ok(from_variable @ Some(_)) = args.password.after_refusal()
+            && is_refused
+            && password.is_none()
+        {
+            dump = reader.dump(uid, with(from_variable)).await.or(dump);
+        }
+        let dump = dump?;
+        let lacking = if dump.kind() == Kind::Iso15693 { "as the tag refuses them" } else { "for lack of a key" };
+        if format == Format::Image && dump.kind() == Kind::Iso15693 && !unknown(&dump).is_empty() {
+            bail!(
+                "{file} was not written: the tag refuses {}; give --tag-password or --count, or save what can be read as an .nfc file",
+                in_words(&unknown(&dump))
+            );
+        }
         if format == Format::Image && dump.kind() == Kind::Classic {
             check_all_read(&dump, &file)?;
         }
@@ -72,7 +95,7 @@ pub(super) async fn run(args: &Save, out: Output) -> Result<()> {
 
         let (blocks, size, unknown) = (dump.block_count(), dump.block_size().get(), unknown(&dump));
         if !unknown.is_empty() {
-            note(format_args!("not wholly read, for lack of a key: {}", in_words(&unknown)));
+            note(format_args!("not wholly read, {lacking}: {}", in_words(&unknown)));
         }
         if dump.kind() == Kind::Ultralight && dump.chip().is_none() {
             note(format_args!("no known chip has {blocks} pages, so later ones may need a password"));

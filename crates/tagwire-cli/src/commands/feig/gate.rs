@@ -16,6 +16,9 @@ pub(super) struct Counters {
     /// Set them to zero, and show what they were
     #[arg(long)]
     reset: bool,
+    /// Accepted with --reset, which does not ask first
+    #[arg(short, long, requires = "reset")]
+    yes: bool,
 }
 
 #[derive(Args)]

@@ -5,9 +5,10 @@ use std::ops::Bound;
 use anyhow::Result;
 use clap::Args;
 use serde_json::json;
+use tagwire::{PasswordKind, Tag};
 use tagwire_proto::hex::Hex;
 
-use super::{choose, with_reader};
+use super::{TagPassword, choose, with_reader};
 use crate::args::TagChoice;
 use crate::output::{Output, note};
 use crate::parse::{self, BlockRange};
@@ -23,6 +24,8 @@ pub(crate) struct Read {
     /// How many blocks; by default up to the end of the tag
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=0x1_0000))]
     count: Option<u32>,
+    #[command(flatten)]
+    pub(super) password: TagPassword,
 }
 
 impl Read {
@@ -43,14 +46,21 @@ pub(crate) struct Write {
     /// The data, in the tag's byte order
     #[arg(value_name = "HEX", required = true)]
     hex: Vec<String>,
+    #[command(flatten)]
+    password: TagPassword,
+    /// The blocks are protected by the tag's read password alone, and not by its write password
+    #[arg(long)]
+    as_read_password: bool,
 }
 
 pub(crate) async fn read(args: &Read, out: Output) -> Result<()> {
     let first = usize::from(args.first);
+    args.password.given()?;
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        let tag = reader.tag(uid);
-        let blocks = tag.read(args.blocks()).await?;
+        let read = async |tag: &Tag| tag.read(args.blocks()).await;
+        let (tag, blocks) =
+            args.password.open(reader.tag(uid), &[PasswordKind::Read], read).await?;
         let status = if out.is_json() {
             Vec::new()
         } else {
@@ -70,9 +80,17 @@ pub(crate) async fn read(args: &Read, out: Output) -> Result<()> {
 
 pub(crate) async fn write(args: &Write, out: Output) -> Result<()> {
     let (first, data) = (usize::from(args.first), parse::hex(&args.hex)?);
+    args.password.given()?;
+    // Blocks that need the write password may need the read password too, if only to be verified.
+    let kinds: &[_] = if args.as_read_password {
+        &[PasswordKind::Read]
+    } else {
+        &[PasswordKind::Write, PasswordKind::Read]
+    };
     with_reader(&args.tag.reader, async |reader| {
         let uid = choose(reader, &args.tag).await?;
-        reader.tag(uid).write_verified(first, &data).await?;
+        let write = async |tag: &Tag| tag.write_verified(first, &data).await;
+        drop(args.password.open(reader.tag(uid), kinds, write).await?);
         out.result(
             &json!({"uid": uid, "first": first, "data": Hex(&data).to_string()}),
             format_args!("{uid}: wrote and verified {} bytes from block {first}", data.len()),

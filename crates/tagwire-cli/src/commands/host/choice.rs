@@ -18,6 +18,9 @@ pub(crate) fn only(inventory: &tagwire::Inventory) -> Result<Uid> {
         Err(error) if error.kind() == ErrorKind::SeveralTags => {
             Err(Advised(error, "choose one with --uid".into()).into())
         }
+        Err(error) if error.kind() == ErrorKind::Radio => {
+            Err(Advised(error, "lay down one tag alone, or choose one with --uid".into()).into())
+        }
         only => Ok(only?.uid),
     }
 }

@@ -10,7 +10,7 @@ use super::{choose, with_reader};
 use crate::args::TagChoice;
 use crate::commands::consent::Consent;
 use crate::commands::keys::{secret, variable};
-use crate::output::{Output, Usage};
+use crate::output::{Output, Usage, note};
 
 #[derive(Args)]
 #[command(after_help = "After a wrong password, a tag is silent until it has left the field.")]
@@ -28,7 +28,7 @@ pub(crate) struct Icode {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Give the tag a password, which holds until it loses power
+    /// Check a password. To use one, give --tag-password to `read`, `write` or `dump`
     Present { kind: Kind },
     /// Replace a password
     Change {
@@ -85,6 +85,11 @@ async fn act(reader: &Reader, args: &Icode, password: &Secret<4>, out: Output) -
         Action::Present { kind } => {
             let (uid, tag) = chosen().await?;
             tag.present_password((*kind).into(), password).await?;
+            if !out.is_json() {
+                note(
+                    "the tag may forget it at any moment, so give --tag-password to `read`, `write` or `dump`",
+                );
+            }
             (uid, "accepted")
         }
         Action::Change { kind, new_password } => {

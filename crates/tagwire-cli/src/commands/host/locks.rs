@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use serde_json::json;
-use tagwire::{BlockSecurity, Permanently};
+use tagwire::{BlockSecurity, PasswordKind, Permanently, Tag};
 
 use super::blocks::Read;
 use super::{choose, with_reader};
@@ -28,7 +28,8 @@ pub(crate) struct Lock {
 pub(crate) async fn show(args: &Read, out: Output) -> Result<()> {
     with_reader(&args.tag.reader, async |reader| {
         let (uid, first) = (choose(reader, &args.tag).await?, usize::from(args.first));
-        let status = reader.tag(uid).security_status(args.blocks()).await?;
+        let ask = async |tag: &Tag| tag.security_status(args.blocks()).await;
+        let (_, status) = args.password.open(reader.tag(uid), &[PasswordKind::Read], ask).await?;
         let locked = (first..).zip(&status).filter(|it| *it.1 == BlockSecurity::Locked);
         let locked: Vec<_> = locked.map(|(block, _)| block).collect();
         let asked: Vec<_> = (first..).take(status.len()).collect();

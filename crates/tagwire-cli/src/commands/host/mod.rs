@@ -9,12 +9,14 @@ pub(super) mod inventory;
 pub(super) mod locks;
 pub(super) mod mifare;
 pub(super) mod registers;
+mod tag_password;
 
 use anyhow::Result;
 use tagwire::Reader;
 
 pub(super) use choice::{choose, only, only_tag_or_card};
 pub(super) use info::identify;
+pub(crate) use tag_password::TagPassword;
 
 use crate::args::ReaderUrl;
 use crate::interrupt::interrupt;

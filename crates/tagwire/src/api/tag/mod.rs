@@ -12,7 +12,7 @@ use futures::future::BoxFuture;
 use tagwire_proto::iso15693::Change;
 use tagwire_proto::tag::Ability;
 
-use crate::ops::tags::{Access, Known};
+use crate::ops::tags::{Access, Known, Passwords};
 use crate::ops::{Handle, Needs};
 use crate::types::{
     Afi, BlockRange, BlockSecurity, BlockSize, Blocks, Dsfid, Error, ErrorKind, Permanently,
@@ -56,13 +56,14 @@ pub struct Tag {
     target: Target,
     stated: Known,
     learned: Arc<Mutex<Known>>,
+    passwords: Passwords,
 }
 
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand on the type")]
 impl Tag {
     pub(super) fn new(reader: Handle, target: Target) -> Self {
         let learned = Arc::new(Mutex::new(Known::of(target)));
-        Self { reader, target, stated: Known::default(), learned }
+        Self { reader, target, stated: Known::default(), learned, passwords: Vec::new() }
     }
 
     /// States the tag's block size. Otherwise it is taken from the tag's system information or the chip
@@ -126,7 +127,9 @@ impl Tag {
 
     /// Locks blocks against writing. This cannot be undone.
     ///
-    /// If it fails, [`Error::progress`] says which blocks were locked.
+    /// If it fails, [`Error::progress`] says which blocks were locked. Repeating the call locks the rest. A range whose
+    /// blocks are all locked already is refused. An ST M24LR can lock only whole sectors, and is
+    /// [`Unsupported`](ErrorKind::Unsupported).
     pub async fn lock(&self, blocks: impl RangeBounds<usize>, _: Permanently) -> Result<()> {
         let blocks = BlockRange::new(&blocks);
         self.call_for(Ability::Lock, "lock", move |tag| tag.lock(blocks).boxed()).await
@@ -192,7 +195,14 @@ impl Tag {
             return Ok((self.clone(), uid));
         }
         let uid = self.system_info().await?.uid;
-        Ok((Self { stated: self.stated, ..Self::new(self.reader.clone(), uid.into()) }, uid))
+        Ok((
+            Self {
+                stated: self.stated,
+                passwords: self.passwords.clone(),
+                ..Self::new(self.reader.clone(), uid.into())
+            },
+            uid,
+        ))
     }
 
     /// The number of its blocks, if the tag or the chip table tells, and their size.
@@ -204,6 +214,12 @@ impl Tag {
     /// Like [`Self::read`], with the range cut to the tag.
     pub(crate) async fn read_up_to_end(&self, blocks: BlockRange) -> Result<Blocks> {
         self.call("read", move |tag| tag.read_up_to_end(blocks).boxed()).await
+    }
+
+    /// Whether the tag answers one request at all, be it with a refusal.
+    #[cfg(feature = "data")]
+    pub(crate) async fn answers(&self, uid: Uid) -> Result<bool> {
+        self.reader.call(Needs::Antenna, move |driver| driver.answers(uid)).await
     }
 
     /// Whether a failure shows that the chip lacks a command, and is not just a lost answer.
@@ -244,9 +260,11 @@ impl Tag {
     /// Has the reader's actor run a procedure, and keeps what that has learned about the tag.
     async fn run<T: Send + 'static>(&self, procedure: impl Procedure<T>) -> Result<T> {
         let (target, stated, learned) = (self.target, self.stated, self.learned.clone());
+        let passwords = self.passwords.clone();
         let result = self.reader.call(Needs::Antenna, move |driver| {
             Box::pin(async move {
                 let mut tag = Access::new(driver, target, stated, *lock(&learned));
+                tag.present_all(passwords).await?;
                 let result = procedure(&mut tag).await;
                 // Any other target may be another tag next time.
                 if let Target::Uid(_) = target {

@@ -13,8 +13,31 @@ use crate::types::{PasswordKind, Permanently, Result, Secret, Target};
 /// until it has lost power.**
 #[expect(clippy::missing_errors_doc, reason = "they are the same for all, and stand above")]
 impl Tag {
-    /// Gives the tag a password, which opens what that protects until the tag loses power. An inventory can
-    /// take the power for a moment, so do this after it.
+    /// Has this handle present a password at the start of each call, and again if the tag loses power during the call.
+    /// It replaces an earlier password of the same kind. Nothing is sent yet.
+    ///
+    /// ```
+    /// use tagwire::{PasswordKind, Secret};
+    /// # use tagwire_sim::{Field, Iso15693Tag, feig::Mr102};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> tagwire::Result<()> {
+    /// # let chip = Iso15693Tag::slix2(1).with_password(PasswordKind::Read, *b"open").with_read_protection(0..8);
+    /// # let (uid, sim) = (chip.uid(), Mr102::new(&Field::from_iter([chip])));
+    /// # let reader = tagwire::Reader::open(tagwire::Endpoint::stream(tagwire::Protocol::Feig, sim.connect())).await?;
+    ///
+    /// assert!(reader.tag(uid).read(0..8).await.is_err());
+    /// let tag = reader.tag(uid).with_password(PasswordKind::Read, Secret::new(*b"open"));
+    /// assert_eq!(tag.read(0..8).await?.count(), 8);
+    /// # Ok(()) }
+    /// ```
+    pub fn with_password(mut self, kind: PasswordKind, password: Secret<4>) -> Self {
+        self.passwords.retain(|it| it.0 != kind);
+        self.passwords.push((kind, password));
+        self
+    }
+
+    /// Gives the tag a password, and so checks it. The tag forgets the password when it loses power, which an inventory
+    /// can cause, and a FEIG reader 200 ms later by itself. So for later calls, use [`Self::with_password`].
     pub async fn present_password(&self, kind: PasswordKind, password: &Secret<4>) -> Result<()> {
         let password = password.clone();
         self.call("present password", move |tag| {
@@ -23,7 +46,8 @@ impl Tag {
         .await
     }
 
-    /// Replaces a password, and checks the new one by presenting it.
+    /// Replaces a password, and checks the new one by presenting it. A handle that [carries](Self::with_password) the
+    /// old password goes on presenting that, so give it the new one.
     ///
     /// # Cancel safety
     /// If the call is dropped or the link fails, the tag may have either password. Keep both until you know.

@@ -76,7 +76,7 @@ impl Watch {
         self
     }
 
-    /// How many complete polls in a row must miss a tag for it to have departed: 1 at least.
+    /// How many polls in a row must miss a tag for it to have departed: 1 at least.
     pub fn debounce(mut self, polls: u32) -> Self {
         self.debounce.polls = polls.max(1);
         self
@@ -130,8 +130,8 @@ impl Reader {
     /// Polls the field in a task of its own, until the stream is closed or dropped. [`Watch`] has an example.
     ///
     /// The first event says whether the reader is [online](crate::EventKind::Online), and the tags that are
-    /// already there arrive. Each tag's events alternate between arrived and departed. An incomplete poll is
-    /// no departure, nor is the reader's going offline: the tags that left meanwhile depart once it is back.
+    /// already there arrive. Each tag's events alternate between arrived and departed. A tag departs only once it
+    /// has not answered to its UID either. While the reader is offline no tag departs: those that left depart once it is back.
     ///
     /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
     /// UIDs. A poll may end a selection, and wakes quiet tags.

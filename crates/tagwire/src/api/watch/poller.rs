@@ -20,6 +20,8 @@ use crate::types::{
 const AFTER_FAILURE: Duration = Duration::from_millis(100);
 /// So many incomplete polls in a row are worth a warning. A tag that moves disturbs one or two.
 const INCOMPLETE_POLLS: u32 = 5;
+/// The most time that one poll spends asking for missing tags, so that a crowd that leaves does not delay a new tag.
+const ASKING_TIME: Duration = Duration::from_millis(500);
 /// The longest pause between tries to read a tag that has been unreadable for long.
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
@@ -108,11 +110,12 @@ impl Poller {
         let renamed = self.watch.cards_too.then(|| self.with_first_random_uids(inventory.clone()));
         let inventory = renamed.as_ref().unwrap_or(inventory);
         let changes = self.presence.update(inventory, inventory.is_complete(), now);
-        for (seen, tries) in changes.missing {
-            self.ask_for(seen, tries, now).await;
-        }
         for uid in changes.arrived {
             self.announce(uid).await;
+        }
+        let deadline = Instant::now() + ASKING_TIME;
+        for (seen, tries) in changes.missing.into_iter().take_while(|_| Instant::now() < deadline) {
+            self.ask_for(seen, tries, now).await;
         }
         for seen in inventory {
             if self.unread.get(&seen.uid).is_some_and(|&(_, due)| due <= now) {
@@ -156,7 +159,7 @@ impl Poller {
             .handle
             .call(Needs::Antenna, move |driver| is_present(driver, seen, family, tries).boxed());
         match answer.await {
-            Ok(has_answered) if self.presence.asked(seen.uid, has_answered, now) => {
+            Ok(has_answered) if self.presence.asked(seen.uid, tries, has_answered, now) => {
                 self.unread.remove(&seen.uid);
                 self.random_uids.retain(|it| *it != seen.uid);
                 self.emit(EventKind::Departed(sighting(seen.uid, None))).await;

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::ops::can_be_asked_for;
 use crate::types::{Seen, Uid};
 
-/// Far more than any field holds. Only polls that never complete and keep bringing new tags get here.
+/// Far more than any field holds. Only a reader that makes up tags faster than they can be asked for gets here.
 const MOST: usize = 16_384;
 /// How often a missing tag is asked for by its UID before it departs. If one answer in ten is lost, a still tag
 /// is missed by two polls and then silent eight times once in 10^10 polls.
@@ -34,7 +35,7 @@ pub(super) struct Presence {
 struct Tracked {
     seen: Seen,
     last_seen: Instant,
-    /// The complete polls that have missed it since.
+    /// The polls that have missed it since.
     misses: u32,
     /// How often it has been asked for since.
     tries: u32,
@@ -43,7 +44,8 @@ struct Tracked {
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Changes {
     pub(super) arrived: Vec<Uid>,
-    /// The tags to ask for by UID, and how often. Tell [`Presence::asked`] the answers.
+    /// The tags to ask for by UID, and how often, the longest missing first. Tell [`Presence::asked`] the answers. A tag
+    /// that is not asked for comes again in the next poll.
     pub(super) missing: Vec<(Seen, u32)>,
     /// Whether there are new tags for which there is no room.
     pub(super) overflowed: bool,
@@ -66,11 +68,16 @@ impl Presence {
                 changes.overflowed = true;
             }
         }
-        let has_losses = self.last_loss.is_some_and(|at| now < at + LATELY);
+        let has_losses = !is_complete || self.last_loss.is_some_and(|at| now < at + LATELY);
         let all_tries = if has_losses { TRIES_WITH_LOSSES } else { TRIES };
         let listed: HashSet<_> = list.iter().map(|seen| seen.uid).collect();
-        for tag in self.tags.values_mut().filter(|it| is_complete && !listed.contains(&it.seen.uid))
-        {
+        // An incomplete list says nothing about a tag that it lacks, but asking for the tag does.
+        let is_missing = |seen: Seen| {
+            !listed.contains(&seen.uid) && (is_complete || can_be_asked_for(seen.kind))
+        };
+        let mut missing: Vec<_> = self.tags.values_mut().filter(|it| is_missing(it.seen)).collect();
+        missing.sort_by_key(|it| it.last_seen);
+        for tag in missing {
             tag.misses = tag.misses.saturating_add(1);
             // Half of the tries come a poll early, so that they do not all delay the departure.
             let due = if tag.is_due(self.debounce, 0, now) {
@@ -82,14 +89,14 @@ impl Presence {
             };
             if due > tag.tries || due == all_tries {
                 changes.missing.push((tag.seen, due.saturating_sub(tag.tries)));
-                tag.tries = due;
             }
         }
         changes
     }
 
-    /// Notes whether a missing tag has answered, in the poll at `now`. Returns whether it has departed.
-    pub(super) fn asked(&mut self, uid: Uid, has_answered: bool, now: Instant) -> bool {
+    /// Notes whether a missing tag has answered in so many `tries`, in the poll at `now`. Returns whether it has departed.
+    pub(super) fn asked(&mut self, uid: Uid, tries: u32, has_answered: bool, now: Instant) -> bool {
+        self.tags.entry(uid).and_modify(|tag| tag.tries += tries);
         if has_answered {
             self.found(uid, now);
         }
@@ -133,7 +140,9 @@ mod tests {
             let (now, list) =
                 (start + INTERVAL * number, Vec::from_iter((letter == '+').then_some(tag)));
             match presence.update(&list, letter != '?', now).missing[..] {
-                [_] if presence.asked(tag.uid, letter == 'a', now) => "D".to_owned(),
+                [(_, tries)] if presence.asked(tag.uid, tries, letter == 'a', now) => {
+                    "D".to_owned()
+                }
                 [(_, tries)] => tries.to_string(),
                 _ => ".".to_owned(),
             }
@@ -147,7 +156,8 @@ mod tests {
             (2, 0, "+--.", ".2D."),
             (1, 0, "+-", ".D"),
             (4, 0, "+----", "...2D"),
-            (2, 0, "+-???-", ".2...D"),
+            // A poll that is incomplete asks too, and tries harder.
+            (2, 0, "+??", ".4D"),
             (2, 450, "+-----", "....2D"),
             // Once an answer has been lost, it tries harder.
             (2, 0, "+-+--", ".2.4D"),

@@ -5,6 +5,7 @@ use std::ops::Range;
 use tagwire_proto::tag::Handling;
 
 use crate::api::{Tag, Ultralight};
+use crate::ops::Handle;
 use crate::types::{
     BlockSecurity, BlockSize, Blocks, Chip, Error, ErrorKind, Outcome, Permanently, Result,
     TagError, Uid,
@@ -20,6 +21,13 @@ pub(crate) enum Medium {
 }
 
 impl Medium {
+    pub(super) fn reader_and_uid(&self) -> (&Handle, Uid) {
+        match self {
+            Self::Tag(tag, uid) => (&tag.reader, *uid),
+            Self::Card(card, _) => (&card.reader, card.uid),
+        }
+    }
+
     /// The bytes up to the end of the user's, if that is known, and the size of a block.
     pub(super) async fn measure(&self) -> Result<(Option<usize>, BlockSize)> {
         let (blocks, size) = match self {

@@ -4,15 +4,17 @@
 
 mod medium;
 mod tag;
+mod writing;
 
 use std::ops::Range;
 
 pub use tagwire_data::{Content, Memory, Plan, Problem};
 
 pub(crate) use medium::Medium;
+pub(crate) use writing::Writing;
 
 use crate::api::Tag;
-use crate::types::{BlockSize, Error, ErrorKind, Progress, Result, Sighting};
+use crate::types::{BlockSize, ErrorKind, Result, Sighting};
 
 /// The fewest bytes that are worth an exchange. They hold any capability container.
 pub(crate) const STEP: usize = 16;
@@ -69,7 +71,11 @@ impl Reading {
     }
 
     pub(crate) fn memory(&self) -> Memory<'_> {
-        let memory = Memory::start(&self.bytes).with_block_size(self.block_size);
+        self.memory_of(&self.bytes)
+    }
+
+    fn memory_of<'a>(&self, bytes: &'a [u8]) -> Memory<'a> {
+        let memory = Memory::start(bytes).with_block_size(self.block_size);
         self.size.map_or(memory, |size| memory.with_size(size))
     }
 
@@ -118,44 +124,6 @@ impl Reading {
                 _ => return Ok(content),
             }
         }
-    }
-
-    /// Reads on until `plan` has all that it needs.
-    pub(crate) async fn plan(
-        &mut self,
-        plan: impl Fn(Memory<'_>) -> Result<Plan, Problem>,
-    ) -> Result<Plan> {
-        loop {
-            match plan(self.memory()) {
-                Err(Problem::Truncated { needed, .. })
-                    if self.extend(needed).await.map_err(Error::before_sending)? => {}
-                plan => return plan.map_err(|problem| Error::from(problem).before_sending()),
-            }
-        }
-    }
-
-    /// Writes the blocks of `plan`, each stretch of them verified before the next begins.
-    pub(crate) async fn write(&mut self, plan: &Plan) -> Result<()> {
-        let blocks: Vec<_> = plan.steps().map(|(block, _)| block).collect();
-        let (Some(&first), Some(&last)) = (blocks.iter().min(), blocks.iter().max()) else {
-            return Ok(());
-        };
-        let checked = self.medium.check_writable(&blocks, first..last + 1, &self.bytes).await;
-        checked.map_err(Error::before_sending)?;
-
-        let steps: Vec<_> = plan.steps().collect();
-        for (number, stretch) in steps.chunk_by(|(a, _), (b, _)| a + 1 == *b).enumerate() {
-            let start = stretch.first().map_or(first, |(block, _)| *block);
-            let data: Vec<_> = stretch.iter().flat_map(|(_, data)| *data).copied().collect();
-            // The progress of a later stretch would deny what the earlier ones have changed.
-            let anywhere = Progress { done: first..first, uncertain: first..last + 1 };
-            match self.medium.write(start, &data).await {
-                Err(error) if number > 0 => return Err(error.with_progress(anywhere)),
-                written => written?,
-            }
-        }
-        plan.apply(&mut self.bytes);
-        Ok(())
     }
 }
 

@@ -21,6 +21,7 @@
 mod classic;
 mod options;
 mod plan;
+mod readable;
 mod report;
 mod tag;
 mod ultralight;
@@ -39,19 +40,20 @@ impl Reader {
     /// them it is follows from the UID and from what the card answers.
     ///
     /// What no key opens of a Classic is [unknown](Dump::byte) in the dump, and so are keys that were neither
-    /// given nor could be read.
+    /// given nor could be read. So is each block of an ISO 15693 tag that the tag refuses to give, because it is
+    /// protected or does not exist.
     ///
     /// # Errors
     /// Those of [`Tag`](crate::Tag), [`Classic`](crate::mifare::Classic) and
     /// [`Ultralight`](crate::mifare::Ultralight). [`Authentication`](crate::ErrorKind::Authentication) if no
-    /// key opens any sector.
+    /// key opens any sector, and [`Tag`](crate::ErrorKind::Tag) if a tag gives no block at all.
     ///
     /// # Cancel safety
     /// It changes nothing. It does not hold the reader throughout, so another task may write in between.
     pub async fn dump(&self, uid: Uid, backup: Backup) -> Result<Dump> {
         let dump = async {
             match self.target_of(uid).await? {
-                Target::Tag(tag) => tag::dump(&tag, uid, &backup).await,
+                Target::Tag(tag) => tag::dump(tag, uid, &backup).await,
                 Target::Ultralight(card) => ultralight::read(&card, uid, &backup.common).await,
                 Target::Classic => classic::dump(self, uid, &backup.common).await,
             }

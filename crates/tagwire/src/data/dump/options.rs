@@ -11,6 +11,7 @@ use crate::types::{Permanently, Secret};
 pub struct Backup {
     pub(super) common: Common,
     pub(super) blocks: Option<usize>,
+    pub(super) read_password: Option<Secret<4>>,
 }
 
 /// Options for [`Reader::restore`](crate::Reader::restore). By default it changes only what can be changed
@@ -59,6 +60,12 @@ impl Backup {
     /// factory's key and the two public ones of NDEF.
     pub fn keys(mut self, keys: impl IntoIterator<Item = Secret<6>>) -> Self {
         self.common.keys.extend(keys);
+        self
+    }
+
+    /// Opens the protected blocks of an NXP ICODE tag, as [`Tag::with_password`](crate::Tag::with_password) does.
+    pub fn read_password(mut self, password: Secret<4>) -> Self {
+        self.read_password = Some(password);
         self
     }
 

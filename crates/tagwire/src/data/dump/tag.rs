@@ -3,14 +3,18 @@
 use tagwire_proto::tag::{Ability, Handling};
 
 use super::options::Common;
-use super::plan::{Plan, STRIDE, Tally, bytes, misfit, mismatch};
+use super::plan::{Plan, STRIDE, Tally, bytes, misfit, mismatch, refusal};
+use super::readable::Readable;
 use super::{Backup, Dump, Kind, Part, Phase, Reason, Report, Restore, Role, implausible};
 use crate::api::Tag;
 use crate::types::{
-    BlockSecurity, Blocks, Chip, Error, ErrorKind, Permanently, Result, SystemInfo, TagError, Uid,
+    BlockSecurity, Blocks, Chip, Error, ErrorKind, PasswordKind, Permanently, Result, SystemInfo,
+    TagError, Uid,
 };
 
-pub(super) async fn dump(tag: &Tag, uid: Uid, backup: &Backup) -> Result<Dump> {
+pub(super) async fn dump(tag: Tag, uid: Uid, backup: &Backup) -> Result<Dump> {
+    let passwords = backup.read_password.iter().cloned();
+    let tag = &passwords.fold(tag, |tag, password| tag.with_password(PasswordKind::Read, password));
     let info = system_info(tag, uid).await?;
     let count = match backup.blocks.or(size(uid, info)) {
         Some(count) => count,
@@ -42,23 +46,28 @@ async fn read(
     count: usize,
     common: &Common,
 ) -> Result<Dump> {
-    common.tell(Phase::Reading, 0, count);
-    let first = tag.read(0..count.min(STRIDE)).await?;
-    let mut memory = first.as_bytes().to_vec();
-    for start in (STRIDE..count).step_by(STRIDE) {
-        common.tell(Phase::Reading, start, count);
-        memory.extend(tag.read(start..count.min(start + STRIDE)).await?.as_bytes());
+    if count == 0 {
+        // This has the right error.
+        tag.read(0..0).await?;
     }
-    let status = match tag.security_status(0..count).await {
-        Err(error) if tag.lacks_command(&error) => Vec::new(),
-        status => status?,
-    };
+    let (mut readable, mut locked) = (Readable::default(), Vec::new());
+    for start in (0..count).step_by(STRIDE) {
+        common.tell(Phase::Reading, start, count);
+        readable.read_to(tag, uid, count.min(start + STRIDE)).await?;
+    }
+    let memory = readable.memory()?;
+    for blocks in readable.stretches() {
+        let status = match tag.security_status(blocks.clone()).await {
+            Err(error) if tag.lacks_command(&error) => Vec::new(),
+            status => status?,
+        };
+        locked.extend(blocks.zip(status).filter(|it| it.1 == BlockSecurity::Locked).map(|it| it.0));
+    }
     common.tell(Phase::Reading, count, count);
 
-    let locked = status.iter().enumerate().filter(|it| *it.1 == BlockSecurity::Locked);
-    let dump =
-        Dump::iso15693(uid, &Blocks::new(first.block_size(), memory)?).map_err(implausible)?;
-    let (mut dump, chip) = (dump.with_locked(locked.map(|it| it.0)), Handling::of(uid));
+    let dump = Dump::iso15693(uid, &memory).map_err(implausible)?;
+    let (mut dump, chip) =
+        (dump.with_unknown(readable.refused()).with_locked(locked), Handling::of(uid));
     // The tag may have been out of reach at first. Now it has shown that it is not.
     let info = if info.is_some() { info } else { system_info(tag, uid).await? };
     let Some(info) = info else { return Ok(dump) };
@@ -76,6 +85,12 @@ pub(super) async fn restore(tag: &Tag, uid: Uid, dump: &Dump, restore: &Restore)
     let now = survey(tag, uid, dump, &restore.common).await.map_err(Error::before_sending)?;
     let dump = &laid_over(dump, &now, uid)?;
     let mut plan = Plan::new(dump, &now)?;
+    if let Some(block) = plan.data.iter().find(|&&block| now.block(block).is_none()) {
+        return Err(refusal(
+            ErrorKind::Tag,
+            format_args!("block {block} cannot be read, so it is protected or does not exist"),
+        ));
+    }
     plan_the_rest(&mut plan, dump, &now, restore, Handling::of(uid));
     if restore.is_dry_run {
         return Ok(plan.report);
@@ -101,7 +116,11 @@ pub(super) async fn restore(tag: &Tag, uid: Uid, dump: &Dump, restore: &Restore)
 /// Reads the tag, or of one that does not tell its size as much as the dump needs.
 async fn survey(tag: &Tag, uid: Uid, dump: &Dump, common: &Common) -> Result<Dump> {
     let info = system_info(tag, uid).await?;
-    let block_size = tag.read(0..1).await?.block_size();
+    let block_size = match (tag.read(0..1).await, info.and_then(|it| it.memory)) {
+        // Block 0 may be protected.
+        (Err(error), Some(memory)) if !error.kind().is_link() => memory.block_size,
+        (read, _) => read?.block_size(),
+    };
     if dump.kind() != Kind::Raw && dump.block_size() != block_size {
         let own = dump.block_size();
         return Err(misfit(format_args!(
@@ -112,7 +131,12 @@ async fn survey(tag: &Tag, uid: Uid, dump: &Dump, common: &Common) -> Result<Dum
     if let Some(count) = size(uid, info) {
         return read(tag, uid, info, count, common).await;
     }
-    read(tag, uid, info, needed, common).await.map_err(|error| {
+    // A tag that does not tell its size ends where it refuses a block.
+    let read = async {
+        tag.read(needed.saturating_sub(1)..needed).await?;
+        read(tag, uid, info, needed, common).await
+    };
+    read.await.map_err(|error| {
         let note = format!("nothing was written; check that the tag has {needed} blocks");
         if error.kind().is_link() { error } else { error.with_note(note) }
     })

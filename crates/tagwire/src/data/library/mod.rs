@@ -34,8 +34,8 @@ pub use tagwire_data::library::{
 pub use crate::types::{Alarm, AlarmState, Switch, SwitchState, TagAlarm, Written};
 
 use crate::api::Tag;
-use crate::data::content::{Content, Problem};
-use crate::data::content::{ITEM, Medium, Reading, any_lack};
+use crate::data::content::{Content, Memory, Problem};
+use crate::data::content::{ITEM, Medium, Reading, Writing, any_lack};
 use crate::types::{Error, Result};
 
 impl Tag {
@@ -54,6 +54,8 @@ impl Tag {
     /// Writes the blocks that have to change for the tag to hold `item`, and reads them back. A tag that
     /// gets a new model also gets its DSFID, unless that is locked. The AFI is left alone.
     ///
+    /// Another item on the tag is replaced, unless the encoding says [`only_if_blank`](Encoding::only_if_blank).
+    ///
     /// # Errors
     /// With nothing written: [`ErrorKind::Content`](crate::ErrorKind::Content) if other content would be
     /// lost or there is no room, [`ErrorKind::InvalidInput`](crate::ErrorKind::InvalidInput) for a value that
@@ -62,21 +64,21 @@ impl Tag {
     ///
     /// # Cancel safety
     /// After a write that is dropped or fails, the tag reads as the old item, as the new one or as none.
-    /// Writing it again may then need [`Encoding::overwrite`].
+    /// Repeating the call on this reader finishes the write, and loses nothing. Another reader or program can finish it
+    /// if the tag was blank, if its model is ISO 28560-3 and it has an owner, or if only the identifier was to change, to one
+    /// that is no longer. Otherwise it needs [`Encoding::overwrite`], and all of the item's fields.
     pub async fn write_item(&self, item: &Item, encoding: Encoding) -> Result<()> {
         let write = async {
-            let start = async {
-                let (tag, uid) = self.addressed().await?;
-                Ok((Reading::start(Medium::Tag(tag.clone(), uid), ITEM).await?, tag))
-            };
-            let (mut reading, tag) = start.await.map_err(Error::before_sending)?;
-            let plan = reading.plan(|memory| encoding.plan(item, memory)).await?;
-            let old = model_in(&reading);
-            reading.write(&plan).await?;
-            match model_in(&reading).filter(|&new| Some(new) != old) {
-                Some(new) => announce(&tag, new).await,
-                None => Ok(()),
+            let (tag, uid) = self.addressed().await.map_err(Error::before_sending)?;
+            let writing =
+                Writing::plan(Medium::Tag(tag.clone(), uid), ITEM, |it| encoding.plan(item, it))
+                    .await?;
+            // The DSFID comes first. Once the blocks have the new model, a repeat could not tell that the model is new.
+            let [old, new] = writing.before_and_after(model_in);
+            if let Some(new) = new.filter(|_| new != old || writing.undoes_another()) {
+                announce(&tag, new).await?;
             }
+            writing.finish().await
         };
         self.named("write item", write.await)
     }
@@ -88,10 +90,12 @@ fn lack_of_item(content: &Content) -> Option<&Problem> {
         .filter(|_| !matches!(content, Content::Library(it) if it.model == Model::Part3))
 }
 
-fn model_in(reading: &Reading) -> Option<Model> {
-    match Content::detect(reading.memory()) {
+fn model_in(memory: Memory<'_>) -> Option<Model> {
+    match Content::detect(memory) {
         Content::Library(label) => Some(label.model),
-        Content::Damaged(Problem::BadCrc { unverified, .. }) => Some(unverified.model),
+        Content::Damaged(
+            Problem::BadCrc { unverified: label, .. } | Problem::Unfinished { label, .. },
+        ) => Some(label.model),
         _ => None,
     }
 }
@@ -104,9 +108,9 @@ async fn announce(tag: &Tag, model: Model) -> Result<()> {
     match tag.write_dsfid(dsfid).await {
         Err(error) if error.kind() == Unsupported => Ok(()),
         Err(error) if error.kind() == Refused => {
-            tracing::warn!(%error, "the item is written, but the tag did not take the DSFID {dsfid}");
+            tracing::warn!(%error, "the tag did not take the DSFID {dsfid}, so the item is written without it");
             Ok(())
         }
-        result => result.map_err(|error| error.with_note("the item is written, but not its DSFID")),
+        result => result,
     }
 }

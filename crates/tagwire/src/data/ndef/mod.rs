@@ -22,7 +22,7 @@
 pub use tagwire_data::ndef::{Encoding, Message, Record, SmartPoster, TagType, Title, Value};
 
 use crate::api::{Tag, Ultralight};
-use crate::data::content::{Medium, Reading, STEP, any_lack};
+use crate::data::content::{Medium, Reading, STEP, Writing, any_lack};
 use crate::data::content::{Memory, Plan, Problem};
 use crate::types::{Error, Permanently, Result};
 
@@ -46,6 +46,7 @@ impl Tag {
     ///
     /// # Cancel safety
     /// After a write that is dropped or fails, a formatted tag has the old message, an empty one or the new.
+    /// Repeating the call finishes the write.
     pub async fn write_ndef(&self, message: &Message, encoding: Encoding) -> Result<()> {
         let written = async {
             let (tag, uid) = self.addressed().await.map_err(Error::before_sending)?;
@@ -100,7 +101,5 @@ async fn read(medium: Medium) -> Result<Message> {
 }
 
 async fn write(medium: Medium, plan: impl Fn(Memory<'_>) -> Result<Plan, Problem>) -> Result<()> {
-    let mut reading = Reading::start(medium, STEP).await.map_err(Error::before_sending)?;
-    let plan = reading.plan(plan).await?;
-    reading.write(&plan).await
+    Writing::plan(medium, STEP, plan).await?.finish().await
 }

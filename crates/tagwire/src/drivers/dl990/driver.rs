@@ -5,6 +5,7 @@ use tagwire_proto::dl990::{GetSerialNumber, GetVersion};
 use tagwire_proto::hex;
 
 use super::cards::{Halted, IsoDep};
+use super::masks::MaskMemory;
 use super::quiet::QuietTags;
 use super::wire::Wire;
 use crate::endpoint::Endpoint;
@@ -18,8 +19,7 @@ pub(crate) struct Dl990 {
     pub(super) tags: QuietTags,
     /// The connection on which the reader has been seen not to honour an inventory's mask.
     pub(super) ignores_masks_on: Option<ConnectionId>,
-    /// Whether a tag has ever answered an inventory with a mask.
-    pub(super) has_masked_answer: bool,
+    pub(super) masks: MaskMemory,
     pub(super) halted: Halted,
     /// The processor card that was opened last.
     pub(super) processor: IsoDep,
@@ -37,8 +37,8 @@ impl Vendor for Dl990 {
 
     async fn greet(mut station: Station<Wire>) -> Result<Self> {
         station.send(GetVersion {}).await?;
-        let (tags, ignores_masks_on, has_masked_answer, halted, processor) = Default::default();
-        Ok(Self { station, tags, ignores_masks_on, has_masked_answer, halted, processor })
+        let (tags, ignores_masks_on, masks, halted, processor) = Default::default();
+        Ok(Self { station, tags, ignores_masks_on, masks, halted, processor })
     }
 }
 

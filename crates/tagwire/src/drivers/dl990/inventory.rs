@@ -1,30 +1,24 @@
 //! Listing the field, a few tags a request.
 //!
-//! A reply with several tags may have been cut short. The search then goes on in the two halves of the field,
-//! by a mask that is one bit longer, until no part has more than one tag. That changes no tag's state, so a
-//! program that is killed leaves nothing behind.
-//!
-//! A reader that is seen to ignore or refuse masks leaves only one way: to make the tags found quiet, ask
+//! The field is searched [by masks](super::masks). That changes no tag's state, so a program that is killed leaves
+//! nothing behind. A reader that is seen to ignore or refuse masks leaves only one way: to make the tags found quiet, ask
 //! again, and wake them at the end.
-
-use std::collections::HashSet;
 
 use async_trait::async_trait;
 use tagwire_proto::dl990::{Filter, Mask, MaskedInventory};
 use tagwire_proto::iso15693::StayQuiet;
 
 use super::Dl990;
-use super::quiet::answered;
+use super::masks::MaskSearch;
 use crate::link::OnDrop;
 use crate::ops::Driver;
-use crate::ops::inventory::{self, Batch, Inventories, Rest, list};
-use crate::ops::tags::lacks_reset;
-use crate::types::{Afi, ErrorKind, Inventory, Result, Seen, Uid};
+use crate::ops::hidden_tags::NOT_SEPARATED;
+use crate::ops::inventory::{self, Batch, Inventories, Rest, answered, list};
+use crate::ops::tags::{TRIES, lacks_reset};
+use crate::types::{Afi, Inventory, Result, Seen};
 
 /// The family that has all tags.
 const ALL: Afi = Afi(0);
-/// If tags answer without a mask and so many times not with one, the reader is taken not to honour masks.
-const SILENT_ROUNDS: u32 = 4;
 
 #[async_trait]
 impl Inventories for Dl990 {
@@ -39,7 +33,16 @@ impl Inventories for Dl990 {
 
 impl Dl990 {
     async fn list_and_wake(&mut self, afi: Option<Afi>) -> Result<Inventory> {
-        let inventory = self.list(afi).await;
+        let mut inventory = self.list(afi).await;
+        if let Ok(list) = &mut inventory
+            && self.ignores_masks()
+            && afi.is_some()
+            && list.is_empty()
+        {
+            // With no tag of the family, only a list of all tags can show that none is hidden.
+            let doubt = self.list(None).await.map_or(Some(Inventory::DISTURBED), |all| all.doubt);
+            list.doubt = list.doubt.or(doubt);
+        }
         if self.ignores_masks() && !inventory.as_ref().is_err_and(|error| error.kind().is_link()) {
             self.station.call.on_drop = OnDrop::Finish;
             self.tidy().await;
@@ -49,8 +52,8 @@ impl Dl990 {
 
     async fn list(&mut self, afi: Option<Afi>) -> Result<Inventory> {
         let id = self.station.id().clone();
-        let (masks, seen, silent_rounds) = Default::default();
-        let mut search = Search { reader: self, afi, masks, seen, silent_rounds, is_sure: true };
+        let (masks, has_found) = Default::default();
+        let mut search = Search { reader: self, afi, masks, has_found, is_sure: true };
         let mut inventory = list(&id, &mut search).await?;
         match search.reader.recall_missed(&inventory, afi.unwrap_or(ALL)).await {
             Ok(true) => inventory = list(&id, &mut search).await?,
@@ -59,6 +62,9 @@ impl Dl990 {
         }
         if !search.is_sure {
             inventory.doubt("a quiet tag cannot be woken, so its family is not known");
+        }
+        if !search.reader.ignores_masks() {
+            search.masks.finish(search.reader, &mut inventory);
         }
         Ok(inventory)
     }
@@ -71,12 +77,9 @@ impl Dl990 {
 struct Search<'a> {
     reader: &'a mut Dl990,
     afi: Option<Afi>,
-    /// The parts of the field that are still to be asked, the next one last.
-    masks: Vec<Mask>,
-    /// The tags that have answered since the search last started.
-    seen: HashSet<Uid>,
-    /// How often the whole field has been asked by mask with no answer.
-    silent_rounds: u32,
+    masks: MaskSearch,
+    /// Whether a tag has answered without a mask.
+    has_found: bool,
     /// Whether each tag that cannot be woken is known to be of the family, or not.
     is_sure: bool,
 }
@@ -84,7 +87,7 @@ struct Search<'a> {
 #[async_trait]
 impl inventory::Search for Search<'_> {
     async fn restart(&mut self) -> Result<Vec<Seen>> {
-        (self.masks, self.seen) = (vec![Mask::default()], HashSet::new());
+        (self.masks, self.has_found) = (MaskSearch::new(self.reader, self.afi), false);
         self.reader.wake_quiet().await?;
         let (family, stuck) = (self.afi.unwrap_or(ALL), self.reader.tags.stuck());
         self.is_sure &= stuck.clone().all(|it| it.is_of(family).is_some());
@@ -92,86 +95,60 @@ impl inventory::Search for Search<'_> {
     }
 
     async fn next(&mut self) -> Result<Batch> {
-        match self.masks.last() {
-            Some(&mask) if !self.reader.ignores_masks() => self.next_by_mask(mask).await,
-            _ => self.next_by_quieting().await,
+        if self.reader.ignores_masks() {
+            return self.next_by_quieting().await;
         }
+        Ok(self.masks.next(self.reader).await?.unwrap_or_else(|| {
+            tracing::info!(
+                "this reader does not honour an inventory's mask, so tags are made quiet instead"
+            );
+            self.reader.ignores_masks_on = Some(self.reader.station.connection());
+            Batch::empty(Rest::Elsewhere)
+        }))
     }
 }
 
 impl Search<'_> {
-    async fn ask(&mut self, mask: Mask) -> Result<Batch> {
-        let answers = self.reader.send_iso15693(MaskedInventory(Filter(self.afi), mask)).await;
-        Batch::of(answers.map(|it| it.0))
-    }
-
-    async fn next_by_mask(&mut self, mask: Mask) -> Result<Batch> {
-        let is_masked = mask != Mask::default();
-        let Batch { tags, rest } = match self.ask(mask).await {
-            Err(error)
-                if is_masked
-                    && matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Reader) =>
-            {
-                return Ok(self.give_up_masks());
-            }
-            batch => batch?,
-        };
-        if tags.iter().any(|tag| !mask.matches(tag.uid)) {
-            return Ok(Batch { tags, ..self.give_up_masks() });
-        } else if tags.is_empty() && rest != Rest::None {
-            // It was disturbed, so the same part is asked again.
-            return Ok(Batch::default());
-        }
-        self.reader.has_masked_answer |= is_masked && !tags.is_empty();
-        self.seen.extend(tags.iter().map(|tag| tag.uid));
-        if !self.split_crowded() {
-            self.masks.pop();
-        }
-        while self.split_crowded() {}
-        if self.masks.is_empty() && self.seen.len() > 1 && !self.reader.has_masked_answer {
-            // No tag has ever answered a mask. Their answers were lost, or the reader garbles masks.
-            self.silent_rounds += 1;
-            (self.masks, self.seen) = (vec![Mask::default()], HashSet::new());
-            if self.silent_rounds == SILENT_ROUNDS {
-                self.give_up_masks();
-            }
-        }
-        let rest = if self.masks.is_empty() { Rest::None } else { Rest::Elsewhere };
-        Ok(Batch { tags, rest })
-    }
-
-    /// Replaces the next part by its halves, if several tags are known to be in it. Returns whether it did.
-    fn split_crowded(&mut self) -> bool {
-        let is_crowded =
-            |mask: &&Mask| self.seen.iter().filter(|&&uid| mask.matches(uid)).nth(1).is_some();
-        let Some(halves) = self.masks.last().filter(is_crowded).and_then(|mask| mask.halves())
-        else {
-            return false;
-        };
-        self.masks.pop();
-        self.masks.extend(halves);
-        true
-    }
-
-    fn give_up_masks(&mut self) -> Batch {
-        tracing::info!(
-            "this reader does not honour an inventory's mask, so tags are made quiet instead"
-        );
-        self.reader.ignores_masks_on = Some(self.reader.station.connection());
-        Batch { tags: Vec::new(), rest: Rest::Elsewhere }
-    }
-
+    /// One tag of each reply stays awake, and the list ends when an inventory of one slot shows that tag to be alone.
     async fn next_by_quieting(&mut self) -> Result<Batch> {
-        let mut batch = self.ask(Mask::default()).await?;
-        if batch.tags.len() == 1 {
-            batch.rest = Rest::None;
-        }
+        let (filter, all) = (Filter(self.afi), Mask::default());
+        let batch = Batch::of(
+            self.reader.send_iso15693(MaskedInventory(filter, all)).await.map(|it| it.0),
+        )?;
         // A chip that cannot be woken would stay hidden from every other program.
-        for tag in batch.tags.iter().filter(|tag| batch.rest != Rest::None && !lacks_reset(tag.uid))
-        {
-            self.reader.tags.remember(*tag, self.afi.unwrap_or(ALL));
+        let mut to_quiet: Vec<_> =
+            batch.tags.iter().copied().filter(|tag| !lacks_reset(tag.uid)).collect();
+        match batch.tags[..] {
+            [] if batch.rest == Rest::None => return self.after_empty_reply().await,
+            [] => {}
+            [tag] if self.is_alone(tag).await? => return Ok(Batch { rest: Rest::None, ..batch }),
+            [_, _, ..] if to_quiet.len() == batch.tags.len() => drop(to_quiet.pop()),
+            _ => {}
+        }
+        self.has_found |= !batch.tags.is_empty();
+        for tag in to_quiet {
+            self.reader.tags.remember(tag, self.afi.unwrap_or(ALL));
             answered(self.reader.send_iso15693(StayQuiet(tag.uid)).await)?;
         }
         Ok(batch)
+    }
+
+    async fn is_alone(&mut self, tag: Seen) -> Result<bool> {
+        for round in 1..=TRIES {
+            if self.reader.ask_in_one_slot(self.afi, Mask::default(), round).await?.tags == [tag] {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn after_empty_reply(&mut self) -> Result<Batch> {
+        Ok(Batch::empty(if self.has_found {
+            Rest::OutOfReach("the last tag was not heard alone, so others may answer with it")
+        } else if self.afi.is_none() && self.reader.is_any_tag_awake().await? {
+            Rest::OutOfReach(NOT_SEPARATED)
+        } else {
+            Rest::None
+        }))
     }
 }

@@ -8,6 +8,7 @@ mod classic;
 mod driver;
 mod inventory;
 mod iso14443;
+mod masks;
 mod quiet;
 mod reader;
 mod tags;

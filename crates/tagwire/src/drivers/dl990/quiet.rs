@@ -8,9 +8,9 @@ use std::collections::HashSet;
 use tagwire_proto::iso15693::ResetToReady;
 
 use super::Dl990;
-use crate::ops::inventory::includes;
+use crate::ops::inventory::{answered, includes};
 use crate::ops::tags::{StandardCommands, TRIES, lacks_reset};
-use crate::types::{Afi, Inventory, Outcome, Result, Seen};
+use crate::types::{Afi, Inventory, Result, Seen};
 
 /// The most quiet tags that are remembered. Beyond it the oldest, long gone, is forgotten.
 const MAX_QUIET: usize = 4096;
@@ -65,7 +65,7 @@ impl Dl990 {
         for mut tag in self.tags.quiet.clone() {
             let (uid, mut is_woken) = (tag.seen.uid, false);
             for _ in (0..TRIES).take_while(|_| !lacks_reset(uid)) {
-                is_woken = answered(self.send_iso15693(ResetToReady(uid.into())).await)?;
+                is_woken = answered(self.send_iso15693(ResetToReady(uid.into())).await)?.is_some();
                 if is_woken {
                     break;
                 }
@@ -100,13 +100,5 @@ impl Dl990 {
             self.tags.woken.pop();
         }
         Ok(is_any)
-    }
-}
-
-/// Whether a command succeeded, unless the link failed.
-pub(super) fn answered(result: Result<()>) -> Result<bool> {
-    match result {
-        Err(error) if error.outcome() != Outcome::Answered => Err(error),
-        result => Ok(result.is_ok()),
     }
 }

@@ -4,10 +4,12 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use tagwire_proto::Command;
 use tagwire_proto::dl990::{self as proto, Counted, Transfer15693};
+use tagwire_proto::iso15693::GetSystemInfo;
+use tagwire_proto::tag::{Ability, Handling};
 
 use super::{Dl990, Status};
 use crate::ops::tags::{StandardCommands, Work, first_block};
-use crate::types::{Afi, BlockSize, ErrorKind, Result, Seen, Target, Uid};
+use crate::types::{Afi, BlockSize, Chip, Error, ErrorKind, Result, Seen, Target, Uid};
 
 #[async_trait]
 impl StandardCommands for Dl990 {
@@ -29,10 +31,23 @@ impl StandardCommands for Dl990 {
         self.send_iso15693(command).await
     }
 
+    /// The reader may report a refusal like silence, and block 0 may be protected from reading. So a chip is asked for
+    /// its system information, unless it may lack that.
     async fn is_there(&mut self, uid: Uid) -> Result<bool> {
-        // As a raw command, so that blocks of any size will do.
+        // As raw commands, so that blocks of any size will do.
         let read = Command::<proto::Dl990>::request(&first_block(uid.into()))?;
-        Ok(self.station.send(read).await?.code() != Status::NoTag)
+        let info = Command::<proto::Dl990>::request(&GetSystemInfo(uid.into()))?;
+        let requests = match Chip::of(uid) {
+            Some(_) if Handling::of(uid).lacks(Ability::SystemInfo) => vec![read],
+            Some(_) => vec![info],
+            None => vec![read, info],
+        };
+        for request in requests {
+            if self.station.send(request).await?.code() != Status::NoTag {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     async fn send_frame(&mut self, _: Target, frame: Bytes) -> Result<Bytes> {
@@ -53,10 +68,14 @@ impl Dl990 {
         &mut self,
         command: C,
     ) -> Result<C::Output> {
-        // Our parameters are right, so this can only be a module that has no ISO 15693.
-        self.station.send(command).await.map_err(|error| match error.status().map(Status::from) {
-            Some(Status::BadParameter) => error.with_kind(ErrorKind::Unsupported),
-            _ => error,
-        })
+        self.station.send(command).await.map_err(blame_the_module)
+    }
+}
+
+/// Our parameters are right, so a reader that refuses them is a module without ISO 15693.
+pub(super) fn blame_the_module(error: Error) -> Error {
+    match error.status().map(Status::from) {
+        Some(Status::BadParameter) => error.with_kind(ErrorKind::Unsupported),
+        _ => error,
     }
 }

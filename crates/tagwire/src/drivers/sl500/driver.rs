@@ -1,7 +1,8 @@
 //! What is known of one SL500, and sending a command with the reader in the right mode and at its rate.
 //!
 //! A reader that restarts is back in type A without a word, and then fails other commands just as it does
-//! without a tag. So where such a failure begins a procedure, the mode is set again before it is believed.
+//! without a tag. So where such a failure begins a procedure, the mode is set again before it is believed. Setting the
+//! mode may take the tags' power, and with it a presented password. So it is not set while a tag is seen to answer.
 
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use super::wire::Wire;
 use crate::endpoint::Endpoint;
 use crate::link::{ConnectionId, Station};
 use crate::ops::cards::Cards;
+use crate::ops::hidden_tags::HiddenTags;
 use crate::ops::{AnyStation, Driver, Vendor};
 use crate::types::{Error, ErrorKind, Feature, Identity, Outcome, Protocol, Result, Rf, Uid};
 
@@ -40,6 +42,9 @@ pub(crate) struct Sl500 {
     pub(super) all_awake: Option<ConnectionId>,
     /// The tags that have said that they are awake again. If the next list lacks one, it may not be.
     pub(super) woken: Vec<Uid>,
+    pub(super) hidden: HiddenTags,
+    /// Whether the last command to a tag was a raw frame that got no answer.
+    pub(super) was_frame_unanswered: bool,
     /// Whether a tag has answered a raw request for its system information.
     pub(super) has_passed_frame: bool,
     /// The Classic that was selected last, if the field has been on since.
@@ -71,6 +76,8 @@ impl Vendor for Sl500 {
             is_field_off: false,
             all_awake: None,
             woken: Vec::new(),
+            hidden: HiddenTags::default(),
+            was_frame_unanswered: false,
             has_passed_frame: false,
             last_classic: None,
             random_cards: RandomCards::default(),
@@ -185,13 +192,19 @@ impl Sl500 {
     ) -> Result<C::Output> {
         self.require(family, C::NAME)?;
         self.station.check(C::NAME, command.request())?;
+        self.enter(mode).await?;
+        self.send(command).await
+    }
+
+    /// Sets the mode and switches the field on, unless the reader is known to be in that mode.
+    pub(super) async fn enter(&mut self, mode: Mode) -> Result<()> {
         if self.mode != Some(mode) {
             (self.mode, self.is_field_off) = (None, false);
             self.send(SetMode { mode }).await.map_err(Error::before_sending)?;
             self.power_up().await?;
             self.mode = Some(mode);
         }
-        self.send(command).await
+        Ok(())
     }
 
     /// Like [`Self::send_in`], for a command that looks for tags or cards.

@@ -6,6 +6,8 @@
 mod cards;
 mod classic;
 mod driver;
+mod guesses;
+mod infineon;
 mod inventory;
 mod mifare;
 mod model;

@@ -164,8 +164,8 @@ impl Reader {
 impl Reader {
     /// Lists every ISO 15693 tag in the field, each once.
     ///
-    /// It makes the tags that it finds quiet, and asks again until none answers. Unless all tags are known to be
-    /// awake, it begins by switching the field off and on, which also ends a selection. Check
+    /// It makes the tags that it finds quiet, asks again until none answers, and then searches for tags that hide each
+    /// other, if there is a sign of any. It may switch the field off and on, and may end a selection. Check
     /// [`Inventory::is_complete`] before you take a missing tag for gone.
     ///
     /// # Errors
@@ -177,7 +177,7 @@ impl Reader {
 
     /// Like [`Self::inventory`], by the command for Infineon's tags, which asks for one application family.
     pub async fn inventory_infineon(&self, afi: Afi) -> Result<Inventory> {
-        self.0.call(Needs::Antenna, move |reader| reader.list(Some(afi)).boxed()).await
+        self.0.call(Needs::Antenna, move |reader| reader.list_infineon(afi).boxed()).await
     }
 
     /// Finds the one tag that is not quiet, in a single exchange. Several collide, and look like none.

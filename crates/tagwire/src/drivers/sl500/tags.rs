@@ -43,7 +43,7 @@ impl StandardCommands for Sl500 {
             if !matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag) {
                 return Err(error);
             }
-            match self.answers_read(target).await.ok() {
+            match self.is_in_field(target).await.ok() {
                 Some(true) => return Err(error.refused_or_unheard()),
                 // The mode was wrong or the tag has left, so even a lock may be sent again.
                 Some(false) if self.doubt_mode() => is_repeat = true,
@@ -56,17 +56,23 @@ impl StandardCommands for Sl500 {
     }
 
     async fn is_there(&mut self, uid: Uid) -> Result<bool> {
-        self.answers_read(uid.into()).await
+        self.is_in_field(uid.into()).await
     }
 
     async fn send_frame(&mut self, target: Target, frame: Bytes) -> Result<Bytes> {
         self.send_to_tag(target, Transceive { frame }).await
     }
 
+    /// Silence can be the answer, as to the EAS alarm. So the mode is set again only if the next command to a tag is
+    /// another raw frame. Any other command finds out for itself whether the mode is wrong.
     async fn send_any_frame(&mut self, frame: Bytes) -> Result<Bytes> {
         self.all_awake = None;
+        if self.was_frame_unanswered {
+            self.doubt_mode();
+        }
         let answer = self.send_iso15693(Transceive { frame }).await;
-        answer.inspect_err(|_| _ = self.doubt_mode())
+        self.was_frame_unanswered = answer.is_err();
+        answer
     }
 
     fn will_be_quiet(&mut self, _: Uid) {
@@ -102,16 +108,24 @@ impl Sl500 {
         &mut self,
         command: C,
     ) -> Result<C::Output> {
+        self.was_frame_unanswered = false;
         self.send_in(Family::Iso15693, Mode::Iso15693, command).await
     }
 
-    async fn answers_read(&mut self, target: Target) -> Result<bool> {
+    /// The reader reports a refusal like silence. Block 0 may be protected from reading, and not every chip has system
+    /// information, so it takes both commands to tell that a tag is not there.
+    async fn is_in_field(&mut self, target: Target) -> Result<bool> {
         let block = Span { first: 0, count: 1 };
         // As a raw command, so that blocks of any size will do.
         let read = match LargeTag::of(target, block) {
             Some(tag) => Transceive { frame: tag.read(block).frame.into() }.request()?,
             None => Command::<proto::Sl500>::request(&first_block(target))?,
         };
-        Ok(self.send_iso15693(read).await?.status == Status::Ok)
+        for request in [read, Command::<proto::Sl500>::request(&GetSystemInfo(target))?] {
+            if self.send_iso15693(request).await?.status == Status::Ok {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }

@@ -42,7 +42,7 @@ impl<W: Wire> Last<W> {
         let is_harmless = if (query.shape)(reply).is_ok() {
             !query.has_output || is_same_question && query.profile.repeat == Repeat::Safe
         } else {
-            is_same_question
+            is_same_question || query.may_fail_wrongly
         };
         if is_harmless { Origin::Harmless } else { Origin::Doubtful }
     }

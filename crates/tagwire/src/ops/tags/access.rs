@@ -5,7 +5,7 @@ use std::ops::Range;
 use tagwire_proto::tag::{Ability, Handling};
 
 use super::known::{Known, may_be};
-use super::{LargeTag, Span, TRIES, Tags, Work};
+use super::{LargeTag, Passwords, Span, TRIES, Tags, Work};
 use crate::types::{
     BlockRange, BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Result, SystemInfo,
     TagError, Target, Uid,
@@ -22,6 +22,8 @@ pub(crate) struct Access<'a> {
     pub(super) stated: Known,
     pub(crate) known: Known,
     read_limit: ReadLimit,
+    /// The passwords that have been presented, and are presented again if the tag may have lost power.
+    pub(super) passwords: Passwords,
 }
 
 /// What limits a read besides the reader's capacity. It is tightened when the tag refuses a long one.
@@ -44,7 +46,7 @@ impl<'a> Access<'a> {
         if reader.knows_chips() {
             (read_limit, stated.style, known.style) = (ReadLimit::None, None, None);
         }
-        Self { reader, target, stated, known, read_limit }
+        Self { reader, target, stated, known, read_limit, passwords: Vec::new() }
     }
 
     /// For a tag of which only the UID is known.

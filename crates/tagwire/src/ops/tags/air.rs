@@ -1,7 +1,7 @@
 //! ISO 15693 frames as they travel over the air, for what a reader's own commands cannot do.
 
 use bytes::Bytes;
-use tagwire_proto::iso15693::{Change, WriteStyle};
+use tagwire_proto::iso15693::{Answer, Change, Mask, WriteStyle};
 
 use crate::types::{Afi, Dsfid, Error, ErrorKind, Outcome, Result, Target, Uid};
 
@@ -10,7 +10,8 @@ pub(crate) const PROTOCOL_EXTENSION: u8 = 0x08;
 const SELECTED: u8 = 0x10;
 const ADDRESSED: u8 = 0x20;
 pub(super) const OPTION: u8 = 0x40;
-const INVENTORY_WITH_AFI_IN_ONE_SLOT: u8 = 0x34;
+const INVENTORY_IN_ONE_SLOT: u8 = 0x24;
+const WITH_AFI: u8 = 0x10;
 const ERROR_FLAG: u8 = 0x01;
 
 /// `command` is its code, and for a custom one the maker's too.
@@ -32,8 +33,22 @@ pub(crate) fn read_with_status(target: Target, block: u8) -> Vec<u8> {
 /// An inventory of one slot whose mask is a whole UID. Only that tag can answer, if it is ready and of
 /// this family, and does so with its DSFID and UID.
 pub(crate) fn inventory_of_one(uid: Uid, Afi(family): Afi) -> Vec<u8> {
-    let head = [HIGH_RATE | INVENTORY_WITH_AFI_IN_ONE_SLOT, 0x01, family, 64];
+    let head = [HIGH_RATE | INVENTORY_IN_ONE_SLOT | WITH_AFI, 0x01, family, 64];
     head.iter().chain(uid.as_bytes().iter().rev()).copied().collect()
+}
+
+/// An inventory in which all ready tags that match the mask answer at once. So an answer shows that only one matches.
+pub(crate) fn inventory_in_one_slot(family: Option<Afi>, mask: Mask) -> Vec<u8> {
+    let flags = HIGH_RATE | INVENTORY_IN_ONE_SLOT | family.map_or(0, |_| WITH_AFI);
+    [flags, 0x01].into_iter().chain(family.map(|it| it.0)).chain(mask.on_air()).collect()
+}
+
+/// A tag's answer to an inventory.
+pub(crate) fn inventory_answer(frame: &Bytes) -> Result<Answer> {
+    let mut fields = [0; 9];
+    fields.copy_from_slice(&data(frame, 9)?);
+    let [dsfid, uid @ ..] = fields;
+    Ok(Answer { uid: u64::from_le_bytes(uid).into(), dsfid: Dsfid(dsfid) })
 }
 
 pub(crate) fn modify(target: Target, style: WriteStyle, change: &Change) -> Vec<u8> {

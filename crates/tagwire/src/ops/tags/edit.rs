@@ -7,8 +7,10 @@ use tagwire_proto::iso15693::Change;
 use super::access::{Access, PLAIN_BLOCKS};
 use super::known::may_be;
 use super::{Edit, Span, TRIES, Work};
+use crate::ops::inventory::answered;
 use crate::types::{
-    BlockRange, BlockSize, Blocks, Error, Outcome, Progress, Result, TagError, Target, WriteStyle,
+    BlockRange, BlockSecurity, BlockSize, Blocks, Error, ErrorKind, Outcome, Progress, Result,
+    TagError, Target, WriteStyle,
 };
 
 /// All that one operation changes.
@@ -36,8 +38,43 @@ impl Access<'_> {
     }
 
     pub(crate) async fn lock(&mut self, blocks: BlockRange) -> Result<()> {
+        if !matches!(self.target, Target::Uid(_)) {
+            // Only the system information tells the chip. If the tag has none, it is no chip with sectors.
+            answered(self.size().await)?;
+        }
+        if self.known.chip.locks_only_sectors() {
+            let chip = self.known.chip.name();
+            return Err(Error::unsupported(format!(
+                "the {chip} cannot lock single blocks, only sectors of 32"
+            )));
+        }
         let blocks = self.resolve(blocks).await?;
-        self.in_either_style(&Edits::Lock(blocks)).await
+        match self.in_either_style(&Edits::Lock(blocks.clone())).await {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag)
+                    && !has_begun(&error) =>
+            {
+                self.lock_the_rest(blocks).await.unwrap_or(Err(error))
+            }
+            result => result,
+        }
+    }
+
+    /// Goes on with a lock that was interrupted. `None` unless the first of `blocks` are locked, and others are not.
+    async fn lock_the_rest(&mut self, blocks: Range<usize>) -> Option<Result<()>> {
+        if blocks.len() < 2 {
+            return None;
+        }
+        let status = self.security_status(BlockRange::new(&blocks)).await.ok()?;
+        let locked =
+            status.iter().position(|it| *it == BlockSecurity::Unlocked).filter(|&it| it > 0)?;
+        let result = self.in_either_style(&Edits::Lock(blocks.start + locked..blocks.end)).await;
+        Some(result.map_err(|error| match error.progress().cloned() {
+            Some(rest) => {
+                error.with_progress(Progress { done: blocks.start..rest.done.end, ..rest })
+            }
+            None => error,
+        }))
     }
 
     /// Writes or locks the AFI or the DSFID.

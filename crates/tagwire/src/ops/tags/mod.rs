@@ -19,6 +19,7 @@ use tagwire_proto::tag::Handling;
 pub(crate) use access::Access;
 pub(crate) use extended::{LargeTag, RawRead, with_true_size};
 pub(crate) use known::{Known, lacks_reset, may_be};
+pub(crate) use passwords::Passwords;
 pub(crate) use retry::{TRIES, TRIES_BEFORE_LACKING};
 pub(crate) use standard::{StandardCommands, first_block};
 

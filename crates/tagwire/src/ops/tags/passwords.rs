@@ -1,6 +1,7 @@
 //! The passwords of NXP's ICODE chips, and privacy mode.
 //!
-//! A tag that gets a wrong password answers nothing more until it has lost power. So no password is sent twice.
+//! A tag that gets a wrong password answers nothing more until it has lost power. So only a password that
+//! it has accepted is sent twice.
 
 use super::Access;
 use super::icode::{TRIES, is_lost, is_silence};
@@ -15,8 +16,25 @@ const LOCK_PASSWORD: u8 = 0xB5;
 const ENABLE_PRIVACY: u8 = 0xBA;
 
 type Password = Secret<4>;
+pub(crate) type Passwords = Vec<(PasswordKind, Password)>;
 
 impl Access<'_> {
+    /// Presents passwords that the rest of the operation relies on.
+    pub(crate) async fn present_all(&mut self, passwords: Passwords) -> Result<()> {
+        for (kind, password) in &passwords {
+            self.present(*kind, password).await.map_err(Error::before_sending)?;
+        }
+        self.passwords = passwords;
+        Ok(())
+    }
+
+    /// The tag has accepted these passwords, so they cannot make it mute. If one gets lost, the next command tells.
+    pub(super) async fn present_again(&mut self) {
+        for (kind, password) in self.passwords.clone() {
+            drop(self.present(kind, &password).await);
+        }
+    }
+
     pub(crate) async fn present(&mut self, kind: PasswordKind, password: &Password) -> Result<()> {
         self.require_known(self.known.chip.has_password(kind), &format!("a password for {kind}"))?;
         self.prove(SET_PASSWORD, &[kind as u8], password).await

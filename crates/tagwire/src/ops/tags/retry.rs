@@ -31,10 +31,13 @@ impl Access<'_> {
             Ok(output) => return Ok(output),
             Err(error) => error,
         };
-        for _ in 1..tries {
-            if !error.may_be_silence() {
+        // A tag that has lost power for a moment has forgotten its passwords, and refuses what they open.
+        let may_need_password = !self.passwords.is_empty() && error.tag_error().is_some();
+        for attempt in 1..tries + u32::from(may_need_password) {
+            if !(error.may_be_silence() || may_need_password && attempt == 1) {
                 break;
             }
+            self.present_again().await;
             let again = match command(self.reader).await {
                 Ok(output) => return Ok(output),
                 Err(again) => again.repeated(),

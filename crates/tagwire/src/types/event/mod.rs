@@ -96,7 +96,7 @@ pub enum Warning {
     /// A unit with another serial number answers in place of a subscribed reader. It has been given the reader's settings
     /// and name.
     Replaced,
-    /// A watch's polls do not get to the end of the field, so it sees arrivals but no departures. Reported
+    /// A watch's polls do not get to the end of the field, so it may miss arrivals. Reported
     /// when that begins.
     Incomplete,
     /// A watch's poll failed, which is reported when it begins or the kind changes; or the memory of the tag
@@ -249,7 +249,7 @@ impl fmt::Display for Warning {
                 "the reader seems to repeat its records until they are acknowledged; switch \
                  acknowledgement on here, or off in the reader",
             ),
-            Self::Incomplete => f.write_str("inventories are disturbed, so departures cannot be seen"),
+            Self::Incomplete => f.write_str("lists are incomplete, so some arrivals may not be seen"),
             Self::OtherHost(host) => write!(
                 f,
                 "another host, {host}, has set the reader to notify it; give each reader only one subscriber"

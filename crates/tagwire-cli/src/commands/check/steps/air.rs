@@ -17,6 +17,7 @@ const MOST_MISSED_PERCENT: usize = 20;
 #[derive(Clone, Copy)]
 pub(in crate::commands::check) enum Step {
     Masks,
+    Collisions,
     Wake,
     CardsAgain,
     LostAnswers,
@@ -26,6 +27,7 @@ impl Step {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Masks => "masks",
+            Self::Collisions => "collisions",
             Self::Wake => "wake",
             Self::CardsAgain => "cards-again",
             Self::LostAnswers => "lost-answers",
@@ -36,20 +38,20 @@ impl Step {
         let (reader, uids) = (&session.reader, &session.uids);
         match (self, &session.typed) {
             (Self::CardsAgain, _) => cards_again(reader).await,
+            (Self::Collisions, Some(typed)) => super::collisions::run(reader, typed).await,
             _ if uids.is_empty() => Ok(Outcome::skipped("no tag was found")),
-            (Self::Masks, Some(Typed::Dl990(typed))) => {
-                masks(typed, session.options.tags.unwrap_or(0).max(uids.len())).await
+            (Self::Masks, Some(Typed::Dl990(typed))) => masks(typed).await,
+            (Self::Masks | Self::Collisions, _) => {
+                Ok(Outcome::skipped("it is for another kind of reader"))
             }
-            (Self::Masks, _) => Ok(Outcome::skipped("it is for another kind of reader")),
             (Self::Wake, _) => wake(reader, uids).await,
             (Self::LostAnswers, _) => lost_answers(reader, uids).await,
         }
     }
 }
 
-/// A list on a DL990 assumes that a reply with one tag has left out none. And it is safe against a kill only if the
-/// reader honours masks.
-async fn masks(reader: &dl990::Reader, tags: usize) -> Result<Outcome> {
+/// A list on a DL990 is safe against a kill only if the reader honours masks.
+async fn masks(reader: &dl990::Reader) -> Result<Outcome> {
     let ask = async |mask| {
         let command = MaskedInventory(Filter(None), mask);
         let request = command.request()?;
@@ -64,8 +66,7 @@ async fn masks(reader: &dl990::Reader, tags: usize) -> Result<Outcome> {
         answered += found.len();
     }
     let facts = json!({"tags_in_one_reply": plain, "honoured": is_kept_to && answered > 0});
-    let fault = "the reader gave one tag of several, so a list can end too early";
-    Ok(Outcome::passed(facts).unless((plain == 1 && tags > 1).then_some(fault)))
+    Ok(Outcome::passed(facts))
 }
 
 /// A list assumes that its way of waking tags reaches a quiet one.

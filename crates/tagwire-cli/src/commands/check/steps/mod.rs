@@ -4,6 +4,7 @@
 //! facts; a new question gets a new step.
 
 mod air;
+mod collisions;
 mod feig;
 mod serial;
 mod tags;
@@ -34,7 +35,7 @@ pub(super) enum Step {
 impl Step {
     /// The steps for a reader, in order.
     pub(super) fn all(protocol: Protocol) -> Vec<Self> {
-        use air::Step::{CardsAgain, LostAnswers, Masks, Wake};
+        use air::Step::{CardsAgain, Collisions, LostAnswers, Masks, Wake};
 
         let feig = |steps: &[feig::Step]| steps.iter().copied().map(Self::Feig).collect();
         let (before, after) = match protocol {
@@ -45,8 +46,8 @@ impl Step {
         };
         let tags = tags::ALL.map(Self::Tags).into();
         let air = match protocol {
-            Protocol::Sl500 => vec![CardsAgain, Wake, LostAnswers],
-            Protocol::Dl990 => vec![CardsAgain, Masks, Wake, LostAnswers],
+            Protocol::Sl500 => vec![CardsAgain, Collisions, Wake, LostAnswers],
+            Protocol::Dl990 => vec![CardsAgain, Masks, Collisions, Wake, LostAnswers],
             _ => vec![Wake, LostAnswers],
         };
         let air = air.into_iter().map(Self::Air).collect();
