@@ -24,6 +24,11 @@ pub(super) fn exchange(bytes: u32, answer: Option<u32>) -> Duration {
     request(bytes) + listening(answer)
 }
 
+/// An inventory of one slot, in which so many tags answer to a mask of `bits`.
+pub(super) fn one_slot(bits: u32, tags: usize) -> Duration {
+    exchange(3 + bits.div_ceil(8), (tags > 0).then_some(FOUND))
+}
+
 pub(super) fn stay_quiet() -> Duration {
     exchange(ADDRESSED, None)
 }

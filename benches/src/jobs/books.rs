@@ -5,8 +5,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use futures::StreamExt;
 use tagwire::content::Content;
-use tagwire::{BlockSize, EventKind, Protocol, Reader, Watch};
-use tagwire_sim::Iso15693Tag;
+use tagwire::{BlockSize, Endpoint, EventKind, Protocol, Reader, Timing, Watch};
+use tagwire_sim::dl990::{self, Dl990};
+use tagwire_sim::sl500::{self, Sl500};
+use tagwire_sim::{Iso15693Tag, Line};
 use tokio::time::Instant;
 
 use super::limit::{self, Start};
@@ -52,6 +54,53 @@ pub(super) async fn barcodes(model: Model) -> Result<[Figure; 3]> {
             target: Target::AtLeast(f64::from(BOOKS) - 1.5),
         },
     ])
+}
+
+/// The same job with the other firmware that an SL500 or a DL990 may have, beside the simulator's default. That one
+/// resolves collisions, and its DL990 reports them.
+pub(super) async fn with_other_firmware() -> Result<Vec<Figure>> {
+    use dl990::Quirk::{FailuresAsNoTag, OnePass};
+
+    let (books, mut figures) = (books(BOOKS.try_into()?)?, Vec::new());
+    let sl500 = |quirks: &[_]| {
+        quirks.iter().copied().fold(Sl500::new(&field(&books)), Sl500::with_quirk).into()
+    };
+    let dl990 = |quirks: &[_]| {
+        quirks.iter().copied().fold(Dl990::new(&field(&books)), Dl990::with_quirk).into()
+    };
+    let firmwares: [(_, _, Line, Line); 4] = [
+        (Protocol::Sl500, "one pass", sl500(&[sl500::Quirk::OnePass]), sl500(&[])),
+        (Protocol::Dl990, "one pass", dl990(&[OnePass]), dl990(&[])),
+        (Protocol::Dl990, "collisions as silence", dl990(&[FailuresAsNoTag]), dl990(&[])),
+        (
+            Protocol::Dl990,
+            "one pass and collisions as silence",
+            dl990(&[OnePass, FailuresAsNoTag]),
+            dl990(&[]),
+        ),
+    ];
+    for (protocol, firmware, other, usual) in firmwares {
+        let model = super::model(protocol)?;
+        let time = async |line: Line| {
+            let (start, stream) = (Instant::now(), line.paced(model.factory).connect());
+            let endpoint =
+                Endpoint::stream(protocol, stream).timing(Timing::Serial).baud(model.factory);
+            let items = Reader::open(endpoint).await?.items().await?;
+            ensure!(items.is_whole_field);
+            check(items.sets.into_iter().map(|set| set.id).collect(), books.len())
+                .map(|()| start.elapsed())
+        };
+        let (other, usual) = (time(other).await?, time(usual).await?);
+        figures.push(Figure {
+            work: format!("{}, ten books with {firmware}, beside the default firmware", model.name),
+            ours: millis(other),
+            beside: millis(usual),
+            value: other.div_duration_f64(usual),
+            unit: "x",
+            target: Target::None,
+        });
+    }
+    Ok(figures)
 }
 
 /// When the first and the last barcode arrive.

@@ -29,7 +29,7 @@ pub(super) fn list(model: Model, tags: &[Iso15693Tag], start: Start) -> Duration
         Protocol::Feig => job.list_feig(&uids),
         Protocol::Rr9036 => job.list_rr9036(uids, start),
         Protocol::Sl500 => job.list_sl500(uids),
-        _ => job.list_by_mask(&uids, 0, &mut Vec::new()),
+        _ => job.list_dl990(&uids, start),
     }
     job.time
 }
@@ -51,6 +51,8 @@ pub(super) fn read(model: Model, blocks: u32) -> Duration {
 struct Job {
     model: Model,
     time: Duration,
+    /// Whether a DL990 is known to report collisions, so that its silence in one slot shows a part to be empty.
+    has_seen_collision: bool,
 }
 
 fn count(uids: &[u64]) -> u32 {
@@ -59,7 +61,7 @@ fn count(uids: &[u64]) -> u32 {
 
 impl Job {
     fn new(model: Model) -> Self {
-        Self { model, time: Duration::ZERO }
+        Self { model, time: Duration::ZERO, has_seen_collision: false }
     }
 
     /// `data` is the bytes in both directions, without the frames around them. `wait` is on the air, or a pause.
@@ -96,7 +98,8 @@ impl Job {
     }
 
     /// For no tag, or more than four. A reader that has restarted finds no tag either. So that reply is believed only
-    /// if a quiet tag still answers a read, or if it comes both before and after the mode is set.
+    /// if the last tag has answered alone in one slot, or if it comes both before and after the mode is set and no tag
+    /// answers Reset to Ready.
     fn list_sl500(&mut self, mut uids: Vec<u64>) {
         let has_tags = !uids.is_empty();
         if has_tags {
@@ -120,18 +123,43 @@ impl Job {
             uids.retain(|uid| !found.contains(uid));
         }
         if has_tags {
-            self.exchange(11 + 4, air::exchange(air::ADDRESSED + 1, Some(1 + 4)));
+            self.exchange(9, air::one_slot(0, 1));
+        } else {
+            self.exchange(9, air::exchange(2, None));
         }
     }
 
-    /// For `uids` that agree in their lowest `bits`. A reply has three tags at most, and only one with a single tag
-    /// shows that there is no other. A part in which two tags are known is split without asking.
+    /// For no tag, or several. Tags that collide in 16 slots would answer Reset to Ready.
+    fn list_dl990(&mut self, uids: &[u64], start: Start) {
+        self.has_seen_collision = start == Start::Again;
+        self.list_by_mask(uids, 0, &mut Vec::new());
+        if uids.is_empty() {
+            self.exchange(1 + 1, air::exchange(2, None));
+        }
+    }
+
+    /// For `uids` that agree in their lowest `bits`. A part in which two tags are known is split without asking. Only
+    /// an inventory of one slot shows that a tag is alone, and only one of 16 slots finds several, three at most.
     fn list_by_mask(&mut self, uids: &[u64], bits: u32, known: &mut Vec<u64>) {
-        if uids.iter().filter(|uid| known.contains(uid)).count() < 2 {
+        // A reply without a tag has an error code.
+        let data = |found: &[u64]| 3 + bits.div_ceil(8) + (10 * count(found)).max(1);
+        let known_here = uids.iter().filter(|uid| known.contains(uid)).count();
+        let begins_with_one_slot =
+            known_here == 1 || known_here == 0 && bits > 0 && self.has_seen_collision;
+        if begins_with_one_slot {
+            self.exchange(
+                data(if uids.len() == 1 { uids } else { &[] }),
+                air::one_slot(bits, uids.len()),
+            );
+            self.has_seen_collision |= uids.len() > 1;
+        }
+        if known_here < 2 && (!begins_with_one_slot || uids.len() > 1) {
             let (found, time) = air::search(uids, bits, 3);
-            // A reply without a tag has an error code.
-            self.exchange(3 + bits.div_ceil(8) + (10 * count(&found)).max(1), time);
+            self.exchange(data(&found), time);
             known.extend(found);
+            if uids.len() == 1 {
+                self.exchange(data(uids), air::one_slot(bits, 1));
+            }
         }
         for bit in (0..2).filter(|_| uids.len() > 1) {
             let half: Vec<_> = uids.iter().copied().filter(|uid| uid >> bits & 1 == bit).collect();

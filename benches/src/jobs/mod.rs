@@ -25,6 +25,7 @@ pub(crate) fn run() -> Result<Vec<Figure>> {
         for model in MODELS {
             figures.extend(books::barcodes(model).await?);
         }
+        figures.extend(books::with_other_firmware().await?);
         figures.push(books::large_tag().await?);
         for model in MODELS {
             figures.extend(watch::figures(model).await?);

@@ -82,10 +82,10 @@ fn sl500(work: Work) -> Cost {
     match work {
         Work::Read(blocks) => chunked(blocks, 15, 11, 4),
         Work::Write(blocks) => chunked(blocks, 1, 10, 4),
-        // Each tag is made quiet, until a request finds none. A quiet tag's answer to a read then shows that the
-        // reader has not restarted. Up to four are woken one by one, and more by the field, with its pauses.
+        // Each tag is made quiet, until a request finds none. Before that, the last tag's answer in one slot shows that
+        // no other is awake. Up to four are woken one by one, and more by the field, with its pauses.
         Work::List(tags) => {
-            let listing = cost(tags.div_ceil(4) + tags + 2, tags * (9 + 8) + 11 + 4);
+            let listing = cost(tags.div_ceil(4) + tags + 2, tags * (9 + 8) + 9);
             let (exchanges, data, pause) =
                 if tags <= 4 { (tags, tags * 9, 0) } else { (3, 3, 20 + 50) };
             Cost {
@@ -105,12 +105,16 @@ fn dl990(work: Work) -> Cost {
 }
 
 /// Listing the tags with these serial numbers, which agree in their lowest `bits`. A reply has three tags at most,
-/// and only one with a single tag shows that there is no other. It has a count, and lacks its last byte.
+/// with a count and without its last byte. Only an answer in one slot shows that a tag is alone, so a tag that
+/// was not known before is asked a second time.
 fn by_mask(tags: &[u32], bits: u32, known: &mut Vec<u32>) -> Cost {
     let mut all = Cost::default();
     if tags.iter().filter(|tag| known.contains(tag)).count() < 2 {
         let reply = tags.iter().take(3);
         all = cost(1, 3 + bits.div_ceil(8) + reply.clone().map(|_| 10).sum::<u32>());
+        if tags.len() == 1 && !tags.iter().any(|tag| known.contains(tag)) {
+            all = cost(2, all.data + 4 + bits.div_ceil(8) + 10);
+        }
         known.extend(reply);
     }
     for bit in (0..2).filter(|_| tags.len() > 1) {
