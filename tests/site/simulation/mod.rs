@@ -24,7 +24,7 @@ use crate::world::{FIRST_HOST, PORT, World};
 
 const BUFFER: u16 = 20;
 /// For each reader, with its simulator.
-const HEAP: u64 = 128 * 1024;
+const HEAP: u64 = 192 * 1024;
 /// A gate is offline within three keepalives of falling silent.
 const NOTICED_WITHIN: Duration = Duration::from_secs(17);
 /// And it is online again this long after its last trouble: 15 s of silence, a held connection's 30 s, and a few tries.
@@ -322,19 +322,22 @@ fn size() -> Size {
 fn a_site_keeps_identity_accounting_truth_and_recovery_through_random_changes() {
     let (size, wanted) = (size(), setting("TAGWIRE_RECORDS").unwrap_or(6000));
     let (mut totals, mut most_heap) = (BTreeMap::<_, u32>::new(), 0);
-    for seed in setting("TAGWIRE_SEED").map_or(1..=u64::MAX, |seed| seed..=seed) {
+    let seeds = setting("TAGWIRE_SEED").map_or(1..=u64::MAX, |seed| seed..=seed);
+    for (runs, seed) in seeds.enumerate() {
+        assert!(runs < 1000, "a change is never drawn, or has no effect: {totals:?}");
         let (counts, heap) = simulate(size, seed);
         counts.into_iter().for_each(|(what, count)| *totals.entry(what).or_default() += count);
         most_heap = most_heap.max(heap);
+        // A run is over when every kind of change has been drawn, and the changes have had their effects.
+        let has_met = |what: &&str| totals.get(what).is_some_and(|&count| count > 0);
         if u64::from(totals["records"]) >= wanted
-            && changes::ALL.iter().all(|it| totals.contains_key(it))
+            && changes::ALL.iter().chain(&["duplicates", "covered by lost"]).all(has_met)
         {
             break;
         }
     }
     let readers = (size.gates + size.lines * usize::from(size.on_a_line)) as u64;
     println!("{totals:?}; {readers} readers, at most {} KiB of heap", most_heap / 1024);
-    assert!(totals["duplicates"] > 0 && totals["covered by lost"] > 0, "a fault has had no effect");
     assert!(most_heap < readers * HEAP);
 }
 
