@@ -174,6 +174,24 @@ fn records_without_acknowledgement_that_come_before_their_subscription_are_deliv
 }
 
 #[test]
+fn records_keep_their_order_across_connections_that_were_held() {
+    let options = stored().ack(Ack::Off);
+    let mut world = site(1, |it| it, &options);
+    world.kill_host();
+    world.start_host();
+    let on_a_new_connection = |_| {
+        world.restart(0);
+        world.run(1);
+        let uid = world.pass(0);
+        world.run(1);
+        uid
+    };
+    let wanted: Vec<_> = (0..8).map(on_a_new_connection).collect();
+    world.subscribe(0, options);
+    assert_eq!(world.run(15).iter().filter_map(TagEvent::uid).collect::<Vec<_>>(), wanted);
+}
+
+#[test]
 fn a_reader_that_refuses_the_mode_has_no_page_of_its_eeprom_changed() {
     for (quirk, refused_page) in
         [(Quirk::RefusesNotificationMode, None), (Quirk::RefusesStoredNotificationMode, Some(1))]

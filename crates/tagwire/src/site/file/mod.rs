@@ -92,7 +92,7 @@ impl SiteFile {
         &self.service
     }
 
-    /// Tells each notifying reader's subscription [when its latest event was stored](crate::feig::Subscription::last_heard),
+    /// Tells each notifying reader's subscription [when its last stored record was read](crate::feig::Subscription::last_heard),
     /// in an earlier run. `time_of` is given the reader's name.
     #[must_use]
     pub fn last_heard(mut self, time_of: impl Fn(&str) -> Option<SystemTime>) -> Self {

@@ -94,10 +94,11 @@ impl Subscription {
         self
     }
 
-    /// When your service last stored an event of this reader, in an earlier run.
+    /// A time before which none of the records that now wait in the reader was read. Give the
+    /// [`read_time`](crate::TagEvent::read_time) of the last record that your service stored in an earlier run.
     ///
-    /// The records that have waited in the reader since then get a [time of reading](crate::TagEvent::read_time), if that was
-    /// less than 23 hours ago. Without this option they get none, as a record's timer does not tell the day.
+    /// The waiting records then get a `read_time` too, if this time was less than 23 hours ago. Without this option they get
+    /// none, as a record's timer does not tell the day.
     pub fn last_heard(mut self, time: SystemTime) -> Self {
         self.last_heard = Some(time);
         self

@@ -3,7 +3,7 @@
 //! A reader without acknowledgement forgets its records as it sends them. So a connection from an unknown address is not
 //! closed at once. It is held unread, as its gate may be about to be added, or to be found at that address.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
@@ -39,12 +39,31 @@ pub(super) struct GatePeers {
     strangers: Semaphore,
     /// The addresses from which a connection was closed unread, because no gate was ready for it.
     turned_away: Mutex<HashSet<IpAddr>>,
+    /// The connections from one address are identified one after the other, so that a gate's records keep their order.
+    queues: Mutex<HashMap<IpAddr, Arc<tokio::sync::Mutex<()>>>>,
+}
+
+/// A connection's share in the queue of its address. The last one to be dropped removes that queue.
+struct InQueue<'a> {
+    peers: &'a GatePeers,
+    peer: IpAddr,
+    queue: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Drop for InQueue<'_> {
+    fn drop(&mut self) {
+        let mut queues = lock(&self.peers.queues);
+        drop(std::mem::take(&mut self.queue));
+        if queues.get(&self.peer).is_some_and(|queue| Arc::strong_count(queue) == 1) {
+            queues.remove(&self.peer);
+        }
+    }
 }
 
 impl GatePeers {
     pub(super) fn new(directory: Directory) -> Arc<Self> {
-        let (strangers, turned_away) = (Semaphore::new(MOST_STRANGERS), Mutex::default());
-        Arc::new(Self { directory, strangers, turned_away })
+        let (turned_away, queues) = Default::default();
+        Arc::new(Self { directory, strangers: Semaphore::new(MOST_STRANGERS), turned_away, queues })
     }
 
     fn gate_at(&self, peer: IpAddr) -> Option<Arc<Gate>> {
@@ -89,8 +108,16 @@ impl Peers for GatePeers {
     }
 
     async fn identify(&self, peer: IpAddr, accepted: Moment) -> Option<Arc<Notifier>> {
-        let (give_up, mut backoff, mut place) = (Instant::now() + HOLD, Backoff::default(), None);
-        while Instant::now() < give_up {
+        let (give_up, mut backoff) = (Instant::now() + HOLD, Backoff::default());
+        let place = self.gate_at(peer).is_none().then(|| self.strangers.try_acquire());
+        let Ok(_place) = place.transpose() else {
+            self.turn_away(peer);
+            return None;
+        };
+        let queue = lock(&self.queues).entry(peer).or_default().clone();
+        let in_queue = InQueue { peers: self, peer, queue };
+        let _turn = in_queue.queue.lock().await;
+        loop {
             if let Some(gate) = self.gate_at(peer) {
                 match gate.confirm_connection(peer, accepted).await {
                     Verdict::Believed => {
@@ -103,14 +130,13 @@ impl Peers for GatePeers {
                     Verdict::Refused => return None,
                     Verdict::NotYet => {}
                 }
-            } else if place.is_none() {
-                let Ok(free) = self.strangers.try_acquire() else { break };
-                place = Some(free);
+            }
+            if Instant::now() >= give_up {
+                self.turn_away(peer);
+                return None;
             }
             sleep(backoff.next_within(LOOK_AGAIN.0, LOOK_AGAIN.1)).await;
         }
-        self.turn_away(peer);
-        None
     }
 
     fn note_survival(&self, peer: IpAddr, is_open: bool) {
