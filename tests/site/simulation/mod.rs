@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddrV4;
 use std::time::Duration;
 
-use allocation_counter::opt_out;
+use allocation_counter::{AllocationInfo, opt_out};
 use fastrand::Rng;
 use tagwire::feig::{Ack, Storage, Subscription};
 use tagwire::{EventKind, ReaderState, TagEvent};
@@ -288,23 +288,23 @@ impl Drop for Seed {
     }
 }
 
-/// Returns how often each change was drawn and each fate was met, and the most heap that was in use.
-fn simulate(size: Size, seed: u64) -> (BTreeMap<&'static str, u32>, u64) {
-    let (_seed, mut counts) = (Seed(seed), BTreeMap::new());
+/// Returns how often each change was drawn and each fate was met, and the heap up to the end of the run.
+fn simulate(size: Size, seed: u64) -> (BTreeMap<&'static str, u32>, AllocationInfo) {
+    let (_seed, mut finished) = (Seed(seed), None);
     let heap = allocation_counter::measure(|| {
-        let mut simulation = Simulation::new(size, seed);
+        let simulation = finished.insert(Simulation::new(size, seed));
         simulation.run(size.seconds, true);
         simulation.settle();
-        let totals = &simulation.ledger.totals;
-        counts.extend([
-            ("records", totals.records),
-            ("duplicates", totals.duplicates),
-            ("covered by lost", totals.covered_by_lost),
-            ("unreportable", totals.unreportable),
-        ]);
-        counts.append(&mut simulation.drawn);
     });
-    (counts, heap.bytes_max)
+    let Simulation { ledger: Ledger { totals, .. }, drawn, .. } = finished.as_ref().unwrap();
+    let mut counts = drawn.clone();
+    counts.extend([
+        ("records", totals.records),
+        ("duplicates", totals.duplicates),
+        ("covered by lost", totals.covered_by_lost),
+        ("unreportable", totals.unreportable),
+    ]);
+    (counts, heap)
 }
 
 fn setting(name: &str) -> Option<u64> {
@@ -327,7 +327,7 @@ fn a_site_keeps_identity_accounting_truth_and_recovery_through_random_changes() 
         assert!(runs < 1000, "a change is never drawn, or has no effect: {totals:?}");
         let (counts, heap) = simulate(size, seed);
         counts.into_iter().for_each(|(what, count)| *totals.entry(what).or_default() += count);
-        most_heap = most_heap.max(heap);
+        most_heap = most_heap.max(heap.bytes_max);
         // A run is over when every kind of change has been drawn, and the changes have had their effects.
         let has_met = |what: &&str| totals.get(what).is_some_and(|&count| count > 0);
         if u64::from(totals["records"]) >= wanted
@@ -343,7 +343,7 @@ fn a_site_keeps_identity_accounting_truth_and_recovery_through_random_changes() 
 
 #[test]
 fn a_sites_memory_does_not_grow_with_time() {
-    let heap = |seconds| simulate(Size { seconds, ..size() }, 0).1;
+    let heap = |seconds| simulate(Size { seconds, ..size() }, 0).1.bytes_current;
     let (short, long) = (heap(400), heap(1200));
-    assert!(long < short * 3 / 2, "{short} bytes, and then {long}");
+    assert!(long < short * 5 / 4, "{short} bytes, and then {long}");
 }
