@@ -5,10 +5,14 @@ use std::collections::BTreeSet;
 use futures::StreamExt;
 use serde_json::json;
 use tagwire::library::{Alarm, SwitchState};
-use tagwire::{ErrorKind, EventKind, Loss, Protocol, TagEvent};
-use tagwire_sim::Iso15693Tag;
+use tagwire::{
+    Endpoint, ErrorKind, EventKind, Loss, Protocol, Reader, ReaderState, Site, TagEvent,
+};
+use tagwire_sim::feig::Mr102;
+use tagwire_sim::{Field, Iso15693Tag};
+use tokio::time::sleep;
 
-use crate::{Rig, book, switches, waiting};
+use crate::{Rig, book, ms, options, switches, waiting};
 
 #[tokio::test(start_paused = true)]
 async fn the_json_of_stacks_and_desk_events_has_the_documented_fields_and_reads_back() {
@@ -89,4 +93,47 @@ async fn closing_the_desk_or_its_reader_fails_pending_switches_and_ends_the_stre
         );
         assert!(!rig.desk.stack().is_online);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_desk_runs_until_its_last_handle_or_stream_is_dropped() {
+    let Rig { desk, reader, .. } = Rig::new(Protocol::Feig, []).await;
+    let is_polling = async || {
+        sleep(ms(1000)).await;
+        let before = reader.counters().exchanges;
+        sleep(ms(1000)).await;
+        reader.counters().exchanges > before
+    };
+    let events = desk.events();
+    drop(desk);
+    assert!(is_polling().await);
+    drop(events);
+    assert!(!is_polling().await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_site_has_its_desks_events_and_health_and_closes_the_desk_on_removal() {
+    let (field, (site, mut events)) = (Field::from_iter([book(1, "book")]), Site::new());
+    let sim = Mr102::new(&field);
+    let reader =
+        Reader::open(Endpoint::stream(Protocol::Feig, sim.connect_serial())).await.unwrap();
+    site.add_desk("front", reader, options(Protocol::Feig)).unwrap();
+    let desk = site.desk("front").unwrap();
+    desk.stacks().next().await;
+    sim.power_off();
+    let health = site.wait_for(|all| all[0].state == ReaderState::Offline).await.unwrap();
+    assert!(health[0].cause.as_ref().is_some_and(|cause| !cause.is_empty()));
+    assert_eq!(desk.set_alarm("book", Alarm::Off).await.unwrap().state, SwitchState::Pending);
+
+    assert!(site.remove("front").await);
+    assert_eq!(desk.set_alarm("book", Alarm::Off).await.unwrap_err().kind(), ErrorKind::Closed);
+    let events = json!(waiting(&mut events));
+    let told = events
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| (&it["reader"], it.get("state").unwrap_or(&it["event"])));
+    let wanted =
+        ["online", "arrived", "offline", "pending", "failed"].map(|it| json!(["front", it]));
+    assert_eq!(json!(told.collect::<Vec<_>>()), json!(wanted));
 }

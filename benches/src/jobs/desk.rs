@@ -92,8 +92,7 @@ async fn switch_alone(
     let (air, _) = (field.air_time(), wire.take());
     let time = switch(&desk, Alarm::Off).await?;
     let Traffic { requests, bytes, .. } = wire.take();
-    let silence = Duration::from_millis(if model.protocol == Protocol::Feig { 5 } else { 0 });
-    let on_wire = exchanges(model.protocol, model.factory, 0, bytes) + silence * requests;
+    let on_wire = exchanges(model.protocol, model.factory, 0, bytes) + silence(model) * requests;
     let limit = on_wire + field.air_time().saturating_sub(air);
     let figure = Figure {
         work: format!("{}, switching off the {what} of a set of three", model.name),
@@ -110,7 +109,8 @@ async fn switch_among_polls(model: Model, alone: Duration) -> Result<Figure> {
     let (desk, wire) = start(model, &field(&stack()?), DeskOptions::default()).await?;
     wire.take();
     sleep(WARM_UP).await;
-    let (longest, round, mut wait) = (wire.take().longest, round(model)?, Duration::ZERO);
+    let (longest, round, mut wait) =
+        (wire.take().longest + silence(model), round(model)?, Duration::ZERO);
     for (moment, alarm) in (0..MOMENTS).zip([Alarm::Off, Alarm::On].into_iter().cycle()) {
         sleep(WARM_UP + round * moment / MOMENTS).await;
         wait = wait.max(switch(&desk, alarm).await?.saturating_sub(alone));
@@ -123,6 +123,11 @@ async fn switch_among_polls(model: Model, alone: Duration) -> Result<Figure> {
         unit: "x",
         target: Target::AtMost(1.0),
     })
+}
+
+/// What the protocol wants before each request.
+fn silence(model: Model) -> Duration {
+    Duration::from_millis(if model.protocol == Protocol::Feig { 5 } else { 0 })
 }
 
 async fn switch(desk: &Desk, alarm: Alarm) -> Result<Duration> {
