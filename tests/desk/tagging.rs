@@ -1,9 +1,10 @@
 //! Tagging new books.
 
+use futures::StreamExt;
 use tagwire::content::Content;
-use tagwire::library::{Alarm, AlarmState, Item, Usage};
-use tagwire::{ErrorKind, Protocol, Uid};
-use tagwire_sim::Iso15693Tag;
+use tagwire::library::{Alarm, AlarmState, Item, SwitchState, Usage};
+use tagwire::{ErrorKind, EventKind, Protocol, Uid};
+use tagwire_sim::{Dropout, Iso15693Tag, Loss};
 use tokio::time::sleep;
 
 use crate::{OWNER, Rig, barcodes, book, holding, ms};
@@ -99,10 +100,37 @@ async fn a_tag_lifted_at_any_moment_of_tagging_is_finished_by_a_repeat() {
             let repeat = rig.desk.write_set(&barcode, 1).await;
             assert!(repeat.is_ok(), "{protocol}, {serial}: {first:?}, then {repeat:?}");
             rig.settled().await;
+            let tag = rig.field.get(uid).unwrap();
             assert_eq!(item_on(&rig, uid), Some(item(&barcode, 1, 1)));
-            assert_eq!(rig.afi(uid), Some(Alarm::On), "{protocol}, {serial}");
+            assert_eq!(
+                (rig.afi(uid), tag.dsfid().0),
+                (Some(Alarm::On), 0x3E),
+                "{protocol}, {serial}"
+            );
             rig.field.remove(uid);
         }
         assert!((5..36).contains(&failures), "{protocol}: {failures}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_repeat_arms_a_tag_that_was_written_but_taken_away_before_its_alarm_was_on() {
+    let rig = Rig::new(Protocol::Feig, [Iso15693Tag::slix(1)]).await;
+    let (uid, mut events) = (rig.field.uids()[0], rig.desk.events());
+    rig.field.inject_dropout(Dropout::new(Loss::Request, 1000).of_command(0x27));
+    let lift = async {
+        while !matches!(events.next().await.unwrap().kind, EventKind::Written(_)) {}
+        rig.field.remove(uid).unwrap()
+    };
+    let (first, tag) = tokio::join!(rig.desk.write_set("4711", 1), lift);
+    assert_eq!(first.unwrap().switch.state, SwitchState::Pending);
+    sleep(ms(31_000)).await;
+    assert_eq!(rig.desk.write_set("4711", 1).await.unwrap_err().kind(), ErrorKind::SeveralTags);
+
+    rig.field.mend();
+    rig.field.insert(tag);
+    assert_eq!(rig.afi(uid), None);
+    let repeat = rig.desk.write_set("4711", 1).await.unwrap();
+    assert_eq!((repeat.written, repeat.switch.state), (vec![], SwitchState::Done));
+    assert_eq!(rig.afi(uid), Some(Alarm::On));
 }

@@ -62,7 +62,7 @@ export function showEvent(event, isFromGate) {
   if (isAlarm && !isFromGate) return;
   const isTrouble = isAlarm || ["offline", "warning", "lost"].includes(event.event) || state === "failed" || state === "pending";
   const [list, lines] = isAlarm ? [alarms, ALARM_LINES] : [log, LOG_LINES];
-  list.prepend(line(event.read_at ?? event.time, reader, isAlarm ? name : describe(event, name), isTrouble));
+  list.prepend(line(event.read_time ?? event.time, reader, isAlarm ? name : describe(event, name), isTrouble));
   list.children[lines]?.remove();
 }
 

@@ -22,6 +22,8 @@ export class TaggingForm {
   #tags = "";
   /** The same, when the last failure was shown. @type {string | undefined} */
   #failedWith;
+  /** The barcodes on the pad whose alarm is off. @type {Set<string>} */
+  #lent = new Set();
 
   /** @param {string} reader */
   constructor(reader) {
@@ -34,7 +36,10 @@ export class TaggingForm {
     };
     this.element.onsubmit = (event) => {
       event.preventDefault();
-      this.#job = { barcode: this.#barcode.value.trim(), parts: this.#parts.valueAsNumber, since: performance.now() };
+      const barcode = this.#barcode.value.trim();
+      this.#job = this.#lent.has(barcode) ? undefined : { barcode, parts: this.#parts.valueAsNumber, since: performance.now() };
+      // Tagging switches the alarm on, which a stray scan of a book that has just been lent must not do.
+      if (!this.#job) this.#say("failed", `${barcode} has its tag already, and its alarm is off.`);
       // The next scan must neither be appended to this one, nor inherit its number of parts.
       [this.#barcode.value, this.#parts.value] = ["", "1"];
       this.focus();
@@ -53,6 +58,7 @@ export class TaggingForm {
       this.#job = undefined;
       this.#say("failed", `No blank tag came for ${job.barcode}. Scan the barcode again.`);
     }
+    this.#lent = new Set(stack?.sets.filter((set) => set.alarm === false).map((set) => set.item));
     if (!stack?.settled) return;
     this.#tags = [...stack.sets.flatMap((set) => set.tags), ...stack.patrons, ...stack.others].map((tag) => tag.uid).join();
     if (this.#failedWith !== undefined && this.#failedWith !== this.#tags && this.#tags !== "") this.#say("", "");
@@ -86,7 +92,7 @@ export class TaggingForm {
       job.since = performance.now();
       if (tagging.switch.state !== "done") return ["failed", `${barcode} is written, but its alarm is not on yet.`];
       if (next !== undefined) return ["", `Now lay down part ${next} of ${parts} of ${barcode}.`];
-      return ["done", tagging.written.length > 0 ? `${barcode} is written, and its alarm is on.` : `${barcode} has its tag already.`];
+      return ["done", tagging.written.length > 0 ? `${barcode} is written, and its alarm is on.` : `${barcode} has its tag already, and its alarm is on.`];
     } catch (cause) {
       const error = cause instanceof Failure ? cause.error : undefined;
       if (error?.outcome !== "not-sent") {

@@ -51,7 +51,7 @@ interface JournalEvent extends Partial<Switch> {
   event: string;
   reader?: string;
   time: string;
-  read_at?: string;
+  read_time?: string;
   uid?: string;
   content?: Content;
 }

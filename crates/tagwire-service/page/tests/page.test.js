@@ -33,6 +33,8 @@ test("no row moves under the pointer, and events take neither a click nor the fo
   await shows(titles, "2", "3", "0");
   assert.equal(await page.evaluate(() => document.activeElement?.ariaLabel), "Alarm off for 2");
   // A scan goes to the form, and does not press that button again.
+  await page.keyboard.type("2\n");
+  await shows(page.locator(".result"), "2 has its tag already, and its alarm is off.");
   await page.keyboard.type("4711\n");
   await shows(page.locator(".result"), "Lay down a blank tag for 4711.");
 });

@@ -124,7 +124,7 @@ async fn almas_sequence_tags_the_parts_of_a_set_and_lends_it() {
         call(&running, "POST itemUpdate", alma, &body).await
     };
     assert_eq!(update("0042", "0042", 1).await, SUCCESS);
-    assert_error(&update("0043", "", 1).await, "never writes over");
+    assert_error(&update("0043", "", 1).await, "another library item");
     let second = sim.field.insert(Iso15693Tag::slix(2));
     assert_error(&update("0042", "", 2).await, "2 tags");
     assert_eq!(update("0042", &second.to_string(), 2).await, SUCCESS);

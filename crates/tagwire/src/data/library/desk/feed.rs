@@ -1,4 +1,7 @@
 //! The desk's events, for any number of consumers, none of which can hold up the desk.
+//!
+//! The queue in `events` makes its source wait for a slow consumer, but a desk must go on lending while a journal's disk is
+//! full. So this feed drops events instead, and keeps the arrivals from which it brings a consumer up to date again.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex};

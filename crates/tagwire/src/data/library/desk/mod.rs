@@ -203,10 +203,11 @@ impl Desk {
     }
 
     /// Writes `item` to one tag, and switches the tag's alarm on. An item without an owner gets the
-    /// [desk's](DeskOptions::owner). A tag that holds this item already is left as it is.
+    /// [desk's](DeskOptions::owner). A tag that holds this item already only gets its alarm switched on.
     ///
     /// # Errors
-    /// [`ErrorKind::Content`], with nothing written, if the tag holds anything else. Otherwise as for
+    /// [`ErrorKind::Content`], with nothing written, if the tag holds anything else, and [`ErrorKind::InvalidInput`] for a
+    /// patron's card. Otherwise as for
     /// [`Tag::write_item`](crate::Tag::write_item).
     pub async fn write_item(&self, uid: Uid, item: &Item) -> Result<Tagging> {
         self.call("write item", |reply| Command::WriteItem(uid, item.clone(), reply)).await

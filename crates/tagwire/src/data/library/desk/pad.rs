@@ -46,7 +46,7 @@ pub(super) struct Known {
     pub(super) is_half_switched: bool,
     /// The reading of content or alarm that is still owed.
     pub(super) unread: Option<Retry>,
-    /// The item whose write to this tag was interrupted.
+    /// The item whose write to this tag was interrupted. A repeated call gives the tag the same part again.
     pub(super) torn: Option<Item>,
 }
 

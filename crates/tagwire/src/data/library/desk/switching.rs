@@ -40,7 +40,7 @@ impl OrderedTag {
 }
 
 impl Order {
-    /// Switches on the alarm of tags that have just been written.
+    /// Switches on the alarm of the tags of an item that is being tagged.
     pub(super) fn for_new_tags(barcode: &str, uids: &[Uid], pad: &Pad) -> Self {
         let tags = uids.iter().filter_map(|&uid| Some(pad.get(uid)?.alarm(uid))).collect();
         let missing = pad.set_for(barcode, Instant::now()).map(|set| set.missing);

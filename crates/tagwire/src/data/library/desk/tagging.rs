@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::OtherTag;
 use super::switching::Order;
 use super::task::{ITEM_BLOCKS, Task};
-use crate::data::library::Item;
+use crate::data::library::{Item, Usage};
 use crate::types::{
     BlockRange, Error, ErrorKind, EventKind, Outcome, Result, Sighting, Switch, Uid, Written,
 };
@@ -20,7 +20,7 @@ use crate::types::{
 pub struct Tagging {
     /// The tags that this call has written. There are none if they held the item already.
     pub written: Vec<Written>,
-    /// The switch that turned the alarm of those tags on. Its [`missing`](Switch::missing) are the parts that have no tag yet.
+    /// The switch that turned on the alarm of the item's tags, whether or not this call wrote them. Its [`missing`](Switch::missing) are the parts that have no tag yet.
     pub switch: Switch,
 }
 
@@ -33,18 +33,27 @@ impl Task {
         self.pad.options.check_item(&first)?;
         let on_pad = self.survey().await?;
         let writes = self.assign_parts(&first, &on_pad)?;
-        self.write_and_arm(barcode, writes).await
+        self.write_and_arm(barcode, writes, on_pad).await
     }
 
     pub(super) async fn write_item(&mut self, uid: Uid, item: Item) -> Result<Tagging> {
+        if item.usage == Some(Usage::PATRON_CARD) {
+            return Err(Error::invalid(
+                "a desk tags only items; write a patron's card with Tag::write_item",
+            ));
+        }
         let item = self.pad.options.owned(item);
         self.read_content(uid).await.map_err(Error::before_sending)?;
         let barcode = item.id.clone();
         let tag = self.known(uid);
+        if tag.content.is_ok() && tag.item().is_none() {
+            return Err(refusal(ErrorKind::Content, "the tag is a patron's card"));
+        }
         let is_same =
             |old: &Item| (&old.id, old.part, old.parts) == (&item.id, item.part, item.parts);
-        let is_done = tag.torn.is_none() && tag.content.as_ref().is_ok_and(is_same);
-        self.write_and_arm(&barcode, if is_done { vec![] } else { vec![(uid, item)] }).await
+        let is_done = tag.torn.is_none() && tag.item().is_some_and(is_same);
+        let writes = if is_done { vec![] } else { vec![(uid, item)] };
+        self.write_and_arm(&barcode, writes, BTreeSet::from([uid])).await
     }
 
     /// Every tag on the pad, each with its content known. The watch may lag behind the hand that lays a book down, so
@@ -105,7 +114,7 @@ impl Task {
             (0, 1..) if writes.is_empty() => {
                 (ErrorKind::NoTag, "no blank tag is on the pad".into())
             }
-            (1.., 0) => (ErrorKind::SeveralTags, format!("{name} is already on another tag")),
+            (1.., 0) => return Err(already_tagged(&first.id)),
             (blank, lacks) if blank > lacks => {
                 let message =
                     format!("{blank} blank tags are on the pad, and {name} needs {lacks}");
@@ -120,8 +129,14 @@ impl Task {
         Err(refusal(kind, message))
     }
 
-    /// Stops at the first write that fails. The tags that were written before that one still get their alarm.
-    async fn write_and_arm(&mut self, barcode: &str, writes: Vec<(Uid, Item)>) -> Result<Tagging> {
+    /// Stops at the first write that fails. Then switches on the alarm of each tag of `within_reach` that has the barcode,
+    /// so a repeated call also arms a tag that an earlier call only wrote.
+    async fn write_and_arm(
+        &mut self,
+        barcode: &str,
+        writes: Vec<(Uid, Item)>,
+        within_reach: BTreeSet<Uid>,
+    ) -> Result<Tagging> {
         let (mut written, mut failure) = (Vec::new(), None);
         for (uid, item) in writes {
             match self.write(uid, item).await {
@@ -133,11 +148,17 @@ impl Task {
                 }
             }
         }
-        let uids: Vec<_> = written.iter().map(|tag| tag.uid).collect();
+        let has_barcode = |uid: &Uid| {
+            self.pad.get(*uid).is_some_and(|tag| tag.is_content_fresh && tag.barcode() == barcode)
+        };
+        let uids: Vec<_> = within_reach.into_iter().filter(has_barcode).collect();
+        if uids.is_empty() {
+            return Err(already_tagged(barcode));
+        }
         let order = Order::for_new_tags(barcode, &uids, &self.pad);
-        let switch = if uids.is_empty() { order.report() } else { self.begin(order, &uids).await };
-        for uid in uids {
-            self.report_new_data(uid).await;
+        let switch = self.begin(order, &uids).await;
+        for tag in &written {
+            self.report_new_data(tag.uid).await;
         }
         failure.map_or(Ok(Tagging { written, switch }), Err)
     }
@@ -152,21 +173,9 @@ impl Task {
         }
     }
 
+    /// `only_if_blank` also accepts a tag on which a write of this very item was torn.
     async fn write(&mut self, uid: Uid, item: Item) -> Result<Written> {
-        let tag = self.known(uid);
-        let is_torn = tag.torn.as_ref() == Some(&item) && tag.content.as_ref().err().is_some();
-        let occupant = match &tag.content {
-            Ok(old) if *old != item => Some(format!("the tag holds {old}")),
-            Err(OtherTag::Damaged(_) | OtherTag::NoItem) if !is_torn => {
-                Some("the tag is not blank".into())
-            }
-            _ => None,
-        };
-        if let Some(occupant) = occupant {
-            let message = format!("{occupant}, and a desk never writes over other content");
-            return Err(refusal(ErrorKind::Content, message));
-        }
-        let encoding = self.pad.options.encoding.clone().overwrite();
+        let encoding = self.pad.options.encoding.clone().only_if_blank();
         let result = self.reader.tag(uid).write_item(&item, encoding).await;
         let now = Instant::now();
         if let Err(error) = result {
@@ -182,6 +191,10 @@ impl Task {
         self.emit(EventKind::Written(written.clone()));
         Ok(written)
     }
+}
+
+fn already_tagged(barcode: &str) -> Error {
+    refusal(ErrorKind::SeveralTags, format!("{} is already on another tag", barcode.escape_debug()))
 }
 
 fn refusal(kind: ErrorKind, message: impl std::fmt::Display) -> Error {
