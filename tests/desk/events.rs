@@ -28,7 +28,7 @@ async fn the_json_of_stacks_and_desk_events_has_the_documented_fields_and_reads_
         "duplicate": false, "foreign": false, "held_back": false, "alarm": true, "alarm_state": "on", "tags": tags});
     assert_eq!(
         json!(rig.settled().await),
-        json!({"online": true, "settled": true, "sets": [set], "patrons": [], "others": [], "pending": []})
+        json!({"online": true, "settled": true, "whole_field": true, "sets": [set], "patrons": [], "others": [], "pending": []})
     );
     let wanted = [
         json!({"event": "written", "uid": uid, "barcode": "4711", "part": 1, "parts": 2}),

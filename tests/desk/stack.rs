@@ -156,6 +156,20 @@ async fn alarms_are_read_again_after_the_reader_was_offline() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_stack_whose_polls_are_incomplete_settles_late_and_says_so() {
+    let field = Field::new();
+    let sim = Mr102::new(&field);
+    let rig = Rig::on(Protocol::Feig, sim.connect(), field, options(Protocol::Feig)).await;
+    sim.disturb_inventories(u32::MAX, 1);
+    rig.field.insert(book(1, "book"));
+    sleep(ms(1500)).await;
+    assert!(!rig.desk.stack().is_settled);
+    let stack = rig.settled().await;
+    assert_eq!((barcodes(&stack), stack.is_whole_field), (vec!["book"], false));
+    assert_eq!(rig.desk.write_set("new", 1).await.unwrap_err().kind(), ErrorKind::Radio);
+}
+
+#[tokio::test(start_paused = true)]
 async fn refresh_shows_a_change_that_was_made_through_a_tag_handle() {
     let rig = Rig::new(Protocol::Feig, [book(1, "book")]).await;
     let uid = rig.field.uids()[0];

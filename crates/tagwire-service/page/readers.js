@@ -122,7 +122,8 @@ export class DeskPanel extends Pad {
       )),
     ];
     const counts = [count(sets.length, "item"), patrons.length > 0 && count(patrons.length, "patron card"), others.length > 0 && count(others.length, "other tag")];
-    this.showLines(lines, counts.filter(Boolean).join(", ") + (settled ? "" : " so far…"));
+    const summary = counts.filter(Boolean).join(", ") + (settled ? "" : " so far…");
+    this.showLines(lines, settled && !stack.whole_field ? `Some tags may be hidden. ${summary}` : summary);
   }
 
   /**

@@ -34,6 +34,7 @@ interface DeskSet {
 interface Stack {
   online: boolean;
   settled: boolean;
+  whole_field: boolean;
   sets: DeskSet[];
   patrons: { uid: string; item: string }[];
   others: { uid: string; kind: "unread" | "unreadable" | "blank" | "damaged" | "no-item"; message?: string }[];

@@ -14,4 +14,4 @@ pub use registry::Typed;
 pub use tag::Tag;
 pub use watch::{Events, Watch};
 #[cfg(feature = "data")]
-pub(crate) use watch::{Hold, PollControl, PollTimes};
+pub(crate) use watch::{FinishedPoll, Hold, PollControl};

@@ -10,6 +10,8 @@ pub(super) struct Stack {
     online: bool,
     /// Whether every tag has been read, and none has arrived or departed for the settling time.
     settled: bool,
+    /// False if the latest poll was incomplete, so that more tags may be there.
+    whole_field: bool,
     sets: Vec<DeskSet>,
     patrons: Vec<PatronCard>,
     others: Vec<OtherTag>,

@@ -12,14 +12,16 @@ const LONGEST_HOLD: Duration = Duration::from_secs(2);
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PollControl {
     holds: watch::Sender<usize>,
-    latest: watch::Sender<Option<PollTimes>>,
+    latest: watch::Sender<Option<FinishedPoll>>,
 }
 
 /// When a successful poll began, and when its last event was queued.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct PollTimes {
+pub(crate) struct FinishedPoll {
     pub(crate) began: Instant,
     pub(crate) ended: Instant,
+    /// Whether the poll's inventory was complete.
+    pub(crate) is_complete: bool,
 }
 
 /// While a hold exists, no poll begins. A poll that is under way stops after the command on the wire.
@@ -32,7 +34,7 @@ impl PollControl {
         Hold(self.holds.clone())
     }
 
-    pub(crate) fn polls(&self) -> watch::Receiver<Option<PollTimes>> {
+    pub(crate) fn polls(&self) -> watch::Receiver<Option<FinishedPoll>> {
         self.latest.subscribe()
     }
 
@@ -56,8 +58,8 @@ impl PollControl {
         }
     }
 
-    pub(super) fn poll_ended(&self, began: Instant) {
-        self.latest.send_replace(Some(PollTimes { began, ended: Instant::now() }));
+    pub(super) fn poll_ended(&self, began: Instant, is_complete: bool) {
+        self.latest.send_replace(Some(FinishedPoll { began, ended: Instant::now(), is_complete }));
     }
 }
 

@@ -13,7 +13,7 @@ use crate::events::{self, Deliveries, QUEUE, Reporter, Tasks, stream_of_events};
 use crate::types::{Afi, BlockRange};
 pub(crate) use control::PollControl;
 #[cfg(feature = "data")]
-pub(crate) use control::{Hold, PollTimes};
+pub(crate) use control::{FinishedPoll, Hold};
 use presence::Debounce;
 
 /// What a [watch](Reader::watch) looks for, and how often.

@@ -8,11 +8,11 @@ use tokio::time::Instant;
 
 use super::stack::are_parts_of_one_copy;
 use super::{DeskOptions, DeskSet, OtherTag, Stack};
-use crate::api::PollTimes;
+use crate::api::FinishedPoll;
 use crate::data::library::{Item, Usage};
 use crate::types::{AlarmState, TagAlarm, Uid};
 
-/// For how long an unreadable tag keeps the stack from settling.
+/// For how long an unreadable tag, or polls that are incomplete, keep the stack from settling.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// For how long a tag that has left is remembered. A library system may order a switch after the book has gone.
 const MEMORY: Duration = Duration::from_secs(300);
@@ -23,6 +23,7 @@ pub(super) struct Pad {
     pub(super) options: DeskOptions,
     tags: BTreeMap<Uid, Known>,
     pub(super) is_online: bool,
+    is_whole_field: bool,
     /// When a tag last arrived, departed or changed its content. `None` once the stack has settled.
     changed: Option<Instant>,
     times_settled: u64,
@@ -102,7 +103,15 @@ impl Known {
 impl Pad {
     pub(super) fn new(options: DeskOptions, now: Instant) -> Self {
         let tags = BTreeMap::new();
-        Self { options, tags, is_online: false, changed: Some(now), times_settled: 0, arrivals: 0 }
+        Self {
+            options,
+            tags,
+            is_online: false,
+            is_whole_field: false,
+            changed: Some(now),
+            times_settled: 0,
+            arrivals: 0,
+        }
     }
 
     pub(super) fn get(&self, uid: Uid) -> Option<&Known> {
@@ -187,11 +196,13 @@ impl Pad {
         unread.min_by_key(|(_, retry)| (!retry.is_first_try(), retry.due))
     }
 
-    pub(super) fn poll_ended(&mut self, poll: PollTimes) {
+    pub(super) fn poll_ended(&mut self, poll: FinishedPoll) {
+        self.is_whole_field = poll.is_complete;
         let is_awaited = |retry: Retry| retry.is_first_try() || poll.ended < retry.since + PATIENCE;
         if let Some(changed) = self.changed
             && self.is_online
             && poll.began >= changed
+            && (poll.is_complete || poll.ended >= changed + PATIENCE)
             && poll.ended >= changed + self.options.settle
             && !self.present().iter().any(|(_, tag)| tag.unread.is_some_and(is_awaited))
         {
@@ -234,6 +245,7 @@ impl Pad {
         }
         Stack {
             is_online: self.is_online,
+            is_whole_field: self.is_online && self.is_whole_field,
             is_settled: self.changed.is_none(),
             sets: DeskSet::group(items, &self.options),
             patrons,

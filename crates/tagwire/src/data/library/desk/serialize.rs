@@ -7,15 +7,16 @@ use super::{DeskSet, OtherTag, Stack};
 use crate::data::library::Item;
 use crate::types::{Alarm, Uid};
 
-/// `{"online", "settled", "sets", "patrons", "others", "pending"}`. A patron's card is an item with its `uid`. Any other
+/// `{"online", "settled", "whole_field", "sets", "patrons", "others", "pending"}`. A patron's card is an item with its `uid`. Any other
 /// tag is `{"uid", "kind"}`, and has a `message` if it is unreadable or damaged.
 impl Serialize for Stack {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let patrons: Vec<_> = self.patrons.iter().map(|(uid, item)| Patron { uid, item }).collect();
         let others: Vec<_> = self.others.iter().map(|(uid, tag)| Other::new(*uid, tag)).collect();
-        let mut fields = serializer.serialize_struct("Stack", 6)?;
+        let mut fields = serializer.serialize_struct("Stack", 7)?;
         fields.serialize_field("online", &self.is_online)?;
         fields.serialize_field("settled", &self.is_settled)?;
+        fields.serialize_field("whole_field", &self.is_whole_field)?;
         fields.serialize_field("sets", &self.sets)?;
         fields.serialize_field("patrons", &patrons)?;
         fields.serialize_field("others", &others)?;

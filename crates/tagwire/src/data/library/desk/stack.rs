@@ -14,6 +14,9 @@ pub struct Stack {
     /// [settling time](DeskOptions::settle), a whole poll has confirmed this, and each tag has been read or has been
     /// unreadable for 2 s.
     pub is_settled: bool,
+    /// Whether the latest poll's [inventory was complete](crate::Inventory::is_complete). If not, more tags may be on the
+    /// pad, and the stack settles only after 2 s.
+    pub is_whole_field: bool,
     /// The library items, each with the parts that are on the pad.
     pub sets: Vec<DeskSet>,
     /// The tags whose item is a [patron's card](crate::library::Usage::PATRON_CARD).
