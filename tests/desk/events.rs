@@ -6,11 +6,11 @@ use futures::StreamExt;
 use serde_json::json;
 use tagwire::library::{Alarm, SwitchState};
 use tagwire::{
-    Endpoint, ErrorKind, EventKind, Loss, Protocol, Reader, ReaderState, Site, TagEvent,
+    Endpoint, ErrorKind, EventKind, Loss, Protocol, Reader, ReaderState, Site, TagEvent, Timing,
 };
 use tagwire_sim::feig::Mr102;
 use tagwire_sim::{Field, Iso15693Tag};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use crate::{Rig, book, ms, options, switches, waiting};
 
@@ -116,12 +116,17 @@ async fn a_site_has_its_desks_events_and_health_and_closes_the_desk_on_removal()
     let (field, (site, mut events)) = (Field::from_iter([book(1, "book")]), Site::new());
     let sim = Mr102::new(&field);
     let reader =
-        Reader::open(Endpoint::stream(Protocol::Feig, sim.connect_serial())).await.unwrap();
+        Reader::open(Endpoint::stream(Protocol::Feig, sim.connect_serial()).timing(Timing::Serial))
+            .await
+            .unwrap();
     site.add_desk("front", reader, options(Protocol::Feig)).unwrap();
     let desk = site.desk("front").unwrap();
-    desk.stacks().next().await;
+    timeout(ms(20_000), desk.stacks().next()).await.unwrap();
     sim.power_off();
-    let health = site.wait_for(|all| all[0].state == ReaderState::Offline).await.unwrap();
+    let health = timeout(ms(60_000), site.wait_for(|all| all[0].state == ReaderState::Offline))
+        .await
+        .unwrap()
+        .unwrap();
     assert!(health[0].cause.as_ref().is_some_and(|cause| !cause.is_empty()));
     assert_eq!(desk.set_alarm("book", Alarm::Off).await.unwrap().state, SwitchState::Pending);
 

@@ -91,6 +91,7 @@ function line(time, reader, text, isTrouble) {
   const date = new Date(time);
   const day = date.toDateString() === new Date().toDateString() ? "" : `${date.toLocaleDateString([], { day: "numeric", month: "short" })} `;
   const [item, clock, words] = [document.createElement("li"), document.createElement("time"), document.createElement("bdi")];
+  clock.dateTime = time;
   clock.append(day + date.toLocaleTimeString([], { hourCycle: "h23" }));
   words.append(reader ? `${reader}: ${text}` : text);
   item.className = isTrouble ? "trouble" : "";

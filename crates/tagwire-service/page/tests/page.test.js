@@ -116,6 +116,28 @@ test("a gate's record is listed by its barcode, also after a reload, and markup 
   }
 });
 
+test("a record that waited in its gate is listed with the time at which the book passed", async (t) => {
+  const { gate, open, stopService, startService, url } = await site(t, browser);
+  const page = await open();
+  const latest = page.locator("#alarms li").first();
+  await shows(page.locator("#gate-list .state"), "online");
+  const early = await gate.tell("book early");
+  await shows(latest.locator("bdi"), "gate: early");
+  await gate.tell(`remove ${early}`);
+  await stopService();
+  const late = await gate.tell("book late");
+  await sleep(3000);
+  await gate.tell(`remove ${late}`);
+  await startService();
+  await shows(latest.locator("bdi"), "gate: late");
+  /** @type {{events: JournalEvent[]}} */
+  const { events } = await (await fetch(`${url()}/journal`)).json();
+  const { time = "", read_time = "" } = events.findLast((event) => event.uid === late) ?? {};
+  const listed = (await latest.locator("time").getAttribute("datetime")) ?? "";
+  assert.equal(listed, read_time);
+  assert.ok(Date.parse(listed) < Date.parse(time));
+});
+
 test("a polled reader that is no desk shows true alarms too", async (t) => {
   const { returns, open } = await site(t, browser, { watchKeys: 'read = "0-8"' });
   await returns.tell("book 77");
