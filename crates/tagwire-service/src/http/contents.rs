@@ -68,6 +68,9 @@ pub(super) struct NewItem {
     /// `iso28560-3`, `iso28560-2` or `3m`. By default the tag's, and `iso28560-3` on a blank tag.
     #[schema(example = "iso28560-3")]
     model: Option<String>,
+    /// True refuses a tag that is neither blank nor has this very item, so that no other book is overwritten.
+    #[serde(default)]
+    only_if_blank: bool,
     /// Ignored, so that a tag's `content` can be sent as it is.
     #[serde(rename = "type")]
     _type: Option<String>,
@@ -89,7 +92,12 @@ impl NewItem {
                     ApiError::invalid("model: give iso28560-3, iso28560-2 or 3m")
                 })?);
         }
-        Ok(if overwrite { encoding.overwrite() } else { encoding })
+        match (overwrite, self.only_if_blank) {
+            (true, true) => Err(ApiError::invalid("give overwrite or only_if_blank, not both")),
+            (true, false) => Ok(encoding.overwrite()),
+            (false, true) => Ok(encoding.only_if_blank()),
+            (false, false) => Ok(encoding),
+        }
     }
 
     fn over(self, old: Option<Item>) -> Result<Item, ApiError> {
@@ -128,12 +136,13 @@ pub(super) async fn write_item(
             Err(error) if error.kind() == ErrorKind::Content => None,
             Err(error) => return Err(error.into()),
         };
+        let advise = if new.only_if_blank { ApiError::from } else { with_advice };
         let item = new.over(old)?;
         let result = reader.tag(uid).write_item(&item, encoding).await;
         write
             .note_write(&reader, uid, &result, json!({ "barcode": item.id, "library": item }))
             .await;
-        result.map(|()| Json(item)).map_err(with_advice)
+        result.map(|()| Json(item)).map_err(advise)
     })
     .await
 }

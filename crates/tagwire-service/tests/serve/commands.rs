@@ -191,6 +191,16 @@ async fn content_of_another_kind_is_replaced_only_with_overwrite() {
 }
 
 #[tokio::test]
+async fn only_if_blank_keeps_another_item_and_may_be_repeated() {
+    let (desk, _folder, running) = with_desk("").await;
+    let path = format!("/readers/desk/tags/{}/item", desk.field.insert(Iso15693Tag::slix(1)));
+    for (barcode, status) in [("42", 200), ("42", 200), ("43", 422)] {
+        put(&running, &path, &json!({ "item": barcode, "only_if_blank": true }), status).await;
+    }
+    assert_eq!(running.get(&path).await["item"], "42");
+}
+
+#[tokio::test]
 async fn a_write_is_finished_when_its_client_goes_away() {
     let slow =
         |field: &_| Mr102::builder(field).air_time(std::time::Duration::from_millis(30)).build();

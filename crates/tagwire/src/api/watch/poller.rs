@@ -93,7 +93,7 @@ impl Poller {
         match self.watch.subject {
             Subject::Tags(afi) if self.watch.cards_too => {
                 let mut all = self.reader.polling().inventory_by_afi(afi).await?;
-                let cards = Box::pin(self.reader.cards()).await?;
+                let cards = Box::pin(self.reader.polling().cards()).await?;
                 all.doubt = all.doubt.or(cards.doubt);
                 all.tags.extend(cards);
                 Ok(all)
