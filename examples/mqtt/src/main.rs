@@ -60,7 +60,9 @@ async fn main() -> Result<()> {
     };
     if let Some(demo) = &demo {
         eprintln!("No URL was given, so the readers are simulated.");
-        args.urls = demo.urls(&["desk", "gate"]);
+        // The demo's own desk is a FEIG, which would be set to notify. Its SL500 is polled.
+        let urls = demo.urls(&["returns", "gate"]).into_iter();
+        args.urls = urls.map(|url| url.replace("name=returns", "name=desk")).collect();
         // Enough for a library item.
         args.blocks.get_or_insert(9);
     }
