@@ -84,7 +84,7 @@ async fn closing_the_desk_or_its_reader_fails_pending_switches_and_ends_the_stre
             assert!(rig.reader.identify().await.is_ok(), "the desk closes only its own handle");
         }
         while stacks.next().await.is_some() {}
-        let states = Vec::from_iter(switches(&mut events).into_iter().map(|it| it.state));
+        let states = switches(&mut events).into_iter().map(|it| it.state).collect::<Vec<_>>();
         assert_eq!(states, [SwitchState::Pending, SwitchState::Failed]);
         assert_eq!(events.next().await, None);
         assert_eq!(

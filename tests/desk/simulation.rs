@@ -216,9 +216,9 @@ impl Episode<'_> {
             self.pass(pause).await;
         }
         self.rig.field.mend();
-        Vec::from_iter(self.in_hand.keys().copied())
-            .into_iter()
-            .for_each(|uid| self.snatch_or_return(uid));
+        while let Some(&uid) = self.in_hand.keys().next() {
+            self.snatch_or_return(uid);
+        }
         self.pass(FINISH_WITHIN + 2 * ONE_ATTEMPT).await;
 
         // Once all is well again, the desk knows everything and owes nothing.

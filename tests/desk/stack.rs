@@ -38,7 +38,7 @@ async fn a_mixed_stack_is_sorted_into_sets_patrons_and_other_tags() {
         assert_eq!(flags("foreign"), (true, false, true));
         assert_eq!(barcodes(&stack), ["book", "foreign", "set"]);
         assert!(stack.sets.iter().all(|set| set.alarm() == AlarmState::On));
-        assert_eq!(Vec::from_iter(stack.patrons.iter().map(|it| &it.1.id)), ["patron"]);
+        assert_eq!(stack.patrons.iter().map(|it| &it.1.id).collect::<Vec<_>>(), ["patron"]);
 
         let other = |serial| &stack.others.iter().find(|it| it.0 == slix(serial).uid()).unwrap().1;
         assert_eq!((other(8), other(10)), (&OtherTag::Blank, &OtherTag::NoItem));

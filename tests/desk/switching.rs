@@ -26,7 +26,7 @@ async fn a_set_of_mixed_chips_is_switched_whole_and_no_other_book() {
             if protocol != Protocol::Rr9036 {
                 assert_eq!(rig.field.get(uids[0]).unwrap().eas(), Some(eas));
                 assert_eq!(
-                    Vec::from_iter(switch.tags.iter().map(|it| it.eas)),
+                    switch.tags.iter().map(|it| it.eas).collect::<Vec<_>>(),
                     [Some(alarm.into()), None]
                 );
             }
@@ -76,7 +76,7 @@ async fn the_reader_beeps_for_a_pending_switch_and_again_when_it_is_finished() {
     let disc = rig.field.remove(rig.field.uids()[1]).unwrap();
     rig.settled().await;
     let switch = rig.desk.set_alarm("set", Alarm::Off).await.unwrap();
-    let alarms = Vec::from_iter(switch.tags.iter().map(|it| (it.part, it.state())));
+    let alarms = switch.tags.iter().map(|it| (it.part, it.state())).collect::<Vec<_>>();
     assert_eq!(alarms, [(1, AlarmState::Off), (2, AlarmState::Unknown)]);
     assert_eq!((switch.state, sim.beeped()), (SwitchState::Pending, ms(600)));
     assert_eq!(rig.desk.stack().pending, [switch]);

@@ -26,7 +26,7 @@ async fn blank_books_are_tagged_one_after_another_with_their_alarm_on() {
             let uid = rig.field.insert(tag);
             let tagging = rig.desk.write_set(barcode, 1).await.unwrap();
             assert!(tagging.switch.is_done(), "{protocol}: {tagging:?}");
-            assert_eq!(Vec::from_iter(tagging.written.iter().map(|it| it.uid)), [uid]);
+            assert_eq!(tagging.written.iter().map(|it| it.uid).collect::<Vec<_>>(), [uid]);
             assert_eq!(
                 (item_on(&rig, uid), rig.afi(uid)),
                 (Some(item(barcode, 1, 1)), Some(Alarm::On))

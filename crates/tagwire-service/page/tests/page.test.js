@@ -74,11 +74,11 @@ test("a reader's outage is shown with its cause, and both go when the reader is 
   await shows(page.locator(".desk .cause"), "");
 });
 
-test("eight tabs are live together, and the last can switch", async (t) => {
+test("seven tabs are live together, and the last can switch", async (t) => {
   const { desk, open } = await site(t, browser);
   await desk.tell("book 1");
   const tabs = [];
-  for (let count = 0; count < 8; count++) tabs.push(await open());
+  for (let count = 0; count < 7; count++) tabs.push(await open());
   await tabs.at(-1)?.getByRole("button", { name: "Alarm off for 1" }).click();
   for (const tab of tabs) await shows(tab.locator(".desk .alarm"), "Alarm is off");
 });

@@ -19,11 +19,13 @@ pub(crate) async fn library(
     tags: impl IntoIterator<Item = Iso15693Tag>,
 ) -> (Sim, Folder, Running) {
     let sim = Sim::desk().await;
-    let count = tags.into_iter().map(|tag| sim.field.insert(tag)).count();
+    for tag in tags {
+        sim.field.insert(tag);
+    }
     let folder =
         Folder::new(&sim.section("desk", &format!("mode = 'desk'\nowner = 'DK-718500'\n{keys}")));
     let running = folder.start().await;
-    settled(&running, count).await;
+    settled(&running, sim.field.uids().len()).await;
     (sim, folder, running)
 }
 

@@ -69,9 +69,9 @@ pub(super) async fn run(
         match list {
             Ok(inventory) => {
                 poller.listed(&inventory, started).await;
-                control
-                    .iter()
-                    .for_each(|control| control.poll_ended(started, inventory.is_complete()));
+                if let Some(control) = &control {
+                    control.poll_ended(started, inventory.is_complete());
+                }
             }
             Err(error) if error.kind() == ErrorKind::Closed => return,
             Err(error) => {

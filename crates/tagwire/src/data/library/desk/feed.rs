@@ -60,7 +60,9 @@ impl Publisher {
         let (state, sender) = &mut *lock(&self.0.state);
         state.note(&event);
         // Sending fails only if there is no consumer.
-        _ = sender.as_ref().map(|sender| sender.send(event));
+        if let Some(sender) = sender {
+            drop(sender.send(event));
+        }
     }
 }
 

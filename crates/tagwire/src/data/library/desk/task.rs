@@ -80,8 +80,9 @@ impl Task {
                     None => break,
                 },
                 Ok(()) = polls.changed() => {
-                    let poll = *polls.borrow_and_update();
-                    poll.into_iter().for_each(|poll| self.pad.poll_ended(poll));
+                    if let Some(poll) = *polls.borrow_and_update() {
+                        self.pad.poll_ended(poll);
+                    }
                 }
                 command = commands.recv() => match command {
                     Some((command, _hold)) => self.obey(command).await,
