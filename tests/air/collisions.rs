@@ -253,3 +253,28 @@ async fn a_complete_list_of_a_random_stack_lacks_no_tag_beyond_the_stated_doubt(
         assert!(!SEARCHABLE.contains(&firmware) || (incomplete + short) * 8 <= stacks);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_book_is_the_only_one_as_soon_as_the_books_that_hid_beside_it_are_lifted() {
+    for firmware in SEARCHABLE {
+        let field = books(&[0x001, 0x101, 0x002]);
+        let reader = firmware.open(&field).await;
+        let [first, second, third] = all_of(reader.inventory().await)[..] else {
+            panic!("{firmware:?}")
+        };
+        field.remove(first);
+        field.remove(third);
+        assert_eq!(reader.inventory().await.unwrap().only().unwrap().uid, second, "{firmware:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_search_that_fails_ends_within_half_a_minute() {
+    for firmware in SEARCHABLE {
+        let (reader, start) =
+            (firmware.open(&books(&[0x0100_0001, 0x0200_0001])).await, tokio::time::Instant::now());
+        assert!(!reader.inventory().await.unwrap().is_complete(), "{firmware:?}");
+        println!("{firmware:?}: {:?} at 19200 baud", start.elapsed());
+        assert!(start.elapsed() < ms(30_000), "{firmware:?}");
+    }
+}

@@ -41,6 +41,7 @@ fn field(rng: &mut Rng) -> Field {
 
 /// What a reader's quirks mean for the checks.
 #[derive(Clone, Copy, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "any of them can come together")]
 struct Limits {
     /// A DL990 without masks must make tags quiet, and cannot switch its field off, so nothing could find them after
     /// its host has been killed.

@@ -156,7 +156,9 @@ fn a_torn_item_is_finished_by_what_its_error_advises_and_loses_no_field() {
             || Line::of("rr9036", [(0, &field)]).unwrap(),
             |url| {
                 let write = |rest: &str| run(&format!("item {url} write {rest} --json"));
-                first.iter().for_each(|first| drop(write(first).json()));
+                if let Some(first) = &first {
+                    write(first).json();
+                }
                 let before = field.get(field.uids()[0]).unwrap();
                 let untorn = write(&torn).json();
                 for blocks_written in 1..=2 {

@@ -49,7 +49,7 @@ fn blocks_are_locked_only_with_consent_and_shown() {
 pub(crate) fn with_line(line: impl FnOnce() -> Line, test: impl FnOnce(&str)) {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let server = runtime.block_on(async { line().serve_tcp("127.0.0.1:0").await }).unwrap();
-    test(&server.url());
+    test(server.url());
 }
 
 #[test]

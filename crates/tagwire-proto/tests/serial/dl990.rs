@@ -373,3 +373,12 @@ fn an_inventory_with_a_mask() {
     assert!(format!("{explained:?}").contains("UIDs that end in the bits 1010"));
     assert!(!format!("{explained:?}").contains("problem"));
 }
+
+/// The manual's first inventory (line 1066), with bit 5 of its flags set, which its table calls `nb_slots_flag`.
+#[test]
+fn an_inventory_of_one_slot_sets_bit_5_of_the_flags() {
+    use tagwire_proto::dl990::{Filter, Mask, OneSlotInventory};
+
+    let request = OneSlotInventory(Filter(None), Mask::default()).request().unwrap();
+    assert_eq!((request.command, &request.data[..]), (0x10, &[0x26, 0x00, 0x00][..]));
+}

@@ -138,8 +138,9 @@ pub(crate) trait RawInventory: Driver {
 /// without that command gets an inventory of its own.
 pub(crate) async fn sift(reader: &mut impl RawInventory, family: Afi) -> Result<Inventory> {
     let (all, mut found) = (reader.inventory().await?, Found::default());
+    found.doubt = all.doubt;
     let result = ask_each(reader, &all, family, &mut found).await;
-    found.finish(&all.reader, result.map(|is_sure| is_sure && all.is_complete()))
+    found.finish(&all.reader, result)
 }
 
 /// Returns whether every tag could be asked.

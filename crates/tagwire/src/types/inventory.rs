@@ -80,7 +80,10 @@ impl Inventory {
     /// Whether the search came to its end. The list then has every tag that answered throughout. One that missed a
     /// request, as a tag at the edge of the field does, can still be lacking.
     ///
-    /// If not, the tags listed are there, but any that is missing may be there too.
+    /// On an SL500 or a DL990, two tags whose UIDs end alike can also hide each other, in two cases that the desk's guide
+    /// describes. A list of one tag is complete only if that tag has been proved to be alone.
+    ///
+    /// If the list is incomplete, the tags listed are there, but any that is missing may be there too.
     pub fn is_complete(&self) -> bool {
         self.doubt.is_none()
     }

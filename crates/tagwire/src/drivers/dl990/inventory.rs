@@ -34,6 +34,10 @@ impl Inventories for Dl990 {
 impl Dl990 {
     async fn list_and_wake(&mut self, afi: Option<Afi>) -> Result<Inventory> {
         let mut inventory = self.list(afi).await;
+        if inventory.as_ref().is_ok_and(|it| it.doubt == Some(Inventory::UNPROVEN)) {
+            // A tag that has left may have split the field, so that the one that stays was proved alone in a part only.
+            inventory = self.list(afi).await;
+        }
         if let Ok(list) = &mut inventory
             && self.ignores_masks()
             && afi.is_some()
@@ -69,7 +73,14 @@ impl Dl990 {
         Ok(inventory)
     }
 
-    fn ignores_masks(&self) -> bool {
+    pub(super) fn give_up_masks(&mut self) {
+        tracing::info!(
+            "this reader does not honour an inventory's mask, so tags are made quiet instead"
+        );
+        self.ignores_masks_on = Some(self.station.connection());
+    }
+
+    pub(super) fn ignores_masks(&self) -> bool {
         self.ignores_masks_on == Some(self.station.connection())
     }
 }
@@ -98,13 +109,7 @@ impl inventory::Search for Search<'_> {
         if self.reader.ignores_masks() {
             return self.next_by_quieting().await;
         }
-        Ok(self.masks.next(self.reader).await?.unwrap_or_else(|| {
-            tracing::info!(
-                "this reader does not honour an inventory's mask, so tags are made quiet instead"
-            );
-            self.reader.ignores_masks_on = Some(self.reader.station.connection());
-            Batch::empty(Rest::Elsewhere)
-        }))
+        self.masks.next(self.reader).await
     }
 }
 
@@ -120,7 +125,6 @@ impl Search<'_> {
             batch.tags.iter().copied().filter(|tag| !lacks_reset(tag.uid)).collect();
         match batch.tags[..] {
             [] if batch.rest == Rest::None => return self.after_empty_reply().await,
-            [] => {}
             [tag] if self.is_alone(tag).await? => return Ok(Batch { rest: Rest::None, ..batch }),
             [_, _, ..] if to_quiet.len() == batch.tags.len() => drop(to_quiet.pop()),
             _ => {}

@@ -14,18 +14,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
-use tagwire_proto::Command;
-use tagwire_proto::dl990::{
-    self as proto, Counted, Filter, Mask, MaskedInventory, OneSlotInventory, Transfer15693,
-};
-use tagwire_proto::iso15693::{Answer, ResetToReady};
+use tagwire_proto::dl990::{Filter, Mask, MaskedInventory};
 use tokio::time::Instant;
 
 use super::Dl990;
 use crate::ops::hidden_tags::{HiddenTags, NOT_SEPARATED};
 use crate::ops::inventory::{Batch, Rest};
-use crate::ops::tags::air;
-use crate::types::{Afi, ErrorKind, Inventory, Outcome, Result, Seen, Target, Uid};
+use crate::types::{Afi, ErrorKind, Inventory, Result, Seen, Uid};
 
 /// By how many bits a part's mask is extended in each round. The first rounds allow for lost answers.
 const ROUNDS: [u8; 9] = [0, 0, 1, 2, 3, 4, 5, 6, 7];
@@ -47,14 +42,22 @@ pub(super) struct MaskMemory {
     has_masked_answer: bool,
     /// Whether the reader reports a collision as other than silence, once it has met one.
     reports_collisions: Option<bool>,
-    /// Whether a reply has ever had two tags of one slot, which firmware that makes one pass cannot give.
-    resolves_collisions: bool,
-    /// Whether a reply with room to spare has ever lacked two tags of one slot.
-    skips_collisions: bool,
+    firmware: Firmware,
     was_field_empty: bool,
     hidden: HiddenTags,
     /// The time of the last sweep, and the tags that were known then.
     sweep: Option<(Instant, BTreeSet<Uid>)>,
+}
+
+/// What the reader does with a slot in which tags collide.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Firmware {
+    #[default]
+    Unknown,
+    /// A reply with room to spare has lacked two tags of one slot. Lost answers can look the same.
+    OnePass,
+    /// A reply has had two tags of one slot.
+    Resolving,
 }
 
 /// One list.
@@ -71,7 +74,7 @@ pub(super) struct MaskSearch {
     heard: Vec<Seen>,
     /// The mask and the tags of each part's inventory of 16 slots.
     replies: Vec<(Mask, Vec<Seen>)>,
-    /// Whether any tag has been proved to be alone in its part.
+    /// Whether a tag has been proved to be alone in the whole field.
     has_proof: bool,
     /// Why a part could not be finished.
     doubt: Option<&'static str>,
@@ -79,7 +82,6 @@ pub(super) struct MaskSearch {
     has_swept: bool,
     /// Whether the silent parts have been asked again, now that the reader is known to report collisions.
     has_asked_again: bool,
-    is_mask_ignored: bool,
 }
 
 impl MaskSearch {
@@ -88,8 +90,8 @@ impl MaskSearch {
         Self { afi, parts: vec![Mask::default()], known, ..Self::default() }
     }
 
-    /// Asks the next part of the field. `None` if the reader does not honour masks.
-    pub(super) async fn next(&mut self, reader: &mut Dl990) -> Result<Option<Batch>> {
+    /// Asks the next part of the field.
+    pub(super) async fn next(&mut self, reader: &mut Dl990) -> Result<Batch> {
         match self.parts.pop() {
             Some(part) => self.examine(reader, part).await?,
             None => self.sweep(reader).await?,
@@ -97,14 +99,16 @@ impl MaskSearch {
         if self.parts.is_empty() && self.known.len() > 1 && !reader.masks.has_masked_answer {
             // No tag has ever answered a mask. Their answers were lost, or the reader garbles masks.
             self.silent_walks += 1;
+            if self.silent_walks == SILENT_WALKS {
+                reader.give_up_masks();
+            }
             (self.parts, self.silent, self.known) =
                 (vec![Mask::default()], Vec::new(), BTreeSet::new());
         }
-        let is_done = self.parts.is_empty() && self.silent.is_empty();
+        let is_done = self.parts.is_empty() && self.silent.is_empty() && !reader.ignores_masks();
         let rest =
             if is_done { self.doubt.map_or(Rest::None, Rest::OutOfReach) } else { Rest::Elsewhere };
-        let batch = Batch { tags: std::mem::take(&mut self.heard), rest };
-        Ok((!self.is_mask_ignored && self.silent_walks < SILENT_WALKS).then_some(batch))
+        Ok(Batch { tags: std::mem::take(&mut self.heard), rest })
     }
 
     /// Notes the finished list for the next one.
@@ -112,7 +116,7 @@ impl MaskSearch {
         if inventory.len() == 1 && !self.has_proof {
             inventory.doubt(Inventory::UNPROVEN);
         }
-        reader.masks.skips_collisions |= self.has_skipped_collision();
+        self.note_skipped_collision(reader);
         reader.masks.was_field_empty = inventory.is_empty();
         reader.masks.hidden.note_list(inventory);
     }
@@ -131,7 +135,7 @@ impl MaskSearch {
                 match reply {
                     Reply::Tags if self.halve_if_crowded(part) => return Ok(()),
                     Reply::Tags => {
-                        self.has_proof = true;
+                        self.has_proof = part.bits() == 0;
                         return Ok(());
                     }
                     Reply::Silence if is_silence_proof && self.known_in(part).next().is_none() => {
@@ -161,9 +165,10 @@ impl MaskSearch {
                         reader.masks.reports_collisions.or(was_silent.then_some(false));
                     return Ok(());
                 }
-                let is_whole_answer =
-                    reader.masks.resolves_collisions && more_bits == 0 && reply != Reply::Garbled;
-                if self.is_mask_ignored || is_whole_answer && part.bits() > 0 {
+                let is_whole_answer = reader.masks.firmware == Firmware::Resolving
+                    && more_bits == 0
+                    && reply != Reply::Garbled;
+                if reader.ignores_masks() || is_whole_answer && part.bits() > 0 {
                     return Ok(());
                 }
                 has_sign |= reply != Reply::Silence;
@@ -210,7 +215,7 @@ impl MaskSearch {
             .sweep
             .as_ref()
             .is_some_and(|(at, known)| at.elapsed() < SWEEP_INTERVAL && *known == self.known);
-        if memory.resolves_collisions || is_fresh && !self.has_swept {
+        if memory.firmware == Firmware::Resolving || is_fresh && !self.has_swept {
             return Ok(());
         }
         if memory.reports_collisions.is_none() && self.known.len() > 1 {
@@ -223,8 +228,9 @@ impl MaskSearch {
             self.parts = silent;
             return Ok(());
         }
-        let is_one_pass = reader.masks.skips_collisions || self.has_skipped_collision();
-        let bits = if is_one_pass { FINE_SWEEP_BITS } else { SWEEP_BITS };
+        self.note_skipped_collision(reader);
+        let bits =
+            if reader.masks.firmware == Firmware::OnePass { FINE_SWEEP_BITS } else { SWEEP_BITS };
         for part in silent.into_iter().filter(|it| it.bits() < bits) {
             for mask in part.extended_by(bits - part.bits()) {
                 let before = self.known.len();
@@ -239,14 +245,19 @@ impl MaskSearch {
         Ok(())
     }
 
-    /// Whether a reply had room for more, and lacked two tags that are known by now to have shared a slot in it.
-    fn has_skipped_collision(&self) -> bool {
+    /// Notes if a reply had room for more, and lacked two tags that are known by now to have shared a slot in it.
+    fn note_skipped_collision(&self, reader: &mut Dl990) {
         let room =
             self.replies.iter().map(|(_, tags)| tags.len()).fold(FEWEST_IN_FULL_REPLY, usize::max);
-        self.replies.iter().filter(|(_, tags)| tags.len() < room).any(|(mask, tags)| {
-            let lacking = self.known_in(*mask).filter(|&uid| tags.iter().all(|tag| tag.uid != uid));
-            share_a_slot(*mask, lacking)
-        })
+        let has_skipped =
+            self.replies.iter().filter(|(_, tags)| tags.len() < room).any(|(mask, tags)| {
+                let lacking =
+                    self.known_in(*mask).filter(|&uid| tags.iter().all(|tag| tag.uid != uid));
+                share_a_slot(*mask, lacking)
+            });
+        if has_skipped && reader.masks.firmware == Firmware::Unknown {
+            reader.masks.firmware = Firmware::OnePass;
+        }
     }
 
     fn known_in(&self, part: Mask) -> impl Iterator<Item = Uid> {
@@ -278,15 +289,17 @@ impl MaskSearch {
                 if mask.bits() > 0
                     && matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Reader) =>
             {
-                self.is_mask_ignored = true;
+                reader.give_up_masks();
                 return Ok(Reply::Refused);
             }
             reply => reply?,
         };
-        self.is_mask_ignored |= tags.iter().any(|tag| !mask.matches(tag.uid));
+        if tags.iter().any(|tag| !mask.matches(tag.uid)) {
+            reader.give_up_masks();
+        } else if share_a_slot(mask, tags.iter().map(|tag| tag.uid)) {
+            reader.masks.firmware = Firmware::Resolving;
+        }
         reader.masks.has_masked_answer |= mask.bits() > 0 && !tags.is_empty();
-        reader.masks.resolves_collisions |=
-            !self.is_mask_ignored && share_a_slot(mask, tags.iter().map(|tag| tag.uid));
         for tag in &tags {
             if self.known.insert(tag.uid) && matches!(slots, Slots::Sixteen { is_guess: true }) {
                 reader.masks.hidden.found.insert(tag.uid);
@@ -327,44 +340,4 @@ enum Reply {
     Garbled,
     /// The reader does not take the request in this form.
     Refused,
-}
-
-impl Dl990 {
-    /// The manual has a flag for one slot, but no example of it. So an odd round sends a raw frame instead. Its reply
-    /// also differs from that of an inventory just before it, which spares the link a check for a duplicate.
-    pub(super) async fn ask_in_one_slot(
-        &mut self,
-        afi: Option<Afi>,
-        mask: Mask,
-        round: u32,
-    ) -> Result<Batch> {
-        let answers: Result<Vec<Answer>> = if round.is_multiple_of(2) {
-            self.send_iso15693(OneSlotInventory(Filter(afi), mask)).await.map(|it| it.0)
-        } else {
-            let frame = Counted(air::inventory_in_one_slot(afi, mask).into());
-            self.guess(Transfer15693 { frame })
-                .await
-                .and_then(|it| air::inventory_answer(&it))
-                .map(|it| vec![it])
-        };
-        match Batch::of(answers) {
-            // The next inventory of 16 slots shows whether the reader refuses the mask, or only this form.
-            Err(error) if error.outcome() == Outcome::Answered => Ok(Batch::empty(Rest::Elsewhere)),
-            batch => batch,
-        }
-    }
-
-    /// All tags give the same answer to Reset to Ready, at the same moment, so their answers should not collide. A
-    /// refusal or a collision shows a tag just as well.
-    pub(super) async fn is_any_tag_awake(&mut self) -> Result<bool> {
-        match self.guess(ResetToReady(Target::Any)).await {
-            Err(error) if error.outcome() != Outcome::Answered => Err(error),
-            Err(error) => Ok(matches!(error.kind(), ErrorKind::Radio | ErrorKind::Tag)),
-            Ok(()) => Ok(true),
-        }
-    }
-
-    async fn guess<C: Command<proto::Dl990>>(&mut self, command: C) -> Result<C::Output> {
-        self.station.send_guess(command).await.map_err(super::tags::blame_the_module)
-    }
 }

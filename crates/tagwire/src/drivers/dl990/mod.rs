@@ -11,6 +11,7 @@ mod iso14443;
 mod masks;
 mod quiet;
 mod reader;
+mod requests;
 mod tags;
 mod wire;
 

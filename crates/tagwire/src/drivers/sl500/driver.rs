@@ -29,6 +29,7 @@ const SHORTEST_LIGHT: Duration = Duration::from_millis(300);
 /// The rate that a reader has after power-on, whatever it was set to.
 const POWER_ON_BAUD: u32 = 19_200;
 
+#[expect(clippy::struct_excessive_bools, reason = "they are separate facts about the reader")]
 pub(crate) struct Sl500 {
     pub(super) station: Station<Wire>,
     model: String,
