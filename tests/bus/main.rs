@@ -16,6 +16,7 @@ macro_rules! on_each_protocol {
     )*};
 }
 
+mod causes;
 mod gateways;
 #[cfg(unix)]
 mod names;

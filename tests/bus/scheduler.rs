@@ -115,7 +115,58 @@ async fn a_tag_is_updated_within_one_round_and_that_write_of_its_arrival(protoco
     }
 }
 
+async fn a_crowded_readers_poll_hurries_for_a_caller_and_holds_up_no_other_poll(
+    protocol: Protocol,
+) {
+    let rig = Rig::new(protocol, Via::Serial, 8).await;
+    for field in &rig.fields[..3] {
+        (100..130).for_each(|serial| _ = field.insert(Iso15693Tag::slix(serial)));
+    }
+    let (reader, mut poll) = (rig.bus.reader(1).unwrap(), Duration::ZERO);
+    for _ in 0..2 {
+        let start = Instant::now();
+        reader.inventory().await.unwrap();
+        poll = start.elapsed();
+    }
+    rig.write(1, 0).await;
+    let (write, rig) = (rig.write(1, 1).await, rig.watched().await);
+    // Each of the 8 readers begins a poll within 250 ms and an exchange of the one before, the longest of which is a FEIG's list.
+    let gap = rig.longest_gap(&[4, 5, 6, 7, 8], poll * 6).await;
+    assert!(gap < ms(3500), "{gap:?} beside {poll:?}");
+    for byte in 0..12 {
+        sleep(ms(1300)).await;
+        // Without the caller's priority, the poll would share the line with two or three others.
+        let time = rig.write(1, byte).await;
+        assert!(time < (poll + write) * 4 / 3 + ms(600), "{time:?} beside {poll:?} and {write:?}");
+    }
+}
+
+async fn watches_keep_a_line_as_busy_as_callers_that_never_pause(protocol: Protocol) {
+    let all = Vec::from_iter(1..=16);
+    for has_tags in [true, false] {
+        let mut rig = Rig::new(protocol, Via::Serial, 16).await.watched().await;
+        for field in rig.fields.iter().filter(|_| !has_tags) {
+            drop(field.remove(field.uids()[0]));
+        }
+        sleep(ms(10_000)).await;
+        let watches = rig.poll_rate(&all, ms(20_000)).await;
+        rig.events.clear();
+        let list = async |address: &u8| {
+            let reader = rig.bus.reader((*address).into()).unwrap();
+            while reader.inventory().await.is_ok() {}
+        };
+        let callers = tokio::select! {
+            rate = rig.poll_rate(&all, ms(30_000)) => rate,
+            _ = futures::future::join_all(all.iter().map(list)) => unreachable!(),
+        };
+        // The callers' polls end in bursts, which blurs their count.
+        assert!(watches > callers * 0.96, "{watches} polls a second, and {callers} by callers");
+    }
+}
+
 on_each_protocol!(
+    a_crowded_readers_poll_hurries_for_a_caller_and_holds_up_no_other_poll,
+    watches_keep_a_line_as_busy_as_callers_that_never_pause,
     readers_that_lose_power_together_hold_up_the_others_only_briefly,
     a_cut_cable_puts_all_readers_offline_within_15_s,
     a_half_open_connection_is_replaced_within_10_s,
