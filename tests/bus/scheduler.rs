@@ -87,6 +87,17 @@ async fn polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause(protoc
     }
 }
 
+async fn polls_keep_a_quarter_of_the_line_during_a_scan_of_empty_addresses(protocol: Protocol) {
+    let (rig, polled) =
+        (Rig::new(protocol, Via::Gateway, 8).await.watched().await, Vec::from_iter(1..=8));
+    let undisturbed = rig.poll_rate(&polled, ms(10_000)).await;
+    let share = tokio::select! {
+        rate = rig.poll_rate(&polled, ms(60_000)) => rate / undisturbed,
+        found = rig.bus.scan(9..) => panic!("{found:?}"),
+    };
+    assert!(share >= 0.23, "{share}");
+}
+
 async fn a_tag_is_updated_within_one_round_and_that_write_of_its_arrival(protocol: Protocol) {
     for via in BOTH {
         let mut rig = Rig::new(protocol, via, 16).await;
@@ -165,6 +176,7 @@ async fn watches_keep_a_line_as_busy_as_callers_that_never_pause(protocol: Proto
 }
 
 on_each_protocol!(
+    polls_keep_a_quarter_of_the_line_during_a_scan_of_empty_addresses,
     a_crowded_readers_poll_hurries_for_a_caller_and_holds_up_no_other_poll,
     watches_keep_a_line_as_busy_as_callers_that_never_pause,
     readers_that_lose_power_together_hold_up_the_others_only_briefly,

@@ -185,9 +185,11 @@ impl<W: Wire> Actor<W> {
     async fn serve_job(&mut self, io: &mut Io, job: Box<Job<W>>, can_die: bool) -> Result<(), End> {
         let began = Instant::now();
         let result = self.transact(io, &job).await;
-        if result.is_ok() {
+        if !matches!(result, Err(Failed { fault: Fault::Offline(_), .. })) {
             let now = Instant::now();
             self.turns.served(now - began, now);
+        }
+        if result.is_ok() {
             self.reopener.reset();
         }
         let lost = unless_lost(&result);

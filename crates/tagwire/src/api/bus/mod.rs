@@ -19,12 +19,12 @@ const LAST_SCANNED: Address = 254;
 
 /// An RS485 line, or a gateway to one, with any number of readers of one protocol.
 ///
-/// Any number of tasks may use them at once. The line carries one exchange at a time, and readers that have
-/// something to send take turns, so a long procedure on one does not hold up the others.
+/// Any number of tasks may use them at once. The line carries one exchange at a time. Calls take turns, so a long
+/// procedure on one reader does not hold up the others. They go before the polls of watches, which keep a quarter of
+/// the line.
 ///
-/// Nor does a dead one. After two silent probes, calls to it fail at once with
-/// [`Timeout`](crate::ErrorKind::Timeout), but for one now and then that sends a short probe: after 100 ms at
-/// first and 5 s at the latest. When that is answered, the reader is back.
+/// A dead or ill reader does not hold up the others either. After two failures, calls to it fail at once with the cause of
+/// the last one, except for one try now and then. A single silent reader is tried at least every 4 s.
 ///
 /// ```
 /// use futures::stream::{StreamExt, select_all};

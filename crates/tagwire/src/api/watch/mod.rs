@@ -133,7 +133,7 @@ impl Reader {
     /// already there arrive. Each tag's events alternate between arrived and departed. A tag departs only once it
     /// has not answered to its UID either. While the reader is offline no tag departs: those that left depart once it is back.
     ///
-    /// Calls to the reader take turns with the polls, so tags can be read and written meanwhile, by their
+    /// Calls to the reader run between the polls, so tags can be read and written meanwhile, by their
     /// UIDs. A poll may end a selection, and wakes quiet tags.
     pub fn watch(&self, watch: Watch) -> Events {
         self.controlled_watch(watch, None)

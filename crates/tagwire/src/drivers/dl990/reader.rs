@@ -89,6 +89,8 @@ impl Reader {
     }
 
     /// Stores a new station ID in the reader. This handle follows it there.
+    ///
+    /// An address at which another reader answers is refused, as [`InvalidInput`](crate::ErrorKind::InvalidInput).
     pub async fn set_address(&self, address: u8) -> Result<()> {
         let command = SetAddress { address };
         self.0

@@ -89,6 +89,8 @@ impl Reader {
     }
 
     /// Stores a new device ID in the reader. This handle follows it there.
+    ///
+    /// An address at which another reader answers is refused, as [`InvalidInput`](crate::ErrorKind::InvalidInput).
     pub async fn set_address(&self, address: u16) -> Result<()> {
         let command = SetDeviceId { id: address };
         self.0

@@ -99,8 +99,7 @@ impl Turns {
         next
     }
 
-    /// The command has been answered, after it had the line for `time`. Failures are not reported here, as they count
-    /// against [their reader's budget](super::Readers).
+    /// The command has ended, after it had the line for `time`. One that was refused at once is not reported.
     pub(in crate::link) fn served(&mut self, time: Duration, now: Instant) {
         match self.running {
             (Priority::Call, true) => self.lead += time,
