@@ -142,6 +142,21 @@ async fn a_second_try_that_never_goes_out_does_not_hide_the_first() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_sl500_that_restarts_and_then_falls_silent_does_not_blame_the_tag() {
+    let field = caller::field(1, 1);
+    let ((reader, cable), uid) = (open(Protocol::Sl500, &field).await, field.uids()[0]);
+    let tag = reader.tag(uid);
+    tag.read(..).await.unwrap();
+
+    // The read fails, as the reader is in the wrong mode. The link fails as that is being found out.
+    cable.inject_once(Fault::Restart);
+    let mut read = Box::pin(tag.read(0..1));
+    assert!(within(1, &mut read).await.is_none());
+    cable.inject(Fault::LostRequest, 1.0);
+    assert_eq!(read.await.unwrap_err().kind(), ErrorKind::Timeout);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_call_that_is_dropped_in_the_silence_before_its_request_is_not_sent() {
     let field = caller::field(1, 1);
     let ((reader, _cable), uid) = (open(Protocol::Feig, &field).await, field.uids()[0]);

@@ -150,7 +150,7 @@ impl<W: Wire> Actor<W> {
             self.inbox.collect();
             let (jobs, new_polls) =
                 (self.inbox.jobs.iter().map(|job| job.priority()), self.inbox.new_polls.len());
-            match self.turns.next(jobs, new_polls, Instant::now()) {
+            match self.turns.next(&jobs, new_polls, Instant::now()) {
                 Next::BeginPoll => self.inbox.new_polls.begin_oldest(),
                 Next::Serve(index) => {
                     if let Some(job) = self.inbox.jobs.remove(index)

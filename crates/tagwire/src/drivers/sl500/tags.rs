@@ -43,14 +43,15 @@ impl StandardCommands for Sl500 {
             if !matches!(error.kind(), ErrorKind::Tag | ErrorKind::NoTag) {
                 return Err(error);
             }
-            match self.is_in_field(target).await.ok() {
-                Some(true) => return Err(error.refused_or_unheard()),
+            match self.is_in_field(target).await {
+                Ok(true) => return Err(error.refused_or_unheard()),
                 // The mode was wrong or the tag has left, so even a lock may be sent again.
-                Some(false) if self.doubt_mode() => is_repeat = true,
-                Some(false) => {
+                Ok(false) if self.doubt_mode() => is_repeat = true,
+                Ok(false) => {
                     return Err(error.with_kind(ErrorKind::NoTag).with_note("no tag answers"));
                 }
-                None => return Err(error),
+                // The status may have come from a reader that has restarted, so the tag is not blamed.
+                Err(unchecked) => return Err(unchecked.repeated()),
             }
         }
     }

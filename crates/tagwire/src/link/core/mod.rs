@@ -282,7 +282,8 @@ impl<W: Wire> Line<W> {
             .find(|peer| [sender, W::ANY_READER].contains(&peer.address()))
             .map(|peer| (peer.overhear(&reply, &mut self.readers, now), peer.fits_probe(&reply)))
             .unwrap_or_default();
-        if is_late || self.path == Path::Direct {
+        // Beside a second host, a frame that could be a late reply could as well be that host's.
+        if self.path == Path::Direct || is_late && !self.second_host.uses(sender, now) {
             self.second_host.expected(&reply, is_probe_reply);
         } else if self.second_host.unasked(&reply, is_probe_reply, now) {
             self.events.push_back(Event::SecondHost);

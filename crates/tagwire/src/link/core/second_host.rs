@@ -28,7 +28,9 @@ pub(super) struct SecondHost<W: Wire> {
     last_unasked: BTreeMap<Address, Instant>,
     /// The last frame, and how often it has come again since.
     previous: Option<(W::Reply, u32)>,
-    /// Whether the last reply to a command came twice, as from a gateway that duplicates frames.
+    /// Whether the frame before `previous` came more than once too.
+    was_copied: bool,
+    /// Whether the last reply to a command came twice, like the frame before it: a gateway may be duplicating frames.
     is_duplicating: bool,
     /// How many frames have come that speak against a reply that is being checked.
     foreign_replies: u64,
@@ -38,7 +40,7 @@ impl<W: Wire> Default for SecondHost<W> {
     fn default() -> Self {
         Self {
             last_unasked: BTreeMap::new(),
-            previous: None,
+            previous: None, was_copied: false,
             is_duplicating: false,
             foreign_replies: 0,
         }
@@ -48,11 +50,16 @@ impl<W: Wire> Default for SecondHost<W> {
 impl<W: Wire> SecondHost<W> {
     /// Is given each reply that a request of ours explains. Returns how many equal frames have come just before it.
     pub(super) fn expected(&mut self, frame: &W::Reply, is_probe_reply: bool) -> u32 {
-        let before = self.previous.take().filter(|(previous, _)| previous == frame);
-        let copies = before.map_or(0, |(_, copies)| copies.saturating_add(1));
+        let copies = match self.previous.take() {
+            Some((previous, copies)) if previous == *frame => copies.saturating_add(1),
+            other => {
+                self.was_copied = other.is_some_and(|(_, copies)| copies > 0);
+                0
+            }
+        };
         self.previous = Some((frame.clone(), copies));
         if !is_probe_reply {
-            self.is_duplicating = copies == 1;
+            self.is_duplicating = copies == 1 && self.was_copied;
         }
         copies
     }

@@ -71,7 +71,7 @@ pub(in crate::link::core) struct Failure {
 
 #[derive(Debug, Default)]
 pub(in crate::link::core) struct Readers {
-    readers: BTreeMap<Address, Reader>,
+    by_address: BTreeMap<Address, Reader>,
     /// How often a reader that was trusted has missed a full deadline. Each time, all others become suspect.
     alarms: u64,
     /// When a reader last began to fail at probes.
@@ -121,7 +121,7 @@ impl Readers {
         settings: &Settings,
         now: Instant,
     ) -> Admission {
-        let reader = self.readers.entry(address).or_default();
+        let reader = self.by_address.entry(address).or_default();
         let is_outage = self.last_death.is_some_and(|it| now < it + TOGETHER);
         if is_outage && reader.failures < FAILING && reader.failed_probe().is_some() {
             (reader.failures, self.last_death) = (FAILING, Some(now));
@@ -132,7 +132,7 @@ impl Readers {
         let is_trusted = reader.alarms == self.alarms && !reader.has_missed_last_request;
         match self.over_budget(address, now).map(|failure| failure.fault.clone()) {
             Some(fault) => {
-                self.readers.entry(address).or_default().refused_at = Some(now);
+                self.by_address.entry(address).or_default().refused_at = Some(now);
                 Admission::Refuse(Fault::Offline(fault.into()))
             }
             None if is_trusted => Admission::Send,
@@ -143,7 +143,7 @@ impl Readers {
     /// The reader's last failure, if it may not be tried now. Of the readers that want a try, the one that has
     /// waited longest gets it.
     fn over_budget(&self, address: Address, now: Instant) -> Option<&Failure> {
-        let reader = self.readers.get(&address)?;
+        let reader = self.by_address.get(&address)?;
         let own = reader.failing()?;
         let must_wait_for = |other: &Reader| {
             let theirs = other.failing()?;
@@ -154,7 +154,7 @@ impl Readers {
             let is_same_budget = (theirs.step == Step::Probe) == (own.step == Step::Probe);
             Some(is_same_budget && (is_resting || is_ahead))
         };
-        let mut others = self.readers.iter().filter(|(other, _)| **other != address);
+        let mut others = self.by_address.iter().filter(|(other, _)| **other != address);
         (reader.is_paused(now) || others.any(|(_, other)| must_wait_for(other) == Some(true)))
             .then_some(own)
     }
@@ -162,8 +162,8 @@ impl Readers {
     /// At least twice the reader's latency, so that a slow network does not make it seem dead. A reader that has
     /// never answered is taken to be as fast as the fastest.
     fn short_deadline(&self, address: Address, settings: &Settings) -> Duration {
-        let own = self.readers.get(&address).and_then(|it| it.latency);
-        let latency = own.or_else(|| self.readers.values().filter_map(|it| it.latency).min());
+        let own = self.by_address.get(&address).and_then(|it| it.latency);
+        let latency = own.or_else(|| self.by_address.values().filter_map(|it| it.latency).min());
         (SHORT_DEADLINE + settings.wire_time(PROBE_BYTES)).max(latency.unwrap_or_default() * 2)
     }
 
@@ -181,7 +181,7 @@ impl Readers {
         latency: Duration,
         was_short: bool,
     ) {
-        if let Some(reader) = self.readers.get_mut(&address) {
+        if let Some(reader) = self.by_address.get_mut(&address) {
             reader.latency = Some(latency);
             reader.last_failure.take_if(|it| was_short && it.step == Step::Probe);
         }
@@ -208,14 +208,14 @@ impl Readers {
     }
 
     fn answered(&mut self, address: Address) -> &mut Reader {
-        let reader = self.readers.entry(address).or_default();
+        let reader = self.by_address.entry(address).or_default();
         (reader.alarms, reader.has_missed_last_request) = (self.alarms, false);
         reader
     }
 
     /// A try that was [admitted](Self::admit) has failed.
     pub(in crate::link::core) fn failed(&mut self, address: Address, failure: Failure) {
-        let reader = self.readers.entry(address).or_default();
+        let reader = self.by_address.entry(address).or_default();
         let had_full_deadline = failure.step != Step::Probe || reader.alarms == self.alarms;
         if reader.failures == 0 && had_full_deadline {
             self.alarms += 1;
@@ -230,13 +230,13 @@ impl Readers {
 
     /// A request has gone unanswered that had no need of admission, such as a scan's.
     pub(in crate::link::core) fn missed(&mut self, address: Address) {
-        self.readers.entry(address).and_modify(|it| it.has_missed_last_request = true);
+        self.by_address.entry(address).and_modify(|it| it.has_missed_last_request = true);
     }
 
     /// The readers' silence may have been the old connection's, so their pauses end.
     pub(in crate::link::core) fn reconnected(&mut self) {
         self.last_death = None;
-        for failure in self.readers.values_mut().filter_map(Reader::failed_probe) {
+        for failure in self.by_address.values_mut().filter_map(Reader::failed_probe) {
             failure.cost = Duration::ZERO;
         }
     }
@@ -246,6 +246,6 @@ impl Readers {
         let is_well = |it: &Reader| {
             it.latency.is_some() && !it.has_missed_last_request && it.failing().is_none()
         };
-        self.readers.iter().filter(move |(_, it)| is_well(it)).map(|(&address, _)| address)
+        self.by_address.iter().filter(move |(_, it)| is_well(it)).map(|(&address, _)| address)
     }
 }

@@ -21,7 +21,7 @@ fn decisions(time: u64, steps: &[&str]) -> String {
     let decide = |step: &&str| {
         let priority = |letter| if letter == 'C' { Priority::Call } else { Priority::Poll };
         let commands = step.chars().filter(|it| *it != '+').map(priority);
-        match turns.next(commands, step.matches('+').count(), now) {
+        match turns.next(&commands, step.matches('+').count(), now) {
             Next::Serve(index) => {
                 now += ms(time);
                 turns.served(ms(time), now);

@@ -60,7 +60,7 @@ impl Turns {
     /// wait to begin.
     pub(in crate::link) fn next(
         &mut self,
-        commands: impl Iterator<Item = Priority> + Clone,
+        commands: &(impl Iterator<Item = Priority> + Clone),
         new_polls: usize,
         now: Instant,
     ) -> Next {
