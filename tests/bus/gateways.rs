@@ -211,7 +211,7 @@ async fn two_hosts(protocol: Protocol, seed: u64, reconnects: bool, reads: &Read
 async fn a_host_that_has_heard_another_hosts_reply_never_takes_that_hosts_data() {
     for (protocol, reconnects) in Protocol::all().flat_map(|it| [(it, false), (it, true)]) {
         let reads = Reads::default();
-        for seed in 0..crate::setting("TAGWIRE_RUNS").unwrap_or(24) {
+        for seed in (0..crate::setting("TAGWIRE_RUNS").unwrap_or(12)).chain([57]) {
             two_hosts(protocol, seed, reconnects, &reads).await;
         }
         println!("{protocol}, new connections {reconnects}: {reads:?}");

@@ -117,16 +117,16 @@ impl Run {
         let onset = self.long_try * (changes + 2 * slow) + SHORT_TRY * 2 * quick + self.round * 2;
         // A failing reader has its next try within 4 s, or when all that share its tenth of the line have had one.
         let wait = ms(4000) + (self.long_try * slow + SHORT_TRY * quick) * 10;
-        let changed = Instant::now();
+        let last_step = Instant::now();
         let is_unreported = |it: &Truth| it.ailment.is_some() && !it.is_reported_offline;
         while self.count(is_unreported) > 0 {
-            let event = self.follow(changed + onset).await;
+            let event = self.follow(last_step + onset).await;
             assert!(event.is_some(), "truth: not offline after {onset:?}: {:#?}", self.readers);
         }
         // An event may still be on its way from before the last change.
-        while self.follow(changed + self.long_try * 2).await.is_some() {}
+        while self.follow(last_step + self.long_try * 2).await.is_some() {}
         while self.count(|it| it.ailment.is_some() != it.is_reported_offline) > 0 {
-            let event = self.follow(changed + onset + wait).await;
+            let event = self.follow(last_step + onset + wait).await;
             assert!(event.is_some(), "recovery: not online after {wait:?}: {:#?}", self.readers);
         }
         let gap = self.rig.longest_gap_since(&self.addresses(|it| it.history.is_empty()), start);

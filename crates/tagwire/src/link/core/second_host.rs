@@ -40,7 +40,8 @@ impl<W: Wire> Default for SecondHost<W> {
     fn default() -> Self {
         Self {
             last_unasked: BTreeMap::new(),
-            previous: None, was_copied: false,
+            previous: None,
+            was_copied: false,
             is_duplicating: false,
             foreign_replies: 0,
         }
