@@ -11,8 +11,8 @@
 //! ```
 //!
 //! While a [second host](super::second_host) uses the reader, every reply is doubtful. A command that is safe to
-//! repeat must then get the same reply twice, with no foreign reply in between. `Repeat` leads back to `Confirm` for
-//! one more attempt at that.
+//! repeat must then get the same reply twice, with no foreign reply in between. If a foreign reply has come, `Repeat` leads
+//! back to `Confirm` for one more attempt at that.
 //!
 //! An exchange that fails ends the command in any state. A command that is itself the probe stays in
 //! `Resync`, and its result is the last probe's.
@@ -265,10 +265,12 @@ impl<W: Wire> Transaction<W> {
         let has_second_host = line.second_host.uses(self.query.address, now);
         let origin = match (&self.state, self.peer.last.take()) {
             (State::Command, _) if has_second_host => Origin::Doubtful,
-            (State::Repeat(first), _)
-                if has_second_host && !(first.reply == reply && first.is_undisputed(line)) =>
-            {
+            (State::Repeat(first), _) if has_second_host && !first.is_undisputed(line) => {
                 Origin::Doubtful
+            }
+            // One of the two is the other host's, and a third could be that host's again.
+            (State::Repeat(first), _) if has_second_host && first.reply != reply => {
+                return Some(Err(self.give_up()));
             }
             (State::Command, Some(last)) => last.judge(&self.query, &reply),
             (State::Command | State::Repeat(_), _) => Origin::Sure,
@@ -282,8 +284,7 @@ impl<W: Wire> Transaction<W> {
             debug!("this reply may be another request's");
             self.replies += 1;
             if self.replies == MAX_REPLIES {
-                self.peer.resync.command_unanswered(W::mimics_probe(&self.query.request));
-                return Some(Err(Fault::Ambiguous.sent()));
+                return Some(Err(self.give_up()));
             }
             if has_second_host {
                 line.framer.disturb(now + second_host::pause());
@@ -301,6 +302,12 @@ impl<W: Wire> Transaction<W> {
         }
         self.peer.command_answered(Last::new(self.query.clone(), reply.clone(), origin));
         Some(Ok(reply))
+    }
+
+    /// Ends a command whose replies do not agree. Its true reply may still come.
+    fn give_up(&mut self) -> Failed {
+        self.peer.resync.command_unanswered(W::mimics_probe(&self.query.request));
+        Fault::Ambiguous.sent()
     }
 
     /// Turns the failure of one exchange into that of the command.
