@@ -116,7 +116,8 @@ async fn calls_fail_fast_while_down_and_the_first_one_afterwards_succeeds() {
         }
         network.set(Dialling::Works);
         if matches!(dialling, Dialling::Hangs) {
-            pause(5000).await;
+            // The attempt that hangs must first run out of time.
+            pause(10_000).await;
         }
         let call = read(&reader, 1);
         let mut wire = network.accept().await;
