@@ -72,18 +72,11 @@ impl<W: Wire> Actor<W> {
         Self { core, turns: Turns::default(), reopener: Reopener::default(), inbox, outputs }
     }
 
-    pub(super) async fn run(mut self, mut transport: Transport) {
-        let Some(mut connection) = self.open(&mut transport).await else { return };
+    /// A gate's link is mostly not connected. So what only a connection needs is boxed, and takes no space meanwhile.
+    pub(super) async fn run(&mut self, transport: &mut Transport) {
+        let Some(mut connection) = Box::pin(self.open(transport)).await else { return };
         loop {
-            let (opened, mut io) = (Instant::now(), Io::new(connection, W::PACING));
-            self.core.connected(opened);
-            let (reopens, can_die) = (transport.can_reopen(), transport.can_go_mute());
-            let end = self.serve(&mut io, reopens, can_die).await;
-            if self.core.is_mid_frame() {
-                lock(&self.outputs.pushes).iter().for_each(PushSender::miss);
-            }
-            transport.close(io.connection).await;
-            self.reopener.ended_after(opened.elapsed());
+            let end = Box::pin(self.use_connection(connection, transport)).await;
             match end {
                 End::Stopped => break,
                 End::Released => debug!("released"),
@@ -94,7 +87,7 @@ impl<W: Wire> Actor<W> {
                     self.reopener.hung_up(cause);
                 }
             }
-            match self.reopener.reopen(&mut transport, &mut self.inbox).await {
+            match self.reopener.reopen(transport, &mut self.inbox).await {
                 Some(next) => connection = next,
                 None => break,
             }
@@ -104,6 +97,19 @@ impl<W: Wire> Actor<W> {
             self.outputs.connected.send_modify(|it| *it = Connected { id: it.id.next(), sockets });
         }
         debug!("closed");
+    }
+
+    /// Serves jobs until the connection is given up, and closes it.
+    async fn use_connection(&mut self, connection: Connection, transport: &mut Transport) -> End {
+        let (opened, mut io) = (Instant::now(), Io::new(connection, W::PACING));
+        self.core.connected(opened);
+        let end = self.serve(&mut io, transport.can_reopen(), transport.can_go_mute()).await;
+        if self.core.is_mid_frame() {
+            lock(&self.outputs.pushes).iter().for_each(PushSender::miss);
+        }
+        transport.close(io.connection).await;
+        self.reopener.ended_after(opened.elapsed());
+        end
     }
 
     /// Gets the first connection. If the port must be there now, a failure is reported. The actor keeps trying

@@ -89,11 +89,13 @@ impl<W: Wire> Link<W> {
         };
         let (tally, pushes) = (port.tally.clone(), link.pushes.clone());
         let outputs = Outputs { opened: open, connected: connect, tally, pushes, tap };
-        let (actor, ended) =
-            (Actor::new(wire, &transport, inbox, outputs), port.ended.clone().drop_guard());
+        // On the heap, or the task would have space for them twice.
+        let state = Box::new((Actor::new(wire, &transport, inbox, outputs), transport));
+        let ended = port.ended.clone().drop_guard();
         // The guard is dropped last, also if the runtime drops the task, so the port is free by then.
         let task = async move {
-            let _ended = ended;
+            let (_ended, mut state) = (ended, state);
+            let (actor, transport) = &mut *state;
             actor.run(transport).await;
         };
         tokio::spawn(task.instrument(span));

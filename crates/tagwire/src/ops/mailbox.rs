@@ -124,7 +124,11 @@ impl Mailbox {
                 self.antenna_uses += u64::from(message.needs == Needs::Antenna);
                 Next::Serve(message)
             }
-            None if self.queue.is_empty() => Next::Empty,
+            None if self.queue.is_empty() => {
+                // Most readers of a site are idle most of the time.
+                self.queue.shrink_to_fit();
+                Next::Empty
+            }
             None => Next::Wait(look_again),
         }
     }

@@ -112,7 +112,8 @@ struct Line<W: Wire> {
     path: Path,
     framer: Framer<W>,
     /// Kept across connections: a gateway may deliver a late reply on the next one.
-    peers: BTreeMap<Address, Peer<W>>,
+    /// Boxed, as a map has room for eleven entries from its first one on.
+    peers: BTreeMap<Address, Box<Peer<W>>>,
     readers: Readers,
     dead_connection: DeadConnection,
     gateway: GatewayMessages,
@@ -139,7 +140,7 @@ impl<W: Wire> Core<W> {
     /// Starts on a new connection, on which another program or a gateway may have left a reply.
     pub(super) fn connected(&mut self, now: Instant) {
         self.line.framer = Framer::new(&self.line.settings, now);
-        self.line.peers.values_mut().for_each(Peer::reconnected);
+        self.line.peers.values_mut().for_each(|peer| peer.reconnected());
         self.line.readers.reconnected();
         self.line.dead_connection.heard_bytes();
         self.line.gateway = GatewayMessages::default();
@@ -153,7 +154,7 @@ impl<W: Wire> Core<W> {
     pub(super) fn retuned(&mut self, settings: Settings) {
         self.line.settings = settings;
         self.line.framer.retuned(&settings);
-        self.line.peers.values_mut().for_each(Peer::reconnected);
+        self.line.peers.values_mut().for_each(|peer| peer.reconnected());
         self.line.readers.reconnected();
     }
 
@@ -181,7 +182,7 @@ impl<W: Wire> Core<W> {
         let peer = match self.line.peers.remove(&query.address) {
             Some(known) => known,
             // This cannot fail, as the command itself has been encoded for the same address.
-            None => Peer::new(self.wire.probe(query.address).map_err(|_| Fault::Closed.unsent())?),
+            None => Box::new(Peer::new(self.wire.probe(query.address).map_err(|_| Fault::Closed.unsent())?)),
         };
         self.transaction = Some(Transaction::new(query, sharing, short_probe, peer, now));
         Ok(())
@@ -277,7 +278,7 @@ impl<W: Wire> Line<W> {
         }
         self.events.push_back(Event::Stray);
         let sender = W::sender(&reply);
-        let mut peers = current.into_iter().chain(self.peers.values_mut());
+        let mut peers = current.into_iter().chain(self.peers.values_mut().map(Box::as_mut));
         let (is_late, is_probe_reply) = peers
             .find(|peer| [sender, W::ANY_READER].contains(&peer.address()))
             .map(|peer| (peer.overhear(&reply, &mut self.readers, now), peer.fits_probe(&reply)))

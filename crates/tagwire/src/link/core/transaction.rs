@@ -44,7 +44,7 @@ pub(super) struct Transaction<W: Wire> {
     began: Instant,
     /// How often the command has been answered.
     replies: u32,
-    peer: Peer<W>,
+    peer: Box<Peer<W>>,
     state: State<W::Reply>,
     exchange: Option<Exchange<W>>,
 }
@@ -86,7 +86,7 @@ impl<W: Wire> Transaction<W> {
         query: Query<W>,
         sharing: Sharing,
         short_probe: Option<Duration>,
-        mut peer: Peer<W>,
+        mut peer: Box<Peer<W>>,
         now: Instant,
     ) -> Self {
         if short_probe.is_some() {
@@ -96,7 +96,7 @@ impl<W: Wire> Transaction<W> {
         Self { query, sharing, short_probe, began: now, replies: 0, peer, state, exchange }
     }
 
-    pub(super) fn into_peer(self) -> (Address, Peer<W>) {
+    pub(super) fn into_peer(self) -> (Address, Box<Peer<W>>) {
         (self.query.address, self.peer)
     }
 

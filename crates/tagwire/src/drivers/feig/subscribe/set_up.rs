@@ -146,7 +146,8 @@ impl Feig {
     fn note_found(&mut self, wanted: &Changes, plan: &Plan<'_>, storage: Storage) {
         let found = self.subscribed.found.get_or_insert_default();
         let found = if storage == Storage::Ram { &mut found.ram } else { &mut found.eeprom };
-        *found = values_of(wanted, &plan.before(storage)).and(found);
+        // The clone has no spare capacity, which counts in a site of many gates.
+        *found = values_of(wanted, &plan.before(storage)).and(found).clone();
     }
 
     /// Another unit answers, so the old unit's settings and buffer are gone.
