@@ -117,7 +117,8 @@ async fn a_gateway_in_telnet_mode_is_refused_with_advice() {
 async fn a_stray_byte_or_a_heartbeat_before_each_reply_costs_no_deadline() {
     let texts =
         ["www.usr.cn", "heartbeat\r\n", "device-0042 online\n"].map(|it| it.as_bytes().to_vec());
-    let field = Field::from_iter([Iso15693Tag::slix(1).with_data(0, &Vec::from_iter(0..112))]);
+    let field =
+        Field::from_iter([Iso15693Tag::slix(1).with_data(0, &(0..112).collect::<Vec<_>>())]);
     for (protocol, address) in Protocol::all().flat_map(|it| [(it, 0), (it, 1)]) {
         for noise in (0..=255).map(|byte| vec![byte]).chain(texts.clone()) {
             let gateway = Gateway::new(line(protocol, &[(address, &field)]));
@@ -125,7 +126,7 @@ async fn a_stray_byte_or_a_heartbeat_before_each_reply_costs_no_deadline() {
             let start = Instant::now();
             let reader = Reader::open(behind(protocol, &gateway)).await.unwrap();
             let blocks = reader.tag(field.uids()[0]).read(0..28).await.unwrap();
-            assert_eq!(blocks.as_bytes(), Vec::from_iter(0..112));
+            assert_eq!(blocks.as_bytes(), (0..112).collect::<Vec<_>>());
             assert_eq!(reader.inventory().await.unwrap().len(), 1);
             assert!(
                 start.elapsed() < ms(1000),

@@ -169,7 +169,7 @@ pub(crate) async fn half_open(protocol: Protocol) -> Duration {
         sleep(Duration::from_millis(10)).await;
     }
     let replaced = start.elapsed();
-    let gap = rig.longest_gap(&Vec::from_iter(1..=32), Duration::from_secs(10)).await;
+    let gap = rig.longest_gap(&(1..=32).collect::<Vec<_>>(), Duration::from_secs(10)).await;
     assert!(gap < Duration::from_secs(8) && gateway.connections() == 2, "the polls do not go on");
     replaced
 }

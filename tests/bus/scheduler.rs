@@ -14,8 +14,9 @@ use crate::rig::{self, Rig, Via};
 const BOTH: [Via; 2] = [Via::Serial, Via::Gateway];
 
 async fn readers_that_lose_power_together_hold_up_the_others_only_briefly(protocol: Protocol) {
-    for (via, dead) in
-        BOTH.into_iter().zip([Vec::from_iter((1..=32).step_by(2)), Vec::from_iter(9..=24)])
+    for (via, dead) in BOTH
+        .into_iter()
+        .zip([(1..=32).step_by(2).collect::<Vec<_>>(), (9..=24).collect::<Vec<_>>()])
     {
         let (gap, allowed) = rig::power_loss(protocol, via, &dead).await;
         assert!(gap <= allowed, "{via:?}: {gap:?}, not {allowed:?}");
@@ -71,7 +72,7 @@ async fn a_write_among_polls_takes_at_most_half_as_long_again(protocol: Protocol
 async fn polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause(protocol: Protocol) {
     for via in BOTH {
         let rig = Rig::new(protocol, via, 16).await.watched().await;
-        let polled = Vec::from_iter(1..=16);
+        let polled = (1..=16).collect::<Vec<_>>();
         let undisturbed = rig.poll_rate(&polled, ms(10_000)).await;
         let write = async |address| {
             for byte in (0..=255).cycle() {
@@ -89,7 +90,7 @@ async fn polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause(protoc
 
 async fn polls_keep_a_quarter_of_the_line_during_a_scan_of_empty_addresses(protocol: Protocol) {
     let (rig, polled) =
-        (Rig::new(protocol, Via::Gateway, 8).await.watched().await, Vec::from_iter(1..=8));
+        (Rig::new(protocol, Via::Gateway, 8).await.watched().await, (1..=8).collect::<Vec<_>>());
     let undisturbed = rig.poll_rate(&polled, ms(10_000)).await;
     let share = tokio::select! {
         rate = rig.poll_rate(&polled, ms(60_000)) => rate / undisturbed,
@@ -153,7 +154,7 @@ async fn a_crowded_readers_poll_hurries_for_a_caller_and_holds_up_no_other_poll(
 }
 
 async fn watches_keep_a_line_as_busy_as_callers_that_never_pause(protocol: Protocol) {
-    let all = Vec::from_iter(1..=16);
+    let all = (1..=16).collect::<Vec<_>>();
     for has_tags in [true, false] {
         let mut rig = Rig::new(protocol, Via::Serial, 16).await.watched().await;
         for field in rig.fields.iter().filter(|_| !has_tags) {

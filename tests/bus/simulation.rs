@@ -56,7 +56,7 @@ impl Run {
         let alone =
             Rig::new(protocol, via, 1).await.watched().await.poll_rate(&[1], ms(5000)).await;
         let (rig, all) =
-            (Rig::new(protocol, via, count).await.watched().await, Vec::from_iter(1..=count));
+            (Rig::new(protocol, via, count).await.watched().await, (1..=count).collect::<Vec<_>>());
         let (round, rate) =
             (rig.longest_gap(&all, ms(3000)).await, rig.poll_rate(&all, ms(5000)).await);
         let (readers, long_try) =

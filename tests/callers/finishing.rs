@@ -81,12 +81,12 @@ async fn a_change_of_settings_changes_all_pages_or_none() {
             let is_done =
                 timeout(ms(moment), typed.configure(&changes, Storage::Ram)).await.is_ok();
             soon(ending.end(bus, reader, Typed::Feig(typed))).await;
-            let changed = before.iter().zip(pages()).filter(|(old, new)| *old != new).count();
-            assert!(changed % 3 == 0, "{changed} pages after {ending:?} at {moment} ms");
+            let written = before.iter().zip(pages()).filter(|(old, new)| *old != new).count();
+            assert!(written % 3 == 0, "{written} pages after {ending:?} at {moment} ms");
             if is_done {
                 break;
             }
-            finished_though_dropped += changed / 3;
+            finished_though_dropped += written / 3;
         }
         assert!(finished_though_dropped > 0, "{ending:?}");
     }

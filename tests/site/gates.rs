@@ -336,7 +336,7 @@ fn a_password_reaches_a_gate_that_was_off_and_a_wrong_one_is_named_as_the_cause(
         for _ in 0..2 {
             world.run(20);
             world.restart(0);
-            shown += &format!("{:?}", world.run(25));
+            shown = format!("{shown}{:?}", world.run(25));
             assert_eq!(states(&world), [state]);
         }
         assert_eq!(

@@ -25,7 +25,7 @@ use tokio_util::sync::CancellationToken;
 /// An exchange between the host and a gate takes one step.
 pub(crate) const STEP: Duration = Duration::from_millis(40);
 pub(crate) const PORT: u16 = 10_005;
-pub(crate) const FIRST_HOST: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 1);
+pub(crate) const FIRST_HOST: Ipv4Addr = Ipv4Addr::LOCALHOST;
 
 fn paused_runtime() -> (Runtime, Instant) {
     let runtime =
@@ -151,7 +151,9 @@ impl World {
     /// Gives gates new addresses, which breaks their connections. The name server does not know of it yet.
     pub(crate) fn lease(&mut self, leases: &[(usize, Ipv4Addr)]) {
         let units = &mut self.network.lock().unwrap().units;
-        leases.iter().for_each(|&(gate, _)| drop(units.remove(&self.gates[gate].address)));
+        for &(gate, _) in leases {
+            units.remove(&self.gates[gate].address);
+        }
         for &(gate, address) in leases {
             let gate = &mut self.gates[gate];
             std::mem::take(&mut gate.cable.1).cancel();

@@ -25,7 +25,7 @@ fn times(work: String, ours: String, beside: String, value: f64, most: f64) -> F
 
 async fn one_line(Model { name, protocol, .. }: Model, via: Via) -> Vec<Figure> {
     let name = format!("{name}{}", if via == Via::Gateway { " behind a gateway" } else { "" });
-    let (gap, allowed) = scenarios::power_loss(protocol, via, &Vec::from_iter(9..=24)).await;
+    let (gap, allowed) = scenarios::power_loss(protocol, via, &(9..=24).collect::<Vec<_>>()).await;
     let cut = scenarios::cut_cable(protocol, via).await;
     let mut figures = vec![
         seconds(format!("{name}, unpolled when 16 of 32 lose power"), gap, allowed),

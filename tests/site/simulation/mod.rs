@@ -326,7 +326,9 @@ fn a_site_keeps_identity_accounting_truth_and_recovery_through_random_changes() 
     for (runs, seed) in seeds.enumerate() {
         assert!(runs < 1000, "a change is never drawn, or has no effect: {totals:?}");
         let (counts, heap) = simulate(size, seed);
-        counts.into_iter().for_each(|(what, count)| *totals.entry(what).or_default() += count);
+        for (what, count) in counts {
+            *totals.entry(what).or_default() += count;
+        }
         most_heap = most_heap.max(heap.bytes_max);
         // A run is over when every kind of change has been drawn, and the changes have had their effects.
         let has_met = |what: &&str| totals.get(what).is_some_and(|&count| count > 0);

@@ -15,7 +15,7 @@ pub(super) enum Source {
     Watch(Watch),
     #[cfg(feature = "data")]
     Desk(super::desk::DeskSource),
-    Subscription(Subscriber),
+    Subscription(Box<Subscriber>),
     Buffer(feig::Reader, BufferPolling),
 }
 

@@ -168,7 +168,8 @@ impl Site {
     ) -> Result<()> {
         self.add(name.into(), reader, |reader| {
             let gate = as_feig(reader, "only a FEIG reader can notify; poll this one")?;
-            Subscriber::for_site(gate, subscription, self.0.port.clone()).map(Source::Subscription)
+            Subscriber::for_site(gate, subscription, self.0.port.clone())
+                .map(|it| Source::Subscription(Box::new(it)))
         })
     }
 

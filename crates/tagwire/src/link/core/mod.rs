@@ -182,7 +182,9 @@ impl<W: Wire> Core<W> {
         let peer = match self.line.peers.remove(&query.address) {
             Some(known) => known,
             // This cannot fail, as the command itself has been encoded for the same address.
-            None => Box::new(Peer::new(self.wire.probe(query.address).map_err(|_| Fault::Closed.unsent())?)),
+            None => Box::new(Peer::new(
+                self.wire.probe(query.address).map_err(|_| Fault::Closed.unsent())?,
+            )),
         };
         self.transaction = Some(Transaction::new(query, sharing, short_probe, peer, now));
         Ok(())

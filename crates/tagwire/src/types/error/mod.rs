@@ -32,10 +32,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// assert_eq!(error.status(), Some(0x01));
 /// # Ok(()) }
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Details {
     kind: ErrorKind,
     outcome: Outcome,
@@ -53,6 +53,13 @@ struct Details {
     diagnostics: Option<Diagnostics>,
     #[cfg(feature = "data")]
     problem: Option<tagwire_data::Problem>,
+}
+
+/// The message comes first, as this is what a `main` that returns the error prints.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{self} ({:?}, {:?})", self.0.kind, self.0.outcome)
+    }
 }
 
 impl Error {
@@ -294,6 +301,12 @@ mod tests {
     use tagwire_proto::{Command, ReplyError};
 
     use super::*;
+
+    #[test]
+    fn a_main_that_returns_it_prints_the_message_first() {
+        let error = Error::invalid("the range has no end").during("read");
+        assert_eq!(format!("{error:?}"), format!("{error} (InvalidInput, NotSent)"));
+    }
 
     #[test]
     fn only_a_documented_refusal_is_known_to_have_changed_nothing() {

@@ -10,7 +10,6 @@
 //! a connection is believed. `docs/reference/notifications.md` says what all this guarantees.
 
 mod ack;
-mod batches;
 mod clock;
 mod connection;
 mod identify;

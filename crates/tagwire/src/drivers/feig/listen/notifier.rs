@@ -186,7 +186,9 @@ impl Notifier {
             Push::Records(frame) => {
                 let first = frame.records.first();
                 let mismatch = first.and_then(|it| state.repeats.frame_came(it, self.ack, now));
-                mismatch.into_iter().for_each(|kind| self.reporter.report(kind));
+                if let Some(kind) = mismatch {
+                    self.reporter.report(kind);
+                }
             }
         }
     }

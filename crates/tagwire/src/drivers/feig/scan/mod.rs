@@ -119,7 +119,7 @@ impl Reader {
             self.0.call(Needs::Reader, move |reader| Box::pin(reader.start_scan(options)));
         let (settings, layout, bytes) = started.await?;
         unless_started.disarm();
-        Ok(relay::start(self.clone(), Some(settings), bytes, layout, &tasks))
+        Ok(relay::start(self, Some(settings), bytes, layout, &tasks))
     }
 
     /// Ends the stream, if there is one, and brings a scanning reader back to host mode: until it
@@ -214,7 +214,7 @@ impl Scans {
         let reader = Reader(TypedHandle::connect(endpoint.into_endpoint()?).await?);
         let (bytes, tasks) =
             (reader.0.port().unframed(), reader.0.streams().start_exclusive().await?);
-        Ok(relay::start(reader, None, bytes, layout, &tasks))
+        Ok(relay::start(&reader, None, bytes, layout, &tasks))
     }
 
     /// Stops listening. The stream yields what it had received, and ends. The reader scans on.

@@ -52,7 +52,7 @@ struct Relay {
 }
 
 pub(super) fn start(
-    reader: Reader,
+    reader: &Reader,
     settings: Option<ScanSettings>,
     bytes: mpsc::Receiver<Unframed>,
     layout: ScanLayout,

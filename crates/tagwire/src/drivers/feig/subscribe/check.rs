@@ -179,7 +179,7 @@ impl Gate {
         }
         let (port, fixed) = (self.shared_port.as_ref()?, self.fixed_addresses.as_deref());
         let addresses = fixed.unwrap_or(found.as_slice());
-        addresses.iter().filter_map(|&address| port.claim(self, address)).last()
+        addresses.iter().fold(None, |conflict, &address| port.claim(self, address).or(conflict))
     }
 
     /// Where the reader is to connect to. This opens a port for it if it needs one.
