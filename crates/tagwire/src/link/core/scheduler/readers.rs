@@ -145,18 +145,23 @@ impl Readers {
     fn over_budget(&self, address: Address, now: Instant) -> Option<&Failure> {
         let reader = self.by_address.get(&address)?;
         let own = reader.failing()?;
-        let must_wait_for = |other: &Reader| {
-            let theirs = other.failing()?;
+        let sharing_budget = self.by_address.iter().filter_map(|(&other, reader)| {
+            let theirs = reader.failing()?;
+            let is_same_budget = (theirs.step == Step::Probe) == (own.step == Step::Probe);
+            is_same_budget.then_some((other, reader, theirs))
+        });
+        let must_wait = sharing_budget.clone().any(|(other, reader, theirs)| {
             let is_resting = now < theirs.at + theirs.cost * REST;
             let is_ahead = theirs.at < own.at
-                && other.refused_at.is_some_and(|it| now < it + PLACE_KEPT)
-                && !other.is_paused(now);
-            let is_same_budget = (theirs.step == Step::Probe) == (own.step == Step::Probe);
-            Some(is_same_budget && (is_resting || is_ahead))
-        };
-        let mut others = self.by_address.iter().filter(|(other, _)| **other != address);
-        (reader.is_paused(now) || others.any(|(_, other)| must_wait_for(other) == Some(true)))
-            .then_some(own)
+                && reader.refused_at.is_some_and(|it| now < it + PLACE_KEPT)
+                && !reader.is_paused(now);
+            other != address && (is_resting || is_ahead)
+        });
+        // A reader that is seldom asked keeps no place, and could be asked just after another's try every time.
+        let all_tries: Duration =
+            sharing_budget.map(|(_, _, theirs)| theirs.cost * (REST + 1)).sum();
+        let is_overdue = now >= own.at + all_tries * 2;
+        (reader.is_paused(now) || must_wait && !is_overdue).then_some(own)
     }
 
     /// At least twice the reader's latency, so that a slow network does not make it seem dead. A reader that has
