@@ -1,11 +1,11 @@
-//! A reader that goes offline says why, in its event and in its health, as a direct call would. And it comes back.
+//! A reader that goes offline says why, in its event and in its health, as a direct call would.
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use futures::StreamExt;
-use tagwire::{Bus, Endpoint, EventKind, Protocol, ReaderState, Site, Watch};
+use tagwire::{Bus, Endpoint, EventKind, Protocol, Site, Watch};
 use tagwire_sim::{Ailment, Cable, Fault, Field, Gateway, GatewayMode};
 use tokio::time::sleep;
 
@@ -86,24 +86,5 @@ async fn a_gateway_that_refuses_gives_its_own_text() {
         let endpoint =
             Endpoint::connector(protocol, move || std::future::ready(Ok(gateway.connect())));
         check(endpoint, || (), ["Port already in use"; 2]).await;
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_reader_that_is_seldom_polled_comes_back_beside_one_that_stays_dead() {
-    for (protocol, cured) in Protocol::all().flat_map(|it| [(it, 0), (it, 1)]) {
-        let (line, (site, _events)) = (two_readers(protocol), Site::new());
-        let bus = Bus::open(Endpoint::stream(protocol, line.connect())).await.unwrap();
-        for address in 1..=2 {
-            let watch = Watch::default().interval(ms(10_000));
-            site.watch(address.to_string(), bus.reader(address).unwrap(), watch).unwrap();
-        }
-        sleep(ms(5000)).await;
-        (0..2).for_each(|index| line.afflict(index, Ailment::PowerOff));
-        sleep(ms(100_000)).await;
-        assert_eq!(site.health()[cured].state, ReaderState::Offline);
-        line.cure(cured);
-        sleep(ms(30_000)).await;
-        assert_eq!(site.health()[cured].state, ReaderState::Online, "{protocol}, reader {cured}");
     }
 }

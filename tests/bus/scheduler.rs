@@ -190,3 +190,22 @@ on_each_protocol!(
     polls_keep_a_quarter_of_the_line_beside_callers_that_never_pause,
     a_tag_is_updated_within_one_round_and_that_write_of_its_arrival
 );
+
+#[tokio::test(start_paused = true)]
+async fn a_reader_that_is_seldom_asked_and_always_after_a_dead_one_comes_back() {
+    for protocol in Protocol::all() {
+        let rig = Rig::new(protocol, Via::Serial, 2).await;
+        let [first, second] = [1, 2].map(|address| rig.bus.reader(address).unwrap());
+        let ask_both = async || {
+            sleep(ms(10_000)).await;
+            [first.inventory().await.is_ok(), second.inventory().await.is_ok()]
+        };
+        rig.afflict([1, 2], Ailment::PowerOff);
+        for _ in 0..8 {
+            assert_eq!(ask_both().await, [false, false]);
+        }
+        rig.line.cure(1);
+        ask_both().await;
+        assert_eq!(ask_both().await, [false, true], "{protocol}");
+    }
+}

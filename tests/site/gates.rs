@@ -244,8 +244,10 @@ fn a_field_that_was_left_off_is_switched_on_whether_or_not_the_reader_has_its_se
 
 #[test]
 fn a_process_that_was_stopped_gets_each_record_once_and_no_offline() {
-    for (seconds, records) in [(15, 5), (45, 15), (330, 110)] {
-        let mut world = site(1, |it| it.buffer(200), &Subscription::default());
+    // With keepalives a minute apart, the gate has no connection open when the process stops.
+    for (seconds, records, keepalive) in [(15, 5, 5), (45, 15, 5), (330, 110, 5), (330, 110, 60)] {
+        let options = Subscription::default().keepalive(secs(keepalive));
+        let mut world = site(1, |it| it.buffer(200), &options);
         world.host.as_mut().unwrap().is_stopped = true;
         let mut wanted = Vec::new();
         for _ in 0..records {
