@@ -87,6 +87,8 @@ struct History {
     is_in_doubt: bool,
     /// Whether it runs on foreign settings, so that a repair is going to empty its buffer.
     awaits_repair: bool,
+    /// Whether its subscription has yet to reach it for the first time.
+    is_starting: bool,
 }
 
 struct Simulation {
@@ -172,13 +174,17 @@ impl Simulation {
         let Some(gate) = event.reader.as_str().strip_prefix("gate-") else {
             return self.shelves.take(event);
         };
-        let gate = gate.parse().unwrap();
+        let gate: usize = gate.parse().unwrap();
         match &event.kind {
             EventKind::Read(seen) => {
                 assert!(seen.data.as_ref().unwrap().as_bytes().starts_with(b"good"), "{event}");
                 self.ledger.arrive(gate, seen.uid.unwrap());
             }
             EventKind::Lost(_) => self.ledger.lost(gate),
+            EventKind::Online if self.gates[gate].is_starting => {
+                self.gates[gate].is_starting = false;
+                self.excuse_unseen_restart(gate);
+            }
             _ => {}
         }
     }
@@ -273,6 +279,7 @@ impl Simulation {
         self.world.subscribe(gate, Kind::of(gate).subscription());
         let history = &mut self.gates[gate];
         (history.removed_until, history.last_trouble) = (None, self.world.now);
+        history.is_starting = true;
         self.excuse_unseen_restart(gate);
     }
 }

@@ -132,9 +132,9 @@ impl Notifier {
         lock(&self.state)
     }
 
-    /// No further frame is believed on the connections that have been made so far.
-    pub(crate) fn distrust_connections(&self) {
-        self.state().distrusted_until = Moment::now();
+    /// No further frame is believed on the connections that were made up to this moment.
+    pub(crate) fn distrust_connections(&self, until: Moment) {
+        self.state().distrusted_until = until;
     }
 
     pub(crate) fn trusts_connection_of(&self, made: Moment) -> bool {

@@ -15,12 +15,12 @@ use super::routes::Conflict;
 use super::set_up::Expect;
 use super::settings::notifying;
 use super::units::Unit;
-use crate::drivers::feig::listen;
+use crate::drivers::feig::listen::{self, Moment};
 use crate::drivers::feig::{Ack, Feig, Storage};
 use crate::events::Tasks;
 use crate::link::Sockets;
 use crate::ops::Needs;
-use crate::types::{Error, ErrorKind, EventKind, Loss, Outcome, Result, Warning};
+use crate::types::{Error, ErrorKind, EventKind, Loss, Outcome, Result, Warning, lock};
 
 /// A port that one gate has to itself. Dropping this closes it.
 pub(super) struct OwnPort {
@@ -117,8 +117,16 @@ impl Gate {
     }
 
     fn distrust_connections(&self) {
-        self.notifier.distrust_connections();
+        self.distrust_incoming_connections();
         self.was_repaired.notify_one();
+    }
+
+    fn distrust_incoming_connections(&self) {
+        let now = Moment::now();
+        self.notifier.distrust_connections(now);
+        if let Some(port) = &self.shared_port {
+            lock(&port.distrusted).insert(self.url.clone(), now);
+        }
     }
 
     /// `None` if this model does not tell its serial number in the MR102's way.
@@ -174,7 +182,7 @@ impl Gate {
             self.leave_address();
             self.state().address = found;
             if self.state().is_started {
-                self.notifier.distrust_connections();
+                self.distrust_incoming_connections();
             }
         }
         let (port, fixed) = (self.shared_port.as_ref()?, self.fixed_addresses.as_deref());

@@ -15,8 +15,8 @@ use super::Subscription;
 use super::check::OwnPort;
 use super::routes::SharedPort;
 use super::units::Unit;
-use crate::drivers::feig::Reader;
 use crate::drivers::feig::listen::{Moment, Notifier, RESEND_AFTER};
+use crate::drivers::feig::{Ack, Reader};
 use crate::events::{Reporter, Tasks};
 use crate::link::ConnectionId;
 use crate::types::{EventKind, Loss, lock};
@@ -80,6 +80,11 @@ impl Gate {
             options.last_heard.and_then(|it| SystemTime::now().duration_since(it).ok())
         {
             notifier.state().clock.nothing_is_older_than(age, Instant::now());
+        }
+        if let Some(until) =
+            shared_port.as_ref().and_then(|it| lock(&it.distrusted).get(&url).copied())
+        {
+            notifier.distrust_connections(until);
         }
         let (state, needs_check, was_repaired) = Default::default();
         let gate = Arc::new(Self {
@@ -172,7 +177,12 @@ impl Gate {
             self.notifier.report_undelivered(loss);
             return false;
         }
-        self.notifier.trusts_connection_of(since)
+        let is_trusted = self.notifier.trusts_connection_of(since);
+        if !is_trusted && self.can_move() && self.notifier.ack == Ack::Off {
+            // The connection may have been held, and have taken more records since the check reported its loss.
+            self.notifier.report_undelivered(Loss::Unidentified);
+        }
+        is_trusted
     }
 
     /// Whether the reader must be checked before a frame on the command connection is believed.

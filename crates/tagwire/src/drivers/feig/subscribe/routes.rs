@@ -10,7 +10,7 @@ use tokio::net::ToSocketAddrs;
 
 use super::gate::Gate;
 use super::peers::{Directory, GatePeers};
-use crate::drivers::feig::listen::{self, Arrival};
+use crate::drivers::feig::listen::{self, Arrival, Moment};
 use crate::events::Tasks;
 use crate::link::Connection;
 use crate::types::{ReaderId, Result, lock};
@@ -18,6 +18,9 @@ use crate::types::{ReaderId, Result, lock};
 pub(crate) struct SharedPort {
     pub(crate) address: Option<SocketAddr>,
     claims: Mutex<HashMap<IpAddr, Vec<Claim>>>,
+    /// By a gate's URL: its connections up to this moment are not to be believed. One of them may still be waiting when the
+    /// gate has been removed and added again.
+    pub(super) distrusted: Mutex<HashMap<Arc<str>, Moment>>,
 }
 
 /// A gate's statement that it connects from some address. The claim outlasts the gate's removal from the site, as the gate
@@ -60,7 +63,8 @@ impl SharedPort {
         address: Option<SocketAddr>,
         tasks: &Tasks,
     ) -> Arc<Self> {
-        let port = Arc::new(Self { address, claims: Mutex::default() });
+        let port =
+            Arc::new(Self { address, claims: Mutex::default(), distrusted: Mutex::default() });
         listen::serve(incoming, address, GatePeers::new(Directory::Site(port.clone())), tasks);
         port
     }
