@@ -192,6 +192,30 @@ fn records_keep_their_order_across_connections_that_were_held() {
 }
 
 #[test]
+fn a_held_connection_with_other_blocks_is_not_believed_by_the_next_subscription() {
+    for seconds_held in 1..6 {
+        let (mut world, options) = (World::new(), Subscription::default().read(0..4));
+        world.start_host();
+        world
+            .add_gate(|it| it.notify(SocketAddrV4::new(FIRST_HOST, PORT)).await_ack().blocks(8, 4));
+        world.pass(0);
+        world.run(seconds_held);
+        world.subscribe(0, options.clone());
+        while states(&world) != [ReaderState::Online] {
+            world.step();
+        }
+        let site = world.host().site.clone();
+        let removal = world.host().runtime.spawn(async move { site.remove(&name(0)).await });
+        while !removal.is_finished() {
+            world.step();
+        }
+        world.subscribe(0, options);
+        let events = world.run(20);
+        assert_eq!((reads(&events), losses(&events)), (vec![], vec![Loss::Untrusted]));
+    }
+}
+
+#[test]
 fn a_reader_that_refuses_the_mode_has_no_page_of_its_eeprom_changed() {
     for (quirk, refused_page) in
         [(Quirk::RefusesNotificationMode, None), (Quirk::RefusesStoredNotificationMode, Some(1))]
