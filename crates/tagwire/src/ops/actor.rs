@@ -57,6 +57,9 @@ struct Worker {
     predecessor: Option<CancellationToken>,
 }
 
+// A caller's panic cannot leave a reader half changed, as every procedure runs in the reader's own task.
+impl std::panic::RefUnwindSafe for Actor {}
+
 impl Actor {
     pub(super) fn new(
         link: Arc<dyn AnyLink>,
