@@ -10,6 +10,7 @@
 //! a connection is believed. `docs/reference/notifications.md` says what all this guarantees.
 
 mod ack;
+mod batches;
 mod clock;
 mod connection;
 mod identify;

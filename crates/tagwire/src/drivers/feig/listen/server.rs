@@ -15,6 +15,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep};
 use tracing::{Instrument, debug_span, warn};
 
+use super::batches::Batches;
 use super::identify::{Moment, Peers, Unidentified};
 use super::socket::Socket;
 use super::{Notifier, connection};
@@ -70,8 +71,8 @@ pub(crate) fn serve(
     tasks: &Tasks,
 ) {
     let (open, unproven, refused) = Default::default();
-    let span = address.map(tracing::field::display);
-    let server = Server { peers, tasks: tasks.clone(), open, unproven, refused };
+    let (batches, span) = (None, address.map(tracing::field::display));
+    let server = Server { peers, tasks: tasks.clone(), batches, open, unproven, refused };
     let span = tracing::info_span!(parent: None, "listener", on = span);
     tasks.tracker.spawn(server.run(incoming).instrument(span));
 }
@@ -79,6 +80,8 @@ pub(crate) fn serve(
 struct Server {
     peers: Arc<dyn Peers>,
     tasks: Tasks,
+    /// Started with the second connection that is open at once.
+    batches: Option<Batches>,
     open: JoinSet<()>,
     /// Connections that may not have sent a valid frame yet, oldest first.
     unproven: VecDeque<Unproven>,
@@ -139,10 +142,13 @@ impl Server {
         if self.unproven.len() >= self.open.len().saturating_mul(2) {
             self.unproven.retain(|it| !it.is_gone());
         }
+        if self.batches.is_none() && !self.open.is_empty() {
+            self.batches = Some(Batches::start(&self.tasks));
+        }
         let (expected, is_proven) = (self.peers.expected_at(peer), Arc::<AtomicBool>::default());
         let limits = expected.as_ref().map_or(limits, |reader| reader.limits);
         let serve = connection::serve(Box::new(Unidentified {
-            socket: Socket::new(connection, limits),
+            socket: Socket::new(connection, self.batches.as_ref().map(Batches::waker), limits),
             peer,
             accepted,
             peers: self.peers.clone(),

@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::io;
 use std::mem::MaybeUninit;
 use std::pin::Pin;
-use std::task::{Poll, ready};
+use std::task::{Context, Poll, ready};
 
 use bytes::BytesMut;
 use futures::FutureExt;
@@ -17,6 +17,7 @@ use tokio_util::codec::Decoder;
 use tracing::{debug, trace};
 
 use super::Limits;
+use super::batches::BatchedWaker;
 use crate::link::Connection;
 
 /// An MR102's longest frame.
@@ -24,6 +25,7 @@ const READ_SIZE: usize = 512;
 
 pub(super) struct Socket {
     pub(super) connection: Connection,
+    waker: Option<BatchedWaker>,
     decoder: ReplyDecoder,
     buffer: BytesMut,
 }
@@ -33,8 +35,8 @@ fn decoder(limits: Limits) -> ReplyDecoder {
 }
 
 impl Socket {
-    pub(super) fn new(connection: Connection, limits: Limits) -> Self {
-        Self { connection, decoder: decoder(limits), buffer: BytesMut::new() }
+    pub(super) fn new(connection: Connection, waker: Option<BatchedWaker>, limits: Limits) -> Self {
+        Self { connection, waker, decoder: decoder(limits), buffer: BytesMut::new() }
     }
 
     /// Only between two frames.
@@ -81,10 +83,11 @@ impl Socket {
     /// that came with it.
     pub(super) fn read(&mut self) -> impl Future<Output = io::Result<usize>> {
         poll_fn(move |cx| {
+            let waker = self.waker.as_ref().map_or(cx.waker(), |it| it.of(cx.waker()));
             let mut space = [MaybeUninit::uninit(); READ_SIZE];
             let mut space = ReadBuf::uninit(&mut space);
             let io = Pin::new(&mut self.connection.io);
-            ready!(io.poll_read(cx, &mut space))?;
+            ready!(io.poll_read(&mut Context::from_waker(waker), &mut space))?;
             self.buffer.extend_from_slice(space.filled());
             Poll::Ready(Ok(space.filled().len()))
         })
