@@ -4,11 +4,10 @@ use std::fmt::{Result, Write};
 
 use crate::figure::{Figure, Target};
 
-/// The other sections have no share of a limit, or are all at 100%.
-const SECTIONS: [(&str, &str); 4] = [
+/// The sections whose figures are shares of a limit, and are not all at 100%.
+const SECTIONS: [(&str, &str); 3] = [
     ("jobs", "Whole jobs, beside the limit of wire and air"),
     ("pty", "On a paced pty, beside the wire limit"),
-    ("notify", "Notifications, beside a bare socket loop"),
     ("decode", "Decoding, beside the checksum alone"),
 ];
 const ROW: f64 = 18.0;
